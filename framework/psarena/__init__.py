@@ -1,0 +1,84 @@
+"""Which formula can you trust for a processor-sharing system, and how wrong is it?
+
+The names in `__all__` are the public interface. Each is imported on first use, which keeps start-up quick.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from psarena.core.arrays import Floats
+    from psarena.core.compiled import compiled
+    from psarena.core.errors import Declined, ImpossibleModel, InputError, unknown_name
+    from psarena.core.method import Approximation, Estimator, approximation, estimator
+    from psarena.core.model import Model, Quantity, Question
+    from psarena.core.prediction import Prediction
+    from psarena.core.sampler import Sampler
+    from psarena.core.statistic import Estimate, Statistic
+    from psarena.registry.hooks import hookimpl
+    from psarena.results.storage import load, save
+    from psarena.runner.api import ask, run
+    from psarena.runner.solving import solve
+    from psarena.scoring.leaderboard import leaderboard
+    from psarena.study.notation import Call
+    from psarena.study.study import Study
+
+__all__ = [
+    "Approximation",
+    "Call",
+    "Declined",
+    "Estimate",
+    "Estimator",
+    "Floats",
+    "ImpossibleModel",
+    "InputError",
+    "Model",
+    "Prediction",
+    "Quantity",
+    "Question",
+    "Sampler",
+    "Statistic",
+    "Study",
+    "approximation",
+    "ask",
+    "compiled",
+    "estimator",
+    "hookimpl",
+    "leaderboard",
+    "load",
+    "run",
+    "save",
+    "solve",
+    "unknown_name",
+]
+
+_HOMES = {
+    "core.arrays": ["Floats"],
+    "core.compiled": ["compiled"],
+    "core.errors": ["Declined", "ImpossibleModel", "InputError", "unknown_name"],
+    "core.method": ["Approximation", "Estimator", "approximation", "estimator"],
+    "core.model": ["Model", "Quantity", "Question"],
+    "core.prediction": ["Prediction"],
+    "core.sampler": ["Sampler"],
+    "core.statistic": ["Estimate", "Statistic"],
+    "registry.hooks": ["hookimpl"],
+    "results.storage": ["load", "save"],
+    "runner.api": ["ask", "run"],
+    "runner.solving": ["solve"],
+    "scoring.leaderboard": ["leaderboard"],
+    "study.notation": ["Call"],
+    "study.study": ["Study"],
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "__version__":
+            return importlib.import_module("importlib.metadata").version("psarena")
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(importlib.import_module(f"psarena.{home}"), name)
+        raise AttributeError(f"module 'psarena' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return __all__

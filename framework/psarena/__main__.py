@@ -1,0 +1,5 @@
+"""`python -m psarena`."""
+
+from psarena.cli import main
+
+main(prog_name="psarena")

@@ -1,0 +1,80 @@
+"""`psarena ask`."""
+
+import contextlib
+import sys
+from typing import Any
+
+import click
+
+from psarena.cli.options import exit_if_failed, format_option, plugin_option
+from psarena.core.errors import InputError
+
+
+@click.command()
+@click.argument("model")
+@click.argument("assignments", nargs=-1, metavar="[KEY=VALUE]...")
+@click.option("--quantity", help="What to ask about.  [default: the model's first]")
+@click.option("--stat", "statistics", multiple=True, help="Such as p99 or 'tail(5)'. May be repeated.  [default: mean, sd, p50, p99]")
+@click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
+@click.option("--reference", help="An estimator or an exact method.  [default: the first estimator that applies]")
+@click.option("--simulate/--no-simulate", default=True, help="Whether to run the simulation.")
+@click.option("--seed", type=int, default=0, show_default=True)
+@click.option("--precision", type=float, default=0.01, show_default=True, help="95% half-width over the value.")
+@click.option("--max-samples", type=float, default=1e9, help="The most jobs to simulate.  [default: 1e9]")
+@plugin_option
+@format_option
+def ask(
+    model: str,
+    assignments: tuple[str, ...],
+    statistics: tuple[str, ...],
+    methods: tuple[str, ...],
+    style: str,
+    **options: Any,
+) -> None:
+    """Print every method's answer beside simulation.
+
+    \b
+    Examples:
+      psarena ask open load=0.8 'sizes=lognormal(scv=4)' size=2 --stat p99
+      psarena ask trace file=log.csv size_column=bytes load=0.5
+    """
+    from psarena.registry.loading import load_catalogue
+    from psarena.report.views import print_answers
+    from psarena.runner.api import run
+    from psarena.study.study import Study
+
+    plugins = options.pop("plugins")
+    with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
+        fields = load_catalogue(plugins).question(model, options["quantity"]).model.model_fields
+        textual = {key for key, field in fields.items() if any(word in str(field.annotation) for word in ("str", "Path"))}
+        study = Study(
+            model=model,
+            quantity=options.pop("quantity"),
+            reference=options.pop("reference"),
+            methods=methods or None,
+            fixed=_parameters(assignments, textual),
+            simulation={"enabled": options.pop("simulate"), **options},
+            **({"statistics": statistics} if statistics else {}),
+        )
+        results = run(study, plugins=plugins)
+    print_answers(results, style)
+    exit_if_failed(results)
+
+
+def _parameters(assignments: tuple[str, ...], textual: set[str]) -> dict[str, Any]:
+    """Numbers and lists are read; other values, and those of the `textual` keys, go to the model as typed."""
+    from psarena.study.notation import Call, parse
+
+    parameters: dict[str, Any] = {}
+    for assignment in assignments:
+        key, equals, text = assignment.partition("=")
+        if not (key and equals and text):
+            raise InputError(f'"{assignment}": write a parameter as KEY=VALUE, with no spaces, as in load=0.8')
+        if key in parameters:
+            raise InputError(f"{key} is given twice: keep one")
+        try:
+            value = text if key in textual else parse(text)
+        except InputError:
+            value = text
+        parameters[key] = text if isinstance(value, Call) else value
+    return parameters

@@ -1,0 +1,36 @@
+"""The exceptions of the public interface."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the key, the value and what would do."""
+
+
+class ImpossibleModel(InputError):
+    """Well-formed values that describe no system, such as a load of 1.2. In a grid, the cell is `invalid`."""
+
+
+class Declined(Exception):
+    """Raised, with the reason, by a method that does not apply or cannot reach its accuracy."""
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one suggested."""
+    choices = {choice.lower(): choice for choice in known}
+    nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
+    hint = f' did you mean "{choices[nearest[0]]}"?' if nearest else ""
+    listing = f"Choose from: {', '.join(choices.values())}" if choices else "There are none"
+    return InputError(f'unknown {kind} "{abridged(name)}":{hint} {listing}')
+
+
+def abridged(value: object) -> str:
+    """A value as text, short enough for a message."""
+    text = str(value)
+    return text if len(text) <= 120 else f"{text[:100]}... ({len(text):,} characters)"
+
+
+def describe(error: BaseException) -> str:
+    """An unexpected exception as the reason of a failure."""
+    return f"{type(error).__name__}: {error}".removesuffix(": ")

@@ -1,0 +1,89 @@
+"""Approximations and estimators: functions whose annotations say where they apply."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from psarena.core.errors import Declined
+from psarena.core.model import Model, Quantity
+from psarena.core.prediction import Prediction
+from psarena.core.sampler import Sampler
+
+
+class Method:
+    """A named function of a model and a quantity."""
+
+    def __init__(self, name: str, function: Callable[..., Any], citation: str) -> None:
+        if not isinstance(name, str) or not re.fullmatch(r"\S(.*\S)?", name):
+            raise TypeError('a method needs a name, as in @approximation("my-method")')
+        self.name, self.function, self.citation = name, function, citation
+        self.summary = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
+        self._parameters = list(inspect.signature(function).parameters)
+        hints = typing.get_type_hints(function)
+        first_two = [hints.get(parameter) for parameter in [*self._parameters, "", ""][:2]]
+        self.models = self._classes(first_two[0], Model, "first")
+        self.quantities = self._classes(first_two[1], Quantity, "second")
+
+    def _classes(self, hint: Any, base: type, position: str) -> tuple[type, ...]:
+        classes = typing.get_args(hint) or (hint,)
+        if not all(isinstance(candidate, type) and issubclass(candidate, base) for candidate in classes):
+            raise TypeError(f'"{self.name}": annotate its {position} parameter with a {base.__name__} class')
+        return classes
+
+    def applies(self, model: type[Model], quantity: type[Quantity]) -> bool:
+        return issubclass(model, self.models) and issubclass(quantity, self.quantities)
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """The function itself."""
+        result = self.function(*arguments, **keywords)
+        if isinstance(result, Declined):
+            raise result
+        return result
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+
+class Approximation(Method):
+    """A method that is scored. Made by `@approximation`."""
+
+    def __init__(self, name: str, function: Callable[..., Any], citation: str = "", exact: bool = False) -> None:
+        super().__init__(name, function, citation)
+        self.exact = exact
+
+    def predict(self, model: Model, quantity: Quantity, rng: Callable[[], np.random.Generator]) -> Prediction:
+        result = self(model, quantity, **({"rng": rng()} if "rng" in self._parameters else {}))
+        if result is None:
+            raise TypeError("it returned nothing; return a Prediction or a SciPy distribution, or raise Declined")
+        return result if isinstance(result, Prediction) else Prediction(result)
+
+
+class Estimator(Method):
+    """A method that referees. Made by `@estimator`."""
+
+    def prepare(self, model: Model, quantity: Quantity) -> Sampler | Prediction:
+        result = self(model, quantity)
+        if not isinstance(result, Sampler | Prediction):
+            raise TypeError(f"expected a Sampler or a Prediction, not {type(result).__name__}")
+        return result
+
+
+def approximation(name: str, *, exact: bool = False, citation: str = "") -> Callable[[Callable[..., Any]], Approximation]:
+    """Make an approximation of `function(model, quantity)`, annotated with the classes that it applies to.
+
+    It returns a `Prediction` or a SciPy distribution, or raises `Declined`. If it has a parameter `rng`, that is a
+    generator seeded for the cell. The citation defaults to its plugin's.
+    """
+    return lambda function: Approximation(name, function, citation, exact)
+
+
+def estimator(name: str, *, citation: str = "") -> Callable[[Callable[..., Any]], Estimator]:
+    """Make an estimator of `function(model, quantity)`, annotated with the classes that it applies to.
+
+    It returns a `Sampler`, or a `Prediction` if nothing is random (as in a replay), or raises `Declined`.
+    """
+    return lambda function: Estimator(name, function, citation)

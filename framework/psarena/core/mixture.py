@@ -1,0 +1,73 @@
+"""A law made of atoms and a SciPy distribution."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psarena.core.arrays import SAME_POINT, Floats
+
+_ROUNDING = 1e-12
+
+
+def is_distribution(candidate: object) -> bool:
+    return hasattr(candidate, "cdf") and (hasattr(candidate, "ppf") or hasattr(candidate, "icdf"))
+
+
+class Mixture:
+    """Atoms with the given masses; the distribution `rest`, if any, holds the mass that they leave."""
+
+    def __init__(self, points: ArrayLike, masses: ArrayLike, rest: Any = None) -> None:
+        order = np.argsort(points)
+        self._points = np.asarray(points, dtype=float)[order]
+        self._masses = np.asarray(masses, dtype=float)[order]
+        # Extended precision, or the running sum of a long sample drifts past a quantile's level.
+        self._upto = np.append(0.0, np.cumsum(self._masses, dtype=np.longdouble)).astype(float)
+        self._beyond = np.append(np.cumsum(self._masses[::-1], dtype=np.longdouble)[::-1], 0.0).astype(float)
+        share = 1 - self._upto[-1]
+        if not (np.isfinite(self._points).all() and (self._masses >= 0).all()):
+            raise ValueError("atoms need finite positions and masses of 0 or more")
+        if share < -1e-9 or (rest is None and share > 1e-9):
+            raise ValueError(f"the atoms hold a mass of {self._upto[-1]:.6g}; with the law it must come to 1")
+        self._share = 0.0 if rest is None else max(share, 0.0)
+        self._rest = rest
+
+    def _of_rest(self, classic: str, modern: str, *arguments: Any) -> Any:
+        """Call a method by its name in either of SciPy's two families of distributions."""
+        if not self._share:
+            return 0.0
+        return getattr(self._rest, classic if hasattr(self._rest, "ppf") else modern)(*arguments)
+
+    def _count(self, t: ArrayLike) -> Any:
+        return np.searchsorted(self._points, t + SAME_POINT * np.abs(t), side="right")
+
+    def mean(self) -> float:
+        return float(self._masses @ self._points + self._share * self._of_rest("mean", "mean"))
+
+    def variance(self) -> float:
+        mean = self.mean()
+        rest = self._of_rest("var", "variance") + (self._of_rest("mean", "mean") - mean) ** 2
+        return float(self._masses @ (self._points - mean) ** 2 + self._share * rest)
+
+    def cdf(self, t: ArrayLike) -> Floats:
+        return np.asarray(self._upto[self._count(t)] + self._share * self._of_rest("cdf", "cdf", t))
+
+    def tail(self, t: float) -> float:
+        return float(self._beyond[self._count(t)] + self._share * self._of_rest("sf", "ccdf", t))
+
+    def pmf(self, t: float) -> float:
+        first = np.searchsorted(self._points, t - SAME_POINT * abs(t))
+        rest = self._share * self._rest.pmf(t) if hasattr(self._rest, "pmf") else 0.0
+        return float(self._masses[first : self._count(t)].sum() + rest)
+
+    def quantile(self, level: float) -> float:
+        """The smallest t whose cdf reaches the level."""
+        at_atoms = self._upto[1:]
+        if self._share and self._points.size:
+            at_atoms = at_atoms + self._share * self._rest.cdf(self._points)
+        index = int(np.searchsorted(at_atoms, level * (1 - _ROUNDING)))
+        if not self._share:
+            return float(self._points[min(index, self._points.size - 1)])
+        next_atom = self._points[index] if index < self._points.size else np.inf
+        needed = min((level - self._upto[index]) / self._share, 1.0)
+        return float(np.minimum(self._of_rest("ppf", "icdf", needed), next_atom))

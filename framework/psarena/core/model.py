@@ -1,0 +1,48 @@
+"""What a question is about: a system, and a random variable of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from psarena.core.validated import Validated
+
+
+class _Named(Validated):
+    name: ClassVar[str]
+
+    def identity(self) -> str:
+        """Canonical text that is equal for equal content. Seeds are drawn from it."""
+        return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in sorted(self) if value is not None)})"
+
+
+class Model(_Named):
+    """A system's parameters, as pydantic fields. Subclasses set `name`.
+
+    A validator that raises `ValueError` marks the model as impossible. In a study file, a field of type `Path` is
+    relative to that file.
+    """
+
+    def atoms(self, quantity: "Quantity") -> Sequence[float]:
+        """Values that the quantity may take with positive probability, the likeliest first."""
+        return ()
+
+
+class Quantity(_Named):
+    """The random variable asked about. Its fields are its conditions. Subclasses set `name`."""
+
+    discrete: ClassVar[bool] = False
+    """Whether it takes whole numbers only."""
+
+    @classmethod
+    def on(cls, model: type[Model], *conditions: str) -> "Question":
+        """This quantity as one that `model` has, with the conditions that make sense there."""
+        return Question(model, cls, conditions)
+
+
+@dataclass(frozen=True)
+class Question:
+    """A quantity that a model has, and the conditions it accepts on that model."""
+
+    model: type[Model]
+    quantity: type[Quantity]
+    conditions: tuple[str, ...]

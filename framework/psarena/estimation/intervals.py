@@ -1,0 +1,138 @@
+"""Estimates and standard errors from the independent groups of a sketch.
+
+Every statistic is a smooth function of ratios of sums, and its standard error is the delta method's over the groups.
+A quantile's comes from inverting the interval of the cdf at that point (Woodruff's method).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from psarena.core.arrays import Floats
+from psarena.core.errors import Declined
+from psarena.core.sampler import Sampler
+from psarena.core.statistic import Statistic
+from psarena.estimation.sketch import GROUPS, Histogram, Sketch
+
+HALF_WIDTH = float(special.stdtrit(GROUPS - 1, 0.975))
+"""The 95% half-width, in standard errors."""
+
+# Rare events come in bursts, so hits are counted by the groups that saw one.
+_LEAST_GROUPS_HIT = 32
+# A standard error of 0 is a strong claim: the level must lie this many standard errors inside the atom.
+_SURELY = 5.0
+
+
+@dataclass(frozen=True)
+class Interval:
+    """`doubt` says why it cannot count as converged. `stuck` is set where a longer run is unlikely to cure that."""
+
+    value: float
+    se: float
+    doubt: str = ""
+    stuck: bool = False
+    floor: float = 0.0
+    """The part of `se` that is the sketch's resolution."""
+
+
+class Intervals:
+    def __init__(self, sketch: Sketch, sampler: Sampler, drawn: int) -> None:
+        self.histogram = Histogram(sketch)
+        self._sketch, self._sampler, self._drawn = sketch, sampler, drawn
+        self._weights = sketch.sums[:, 0]
+        self._observations = drawn if sketch.weighted else sketch.values_seen
+        # The rule of three: the 95% bound on an event that so many independent trials never showed.
+        trials = max(min(drawn / sampler.dependence, self._observations), np.count_nonzero(self._weights))
+        self._unseen = min(3 / trials, 1.0)
+
+    def of(self, statistic: Statistic) -> Interval:
+        """Raises `Declined` where the statistic is infinite or beyond the sample."""
+        order = {"mean": 1, "sd": 2, "variance": 2}.get(statistic.kind, 0)
+        sampler = self._sampler
+        if order and order >= sampler.moments:
+            raise Declined(f"the {statistic.kind} is infinite: {sampler.heavy}")
+        if statistic.is_probability:
+            cell = int(self._sketch.layout.cell_of(statistic.at))
+            start, stop = {"cdf": (0, cell + 1), "tail": (cell + 1, None), "pmf": (cell, cell + 1)}[statistic.kind]
+            interval = self._probability(start, stop)
+        else:
+            interval = self._moment(statistic) if order else self._quantile(statistic.at)
+
+        if sampler.no_intervals:
+            return Interval(interval.value, math.nan, f"no interval: {sampler.no_intervals}", stuck=True)
+        if order and 2 * order >= sampler.moments:
+            doubt = f"no interval: it needs a finite moment of order {2 * order}, and {sampler.heavy}"
+            return Interval(interval.value, math.nan, doubt, stuck=True)
+        if self._drawn < sampler.least:
+            doubt = f"no interval: the run is too short; it needs max_samples of {sampler.least * sampler.cost:.1e}"
+            return Interval(interval.value, math.nan, doubt)
+        if np.count_nonzero(self._weights) < _LEAST_GROUPS_HIT:
+            return Interval(interval.value, math.nan, f"no interval: only {self._observations:,} observations")
+        return interval
+
+    def _se(self, residuals: Floats) -> float:
+        return float(math.sqrt(residuals @ residuals * GROUPS / (GROUPS - 1)) / self._weights.sum())
+
+    def _moment(self, statistic: Statistic) -> Interval:
+        weights, first, second = self._sketch.sums.T
+        centre, scale = self._sketch.layout.centre, self._sketch.layout.scale
+        if self._sketch.high - self._sketch.low <= 1e-12 * abs(centre):
+            constant = float(self.histogram.quantiles(np.array([0.5]))[0])
+            return self._constant(constant if statistic.kind == "mean" else 0.0)
+        mean = first.sum() / weights.sum()
+        if statistic.kind == "mean":
+            return Interval(centre + scale * mean, scale * self._se(first - mean * weights))
+        squares = second - 2 * mean * first + mean**2 * weights
+        variance = max(squares.sum() / weights.sum(), 0.0)
+        se = self._se(squares - variance * weights)
+        if statistic.kind == "variance":
+            return Interval(scale**2 * variance, scale**2 * se)
+        return Interval(scale * math.sqrt(variance), scale * se / (2 * math.sqrt(variance)) if variance else 0.0)
+
+    def _constant(self, value: float) -> Interval:
+        """Without any variation there is no measure of what a rare event, not yet seen, would add."""
+        if self._sampler.constant:
+            return Interval(value, 0.0)
+        return Interval(value, math.nan, f"no interval: all {self._observations:,} observations are equal", stuck=True)
+
+    def _probability(self, start: int, stop: int | None) -> Interval:
+        counts = self._sketch.counts
+        hits = counts[:, start:stop].sum(axis=1)
+        misses = counts[:, :start].sum(axis=1) + (0 if stop is None else counts[:, stop:].sum(axis=1))
+        value = float(hits.sum() / (hits.sum() + misses.sum()))
+        if self._sampler.constant:
+            return Interval(value, 0.0)
+        if not hits.any():
+            doubt = f"no hit in {self._observations:,} observations: the 95% upper bound is {self._unseen:.1e}"
+            return Interval(0.0, self._unseen / 1.96, doubt, stuck=True)
+        if not misses.any():
+            return Interval(1.0, self._unseen / 1.96)
+        se = self._se(hits - value * self._weights)
+        rarer = min(np.count_nonzero(hits), np.count_nonzero(misses))
+        if rarer >= _LEAST_GROUPS_HIT:
+            return Interval(value, se)
+        # A small count understates its own spread: widen to the upper limit for a Poisson count.
+        se *= (special.gammaincinv(rarer + 1, 0.975) - rarer) / (1.96 * math.sqrt(rarer))
+        return Interval(value, se, "" if np.count_nonzero(hits) >= _LEAST_GROUPS_HIT else "too few hits")
+
+    def _quantile(self, level: float) -> Interval:
+        law = self.histogram
+        cell = int(law.cell_at(level))
+        value = float(law.quantiles(np.array([level]))[0])
+        below, beyond = self._probability(0, cell), self._probability(cell + 1, None)
+        layout = self._sketch.layout
+        if layout.lower[cell] == layout.upper[cell]:
+            bounds = np.array([level - _SURELY * below.se, level + _SURELY * beyond.se])
+            if bounds[0] > 0 and bounds[1] < 1:
+                reach = float(np.abs(law.quantiles(bounds) - value).max())
+                return Interval(value, reach / _SURELY if not layout.discrete else reach / HALF_WIDTH, stuck=True)
+        elif not (below.doubt or beyond.doubt):
+            half_width = HALF_WIDTH * max(below.se, beyond.se)
+            low, high = law.quantiles(np.array([level - half_width, level + half_width]))
+            floor = float(law.upper[cell] - law.lower[cell]) / math.sqrt(12)
+            return Interval(value, math.hypot(max(high - value, value - low) / HALF_WIDTH, floor), floor=floor)
+        if min(level, 1 - level) * self._observations < 1:
+            raise Declined(f"{self._observations:,} observations do not reach this quantile; raise max_samples")
+        return Interval(value, math.nan, "no interval: too few observations beyond this quantile")

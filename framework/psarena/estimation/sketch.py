@@ -1,0 +1,80 @@
+"""Moments and a histogram for each of a fixed number of independent groups. Its size does not grow with the run."""
+
+import math
+
+import numpy as np
+
+from psarena.core.arrays import Floats
+from psarena.core.sampler import Observations
+from psarena.estimation.layout import Layout
+
+GROUPS = 64
+
+
+def unpack(observations: Observations) -> tuple[Floats, Floats | None]:
+    """Values and weights as contiguous float arrays, checked so that the compiled loop can trust them."""
+    values, weights = observations if isinstance(observations, tuple) else (observations, None)
+    values = np.ascontiguousarray(values, dtype=float).ravel()
+    if weights is None:
+        return values, None
+    weights = np.ascontiguousarray(weights, dtype=float).ravel()
+    if weights.shape != values.shape or not ((weights >= 0) & (weights < np.inf)).all():
+        raise ValueError("the estimator must give one finite weight, of 0 or more, for each value")
+    return values[weights > 0], weights[weights > 0]
+
+
+class Sketch:
+    """Each group receives batches of the same sizes, so the groups are independent and alike."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        self.counts = np.zeros((GROUPS, layout.cuts.size))
+        self.sums = np.zeros((GROUPS, 3))
+        self.low, self.high = math.inf, -math.inf
+        self.values_seen = 0
+        self.weighted = False
+
+    def add(self, group: int, observations: Observations) -> None:
+        from psarena.estimation.kernel import record
+
+        values, weights = unpack(observations)
+        layout = self.layout
+        bins = (layout.cuts, layout.first_cell, layout.origin, layout.shift, layout.base)
+        low, high = record(values, weights, self.counts[group], self.sums[group], *bins, layout.centre, layout.scale)
+        if math.isnan(low):
+            raise ValueError("the estimator gave a value that is not finite")
+        self.low, self.high = min(self.low, low), max(self.high, high)
+        self.values_seen += values.size
+        self.weighted |= weights is not None
+
+
+class Histogram:
+    """The groups of a sketch together, as a law that is uniform within each cell."""
+
+    def __init__(self, sketch: Sketch) -> None:
+        self._layout = layout = sketch.layout
+        self.upto = np.append(0.0, np.cumsum(sketch.counts.sum(axis=0)))
+        self.upto /= self.upto[-1]
+        wide = layout.lower < layout.upper
+        self.lower = np.where(wide, np.clip(sketch.low, layout.lower, layout.upper), layout.lower)
+        self.upper = np.where(wide, np.clip(sketch.high, layout.lower, layout.upper), layout.upper)
+
+    def cell_at(self, levels: Floats | float) -> np.ndarray:
+        return np.searchsorted(self.upto, np.clip(levels, 1e-300, 1)) - 1
+
+    def quantiles(self, levels: Floats) -> Floats:
+        cell = self.cell_at(levels)
+        share = np.clip((levels - self.upto[cell]) / (self.upto[cell + 1] - self.upto[cell]), 0, 1)
+        points = self.lower[cell] + share * (self.upper[cell] - self.lower[cell])
+        return np.asarray(np.round(points) if self._layout.discrete else points)
+
+    def cdf(self, points: Floats) -> Floats:
+        cell = np.minimum(self._layout.cell_of(points), self.lower.size - 1)
+        lower, width = self.lower[cell], self.upper[cell] - self.lower[cell]
+        if self._layout.discrete:
+            share = (np.floor(points * (1 + 1e-12)) - lower + 1) / np.maximum(width + 1, 1)
+        else:
+            is_mark = self._layout.lower[cell] == self._layout.upper[cell]
+            whole = (is_mark | (points >= lower)).astype(float)
+            share = np.divide(points - lower, width, out=whole, where=width > 0)
+        return np.asarray(self.upto[cell] + np.clip(share, 0, 1) * (self.upto[cell + 1] - self.upto[cell]))

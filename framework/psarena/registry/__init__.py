@@ -1,0 +1,1 @@
+"""Finds the plugins and holds what they offer."""

@@ -1,0 +1,78 @@
+"""Everything that the plugins offer, by name."""
+
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from psarena.core.errors import InputError, unknown_name
+from psarena.core.method import Approximation, Estimator, Method
+from psarena.core.model import Model, Question
+from psarena.results.schema import RESERVED_NAMES
+
+
+@dataclass(frozen=True)
+class Plugin:
+    name: str
+    title: str = ""
+    citation: str = ""
+
+
+@dataclass
+class Catalogue:
+    models: dict[str, type[Model]] = field(default_factory=dict)
+    quantities: dict[tuple[str, str], Question] = field(default_factory=dict)
+    approximations: dict[str, Approximation] = field(default_factory=dict)
+    estimators: dict[str, Estimator] = field(default_factory=dict)
+    studies: dict[str, Path] = field(default_factory=dict)
+    commands: dict[str, Any] = field(default_factory=dict)
+    owners: dict[object, Plugin] = field(default_factory=dict)
+
+    def copy(self) -> "Catalogue":
+        return Catalogue(**{table.name: dict(getattr(self, table.name)) for table in fields(self)})
+
+    def add(self, kind: str, item: Any, plugin: Plugin) -> None:
+        """Add one offer of the hook `psarena_<kind>`; raises `TypeError` or `ValueError` if it cannot be taken."""
+        table = getattr(self, kind)
+        key = _key(kind, item)
+        taken = self.approximations | self.estimators if isinstance(item, Method) else table
+        if key in taken:
+            if taken[key] == item:
+                return
+            raise ValueError(f'the name "{key}" is already in use by the plugin "{self.owners[taken[key]].name}"')
+        table[key] = item
+        self.owners[item] = plugin
+
+    def question(self, model: str, quantity: str | None) -> Question:
+        if model not in self.models:
+            raise unknown_name("model", model, self.models)
+        offered = {name: question for (owner, name), question in self.quantities.items() if owner == model}
+        if not offered:
+            raise InputError(f'the model "{model}" has no quantities: its plugin should offer some')
+        if quantity is not None and quantity not in offered:
+            raise unknown_name("quantity", quantity, offered)
+        return offered[quantity] if quantity else next(iter(offered.values()))
+
+    def citation(self, method: Method) -> str:
+        return method.citation or self.owners.get(method, Plugin("")).citation
+
+
+def _key(kind: str, item: Any) -> Any:
+    expected: dict[str, type] = {"approximations": Approximation, "estimators": Estimator, "quantities": Question}
+    is_model = isinstance(item, type) and issubclass(item, Model)
+    if not (is_model if kind == "models" else isinstance(item, expected.get(kind, Path if kind == "studies" else object))):
+        raise TypeError(f"psarena_{kind} offered {item!r}, which is not one of them")
+    if kind == "studies":
+        return item.stem
+    if kind == "models":
+        _refuse_reserved(item.name, set(item.model_fields), RESERVED_NAMES)
+    if kind != "quantities":
+        return item.name
+    _refuse_reserved(item.quantity.name, set(item.conditions), RESERVED_NAMES | set(item.model.model_fields))
+    if strays := set(item.conditions) - set(item.quantity.model_fields):
+        raise ValueError(f'the quantity "{item.quantity.name}" has no condition "{min(strays)}"')
+    return item.model.name, item.quantity.name
+
+
+def _refuse_reserved(owner: str, names: set[str], reserved: frozenset[str]) -> None:
+    if clashes := names & reserved:
+        raise ValueError(f'"{owner}" has a parameter named "{min(clashes)}", a name that is taken; rename it')

@@ -1,0 +1,56 @@
+"""The hooks through which every plugin, built in or not, offers what it has.
+
+A plugin is a module that implements any of them with `@psarena.hookimpl`. A module that implements none offers the
+approximations and estimators that it defines.
+"""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pluggy
+
+from psarena.core.method import Approximation, Estimator
+from psarena.core.model import Model, Question
+
+if TYPE_CHECKING:
+    import click
+
+hookspec = pluggy.HookspecMarker("psarena")
+hookimpl = pluggy.HookimplMarker("psarena")
+
+
+@hookspec
+def psarena_models() -> Iterable[type[Model]]:
+    """Model classes."""
+    return ()
+
+
+@hookspec
+def psarena_quantities() -> Iterable[Question]:
+    """Quantities, each as `Quantity.on(Model, *conditions)`. The first offered for a model is its default."""
+    return ()
+
+
+@hookspec
+def psarena_approximations() -> Iterable[Approximation]:
+    """Functions decorated with `@approximation`."""
+    return ()
+
+
+@hookspec
+def psarena_estimators() -> Iterable[Estimator]:
+    """Functions decorated with `@estimator`. The first that applies is a study's default referee."""
+    return ()
+
+
+@hookspec
+def psarena_studies() -> Iterable[Path]:
+    """Study files. Each runs under its file's name, less `.toml`."""
+    return ()
+
+
+@hookspec
+def psarena_commands() -> "Iterable[click.Command]":
+    """Commands to add to `psarena`."""
+    return ()

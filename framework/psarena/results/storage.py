@@ -1,0 +1,102 @@
+"""Saves and loads results as netCDF. Statuses and reasons are small integers in the file."""
+
+import contextlib
+import os
+import secrets
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from psarena.core.errors import InputError
+from psarena.results.schema import REASON_CODE, REASON_TABLE, SCHEMA_VERSION, STATUSES, VARIABLES
+
+_STATUS_VARIABLES = ("status", "reference_status")
+_REASON_VARIABLES = ("reason", "reference_reason")
+
+
+def save(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write the results. The file appears whole or not at all, and an earlier one stays until then."""
+    target = Path(path)
+    # Built in memory: HDF5 does not recover cleanly from a write that fails, and Python's own files do.
+    content = _as_netcdf(_encoded(results))
+    with _temporary_beside(target) as temporary:
+        with temporary.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        temporary.replace(target)
+
+
+def check_writable(path: Path) -> None:
+    """Find out before the work starts whether its results can be saved."""
+    with _temporary_beside(path) as temporary:
+        temporary.touch()
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a results file, or the `results.nc` in a folder."""
+    file = Path(path) / "results.nc" if Path(path).is_dir() else Path(path)
+    if not file.is_file():
+        raise InputError(f'results file "{file}" does not exist: give a results.nc that `psarena run` wrote')
+    try:
+        stored = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
+    except (OSError, ValueError, KeyError, RuntimeError) as error:
+        raise InputError(f'"{file}" is not a readable netCDF file: give a results.nc that `psarena run` wrote') from error
+    version = stored.attrs.get("schema_version")
+    if isinstance(version, int | np.integer) and version > SCHEMA_VERSION:
+        raise InputError(f'"{file}" has schema_version = {version} and this psarena reads {SCHEMA_VERSION}: upgrade it')
+    if version is None or not stored.keys() >= VARIABLES.keys():
+        raise InputError(f'"{file}" is netCDF, but does not hold psarena results: give a file that `psarena run` wrote')
+    return _decoded(stored)
+
+
+@contextlib.contextmanager
+def _temporary_beside(target: Path) -> Iterator[Path]:
+    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        if target.is_dir():
+            raise InputError(f'cannot write "{target}": it is a folder; choose another place')
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+    except OSError as error:
+        cause = "a file is in the way" if isinstance(error, FileExistsError | NotADirectoryError) else error.strerror
+        raise InputError(f'cannot write "{target}": {cause}; choose another place') from error
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+
+
+def _as_netcdf(stored: xr.Dataset) -> memoryview:
+    numeric = [name for name, data in stored.data_vars.items() if data.dtype.kind in "fi" and data.size > 1024]
+    encoding = {name: {"zlib": True, "complevel": 1} for name in numeric}
+    return memoryview(stored.drop_encoding().to_netcdf(engine="h5netcdf", encoding=encoding))
+
+
+def _encoded(results: xr.Dataset) -> xr.Dataset:
+    stored = results.copy()
+    reasons = pd.unique(np.concatenate([[""], *(pd.unique(results[name].values.ravel()) for name in _REASON_VARIABLES)]))
+    for name in (*_STATUS_VARIABLES, *_REASON_VARIABLES):
+        is_status = name in _STATUS_VARIABLES
+        codes = pd.Index(STATUSES if is_status else reasons, dtype=object).get_indexer(results[name].values.ravel())
+        stored[name] = results[name].copy(data=codes.reshape(results[name].shape).astype("i1" if is_status else "i4"))
+        flags = {"flag_values": np.arange(len(STATUSES), dtype="i1"), "flag_meanings": " ".join(STATUSES)}
+        stored[name].attrs |= flags if is_status else {"lookup": REASON_TABLE}
+    # HDF5 strings can hold neither a NUL nor a lone surrogate, and a reason is whatever a method raised.
+    texts = [str(reason).replace("\0", "\\0").encode(errors="backslashreplace").decode() for reason in reasons]
+    stored[REASON_TABLE] = REASON_CODE, np.array(texts, dtype=object)
+    empty_text = {name: data.astype(str) for name, data in stored.variables.items() if data.dtype == object and not data.size}
+    return stored.assign(empty_text)
+
+
+def _decoded(stored: xr.Dataset) -> xr.Dataset:
+    if REASON_TABLE not in stored:  # Written by xarray's own `to_netcdf`, with the strings in place.
+        return stored
+    results = stored.drop_vars(REASON_TABLE)
+    for name in (*_STATUS_VARIABLES, *_REASON_VARIABLES):
+        table = np.array(STATUSES if name in _STATUS_VARIABLES else stored[REASON_TABLE].values.tolist(), dtype=object)
+        texts = table[stored[name].values.ravel()].reshape(stored[name].shape)
+        results[name] = stored[name].dims, texts, {"long_name": VARIABLES[name].meaning}
+    return results

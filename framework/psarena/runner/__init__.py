@@ -1,0 +1,1 @@
+"""Turns a study into cells, and the cells into a dataset."""

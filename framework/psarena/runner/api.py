@@ -1,0 +1,68 @@
+"""`run` and `ask`."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from psarena.core.errors import InputError
+from psarena.core.method import Approximation
+from psarena.registry.loading import load_catalogue
+from psarena.runner.execute import execute
+from psarena.runner.plan import Plan, make_plan
+from psarena.study.files import find_study, read_study
+from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
+
+
+def run(study: str | os.PathLike[str] | Study, *, seed: int | None = None, plugins: Iterable[str | Path] = ()) -> xr.Dataset:
+    """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/results.md describes the dataset.
+
+    seed: replaces the study's.
+    plugins: Python files to load beside the installed plugins.
+    """
+    return execute(plan_study(study, seed, plugins))
+
+
+def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path]) -> Plan:
+    catalogue = load_catalogue([plugins] if isinstance(plugins, str | Path) else plugins)
+    folder = Path()
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
+    if not isinstance(study, Study):
+        path = find_study(os.fspath(study), catalogue.studies)
+        study, folder = read_study(path), path.parent
+    if seed is not None:
+        study = study.model_copy(update={"simulation": Simulation(**dict(study.simulation) | {"seed": seed})})
+    return make_plan(study, catalogue, folder)
+
+
+def ask(
+    model: str,
+    *,
+    quantity: str | None = None,
+    statistics: Sequence[str] = DEFAULT_STATISTICS,
+    methods: Sequence[str | Approximation] | None = None,
+    reference: str | None = None,
+    simulate: bool = True,
+    seed: int = 0,
+    precision: float = 0.01,
+    max_samples: float = 10**9,
+    plugins: Iterable[str | Path] = (),
+    **parameters: Any,
+) -> xr.Dataset:
+    """A study of one cell. `parameters` are the model's, and the quantity's conditions.
+
+    `methods=None` takes all that apply, and `methods=[]` runs the simulation alone.
+    """
+    study = Study(
+        model=model,
+        quantity=quantity,
+        statistics=statistics,
+        methods=methods,
+        reference=reference,
+        fixed=parameters,
+        simulation=Simulation(seed=seed, precision=precision, max_samples=max_samples, enabled=simulate),  # type: ignore[arg-type]
+    )
+    return run(study, plugins=plugins)

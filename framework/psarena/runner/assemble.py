@@ -1,0 +1,105 @@
+"""Collects the outcomes of the cells into the dataset."""
+
+import importlib.metadata
+import json
+import math
+import platform
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS, SCHEMA_VERSION, VARIABLES
+from psarena.runner.evaluate import Answer, Outcome
+from psarena.runner.plan import Plan
+from psarena.study.grid import CASE, labels_of
+from psarena.study.notation import is_number
+from psarena.study.study import as_json
+
+
+class Assembly:
+    """The dataset's arrays, with the grid flattened into the last dimension."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._coordinates: dict[str, Any] = {
+            "approximation": _array([method.name for method in plan.methods]),
+            "statistic": _array([statistic.label for statistic in plan.goal.statistics]),
+            "level": COVERAGE_LEVELS,
+            # With no referee there is nothing to draw, and a large sweep should not pay for the room.
+            "point": CURVE_LEVELS if plan.referee else CURVE_LEVELS[:0],
+        }
+        self._arrays = {}
+        for name, variable in VARIABLES.items():
+            shape = [self._coordinates[dimension].size for dimension in variable.dimensions]
+            dtype = object if isinstance(variable.fill, str) else type(variable.fill)
+            self._arrays[name] = array = np.empty(shape + [len(plan.cells)] * variable.over_grid, dtype)
+            array.fill(variable.fill)
+        self._arrays["exact"][:] = [method.exact for method in plan.methods]
+        self._arrays["citation"][:] = [plan.catalogue.citation(method) for method in plan.methods]
+
+    def add_invalid(self, cell: int, reason: str) -> None:
+        outcome = Outcome([Answer("invalid", reason)] * len(self._plan.goal.statistics))
+        self.add(cell, outcome, [outcome] * len(self._plan.methods))
+
+    def add(self, cell: int, referee: Outcome, outcomes: list[Outcome]) -> None:
+        arrays = self._arrays
+        for row, answer in enumerate(referee.answers):
+            arrays["reference"][row, cell], arrays["reference_se"][row, cell] = answer.value, answer.se
+            arrays["reference_status"][row, cell], arrays["reference_reason"][row, cell] = answer.status, answer.reason
+            arrays["converged"][row, cell] = answer.converged
+        arrays["reference_seconds"][cell], arrays["samples"][cell] = referee.seconds, referee.samples
+        for name, values in referee.law.items():
+            arrays[name][..., cell] = values
+        for method, outcome in enumerate(outcomes):
+            for row, answer in enumerate(outcome.answers):
+                at = method, row, cell
+                arrays["value"][at], arrays["value_se"][at] = answer.value, answer.se
+                arrays["status"][at], arrays["reason"][at] = answer.status, answer.reason
+            arrays["seconds"][method, cell] = outcome.seconds
+            for name, values in outcome.law.items():
+                arrays[name][method, ..., cell] = values
+
+    def dataset(self) -> xr.Dataset:
+        arrays, axes = self._arrays, self._plan.axes
+        arrays["error"] = error = arrays["value"] - arrays["reference"]
+        noise = np.hypot(arrays["value_se"], arrays["reference_se"])
+        with np.errstate(over="ignore"):
+            np.divide(error, arrays["reference"], out=arrays["relative_error"], where=arrays["reference"] != 0)
+            np.divide(error, noise, out=arrays["z"], where=noise > 0)
+
+        variables = {}
+        for name, variable in VARIABLES.items():
+            grid = axes if variable.over_grid else []
+            shape = [*arrays[name].shape[: len(variable.dimensions)], *(len(axis.labels) for axis in grid)]
+            dimensions = [*variable.dimensions, *(axis.name for axis in grid)]
+            variables[name] = dimensions, arrays[name].reshape(shape), {"long_name": variable.meaning}
+        return xr.Dataset(variables, self._coordinates | self._grid_coordinates(), self._attributes())
+
+    def _grid_coordinates(self) -> dict[str, Any]:
+        coordinates: dict[str, Any] = {}
+        for axis in self._plan.axes:
+            coordinates[axis.name] = _array(axis.labels)
+            for key in axis.keys if axis.name == CASE else []:
+                values = [setting.get(key, self._plan.study.fixed.get(key)) for setting in axis.settings]
+                absent = math.nan if all(value is None or is_number(value) for value in values) else ""
+                coordinates[key] = CASE, _array(labels_of([absent if value is None else value for value in values]))
+        return coordinates
+
+    def _attributes(self) -> dict[str, Any]:
+        plan = self._plan
+        packages = {name: importlib.metadata.version(name) for name in ("psarena", "numpy", "scipy", "numba", "xarray")}
+        return {
+            "schema_version": SCHEMA_VERSION,
+            "title": plan.study.title,
+            "study": as_json(plan.study),
+            "model": plan.question.model.name,
+            "quantity": plan.question.quantity.name,
+            "seed": plan.study.simulation.seed,
+            "estimator": plan.referee.name if plan.referee else "",
+            "versions": json.dumps({"python": platform.python_version(), **packages}),
+        }
+
+
+def _array(labels: list[Any]) -> np.ndarray:
+    return np.array(labels, dtype=None if labels and is_number(labels[0]) else object)

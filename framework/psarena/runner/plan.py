@@ -1,0 +1,129 @@
+"""Resolves a study's names and builds its cells. All bad input is found here, before any work starts."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from psarena.core.errors import ImpossibleModel, InputError, abridged, unknown_name
+from psarena.core.method import Approximation, Estimator, Method
+from psarena.core.model import Model, Quantity, Question
+from psarena.core.statistic import Statistic
+from psarena.estimation.stopping import Goal
+from psarena.registry.catalogue import Catalogue
+from psarena.study.grid import Axis
+from psarena.study.notation import Call, label
+from psarena.study.study import Study, axes_of
+
+
+@dataclass(frozen=True)
+class Cell:
+    model: Model
+    quantity: Quantity
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`cells` are in the order of the axes, the last varying fastest."""
+
+    study: Study
+    catalogue: Catalogue
+    question: Question
+    goal: Goal
+    methods: list[Approximation]
+    referee: Approximation | Estimator | None
+    axes: list[Axis]
+    cells: list[Cell | ImpossibleModel]
+
+
+def make_plan(study: Study, catalogue: Catalogue, folder: Path = Path()) -> Plan:
+    """Files that the study names are relative to `folder`."""
+    question = catalogue.question(study.model, study.quantity)
+    axes = axes_of(study)
+    for key in [*study.fixed, *(key for axis in axes for key in axis.keys)]:
+        _check_key(key.partition(".")[0], question, catalogue)
+    statistics = [Statistic.parse(text) for text in dict.fromkeys(text.strip() for text in study.statistics)]
+    goal = Goal(statistics, study.simulation.precision, study.simulation.max_samples)
+    methods, referee = _methods(study, question, catalogue), _referee(study, question, catalogue)
+
+    cells: list[Cell | ImpossibleModel] = []
+    for settings in itertools.product(*(axis.settings for axis in axes)):
+        try:
+            cells.append(_cell(study.fixed | dict(pair for setting in settings for pair in setting.items()), question, folder))
+        except ImpossibleModel as error:
+            cells.append(error.with_traceback(None))
+    if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
+        raise cells[0]
+    return Plan(study, catalogue, question, goal, methods, referee, axes, cells)
+
+
+def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
+    known = [*question.model.model_fields, *question.conditions]
+    if key in known:
+        return
+    for other in catalogue.quantities.values():
+        if other.model is question.model and key in other.conditions:
+            raise InputError(f'{key} is a condition of "{other.quantity.name}", not of "{question.quantity.name}"')
+    raise unknown_name("parameter", key, known)
+
+
+def _cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell:
+    fields = question.model.model_fields | question.quantity.model_fields
+    values = {key: value for key, value in settings.items() if "." not in key and value is not None}
+    for key, value in settings.items():
+        parameter, _, argument = key.partition(".")
+        if argument:
+            base = values.get(parameter, fields[parameter].default)
+            try:
+                call = Call.parse(label(base)) if parameter in values or not fields[parameter].is_required() else None
+            except InputError:
+                call = None
+            if call is None or base is None:
+                raise InputError(f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument")
+            values[parameter] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
+        elif fields[key].annotation is Path and isinstance(value, str | Path):
+            values[key] = folder / Path(value).expanduser()
+    conditions = {key: values.pop(key) for key in question.conditions if key in values}
+    return Cell(question.model(**values), question.quantity(**conditions))
+
+
+def _methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:
+    offered = catalogue.approximations
+    if study.methods is None:
+        return [method for method in offered.values() if method.applies(question.model, question.quantity)]
+    chosen: dict[str, Approximation] = {}
+    for entry in study.methods:
+        if entry in catalogue.estimators:
+            raise InputError(f'method "{entry}" is an estimator: name it as the reference, not among the methods')
+        if isinstance(entry, str) and entry not in offered:
+            raise unknown_name("method", entry, offered)
+        method = offered[entry] if isinstance(entry, str) else entry
+        _check_applies("method", method, offered, question)
+        if chosen.setdefault(method.name, method) is not method:
+            raise InputError(f'two different methods are named "{method.name}": rename one')
+    return list(chosen.values())
+
+
+def _referee(study: Study, question: Question, catalogue: Catalogue) -> Approximation | Estimator | None:
+    exact = {name: method for name, method in catalogue.approximations.items() if method.exact}
+    offered: dict[str, Approximation | Estimator] = {**catalogue.estimators, **exact}
+    if study.reference is None:
+        usable = [method for method in catalogue.estimators.values() if method.applies(question.model, question.quantity)]
+        return usable[0] if usable and study.simulation.enabled else None
+    if study.reference not in offered:
+        if study.reference in catalogue.approximations:
+            raise InputError(f'reference = "{study.reference}": it is not exact. Choose from: {", ".join(offered)}')
+        raise unknown_name("reference", study.reference, offered)
+    referee = offered[study.reference]
+    _check_applies("reference", referee, offered, question)
+    return referee if study.simulation.enabled or isinstance(referee, Approximation) else None
+
+
+def _check_applies(role: str, method: Method, offered: Mapping[str, Method], question: Question) -> None:
+    if not method.applies(question.model, question.quantity):
+        usable = [name for name, other in offered.items() if other.applies(question.model, question.quantity)]
+        raise InputError(
+            f'{role} "{method.name}" does not apply to "{question.quantity.name}" of the model '
+            f'"{question.model.name}". These do: {", ".join(usable) or "none"}'
+        )

@@ -1,0 +1,1 @@
+"""What to compute: study files, their grids and the text notation."""

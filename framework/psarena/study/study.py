@@ -1,0 +1,98 @@
+"""A study: one question, asked over a grid."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from psarena.core.errors import InputError
+from psarena.core.method import Approximation
+from psarena.core.statistic import Statistic
+from psarena.core.validated import Validated
+from psarena.study.grid import CASE, MOST_CELLS, Axis, case_axis, flattened, grid_axis, sobol_axis
+from psarena.study.notation import label, plain
+
+DEFAULT_STATISTICS = ("mean", "sd", "p50", "p99")
+
+
+class Simulation(Validated):
+    """The `[simulation]` table."""
+
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    precision: float = Field(default=0.01, gt=0, lt=1)
+    max_samples: int = Field(default=10**9, ge=1, le=10**18)
+    enabled: bool = True
+
+
+class Study(Validated):
+    """The keys of a study file, as arguments; docs/studies.md describes them. Tables are dictionaries."""
+
+    title: str = ""
+    model: str = Field(description='the name of a model, as in model = "open"')
+    quantity: str | None = None
+    statistics: list[str] = Field(default=list(DEFAULT_STATISTICS), min_length=1)
+    methods: list[Any] | None = None
+    reference: str | None = None
+    fixed: dict[str, Any] = {}
+    grid: dict[str, Any] = {}
+    cases: dict[str, Any] = {}
+    sobol: dict[str, Any] = {}
+    simulation: Simulation = Simulation()
+
+    def __init__(self, /, **keys: Any) -> None:
+        if isinstance(settings := keys.get("simulation"), Mapping):
+            try:
+                keys["simulation"] = Simulation(**flattened(settings))
+            except InputError as error:
+                raise InputError(f"simulation: {error}") from None
+        super().__init__(**keys)
+        for text in self.statistics:
+            Statistic.parse(text)
+
+    @field_validator("statistics", "methods", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | Approximation) else plain(value)
+
+    @field_validator("methods")
+    @classmethod
+    def _names_or_approximations(cls, methods: list[Any] | None) -> list[Any] | None:
+        if not all(isinstance(method, str | Approximation) for method in methods or []):
+            raise InputError("list the methods by name, or as functions decorated with @approximation")
+        return methods
+
+    @field_validator("fixed", "grid")
+    @classmethod
+    def _flatten(cls, table: dict[str, Any]) -> dict[str, Any]:
+        return flattened(table)
+
+
+def axes_of(study: Study) -> list[Axis]:
+    """The study's dimensions, checked against each other."""
+    if study.cases and study.sobol:
+        raise InputError(f'[cases] and [sobol] both make the dimension "{CASE}": use one of them')
+    axes = [grid_axis(key, values) for key, values in study.grid.items()]
+    if study.cases or study.sobol:
+        axes.append(case_axis(study.cases) if study.cases else sobol_axis(study.sobol))
+    for key in study.grid:
+        if key in study.fixed:
+            raise InputError(f"{key} is under both [fixed] and [grid]: keep one")
+        if any(key in axis.keys for axis in axes[len(study.grid) :]):
+            raise InputError(f"{key} is under both [grid] and [{'cases' if study.cases else 'sobol'}]: keep one")
+    if (cells := math.prod(len(axis.labels) for axis in axes)) > MOST_CELLS:
+        raise InputError(f"the grid has {cells:,} cells; the limit is {MOST_CELLS:,}, so split the study")
+    return axes
+
+
+def as_json(study: Study) -> str:
+    """The study for the record. A Python object in it is written as its label."""
+
+    def convert(value: Any) -> Any:
+        if isinstance(value, Validated):
+            return dict(value)
+        return value.name if isinstance(value, Approximation) else str(value) if isinstance(value, Path) else label(value)
+
+    return json.dumps({key: value for key, value in study if value not in (None, {})}, default=convert)

@@ -1,0 +1,1 @@
+"""The plugins that ship with psarena; registry.toml lists them."""

@@ -1,0 +1,185 @@
+"""The named laws that have a density."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.random import Generator
+from scipy import special
+
+from psarena import Floats, ImpossibleModel
+from psarena_plugins.queues.laws import NamedLaw
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Exponential(NamedLaw):
+    name = "exponential"
+    scv: float = field(default=1.0, init=False)
+
+    def survival(self, sizes: Floats) -> Floats:
+        return np.exp(-sizes / self.mean)
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        draws = rng.standard_exponential(count)
+        return draws if self.mean == 1 else self.mean * draws
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        return rng.gamma(2, self.mean, count)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Uniform(NamedLaw):
+    name = "uniform"
+    scv: float
+
+    def __post_init__(self) -> None:
+        if self.scv > 0.33334:
+            raise ImpossibleModel("a uniform law has an scv of at most 1/3, or it would reach below 0")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        half_width = self.mean * math.sqrt(min(3 * self.scv, 1))
+        return self.mean - half_width, self.mean + half_width
+
+    def survival(self, sizes: Floats) -> Floats:
+        low, high = self.support
+        return np.clip((high - sizes) / (high - low), 0, 1)
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return rng.uniform(*self.support, count)
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        low, high = self.support
+        return np.sqrt(rng.uniform(low**2, high**2, count))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Gamma(NamedLaw):
+    name = "gamma"
+    scv: float
+
+    def survival(self, sizes: Floats) -> Floats:
+        return np.asarray(special.gammaincc(1 / self.scv, sizes / (self.mean * self.scv)))
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return rng.gamma(1 / self.scv, self.mean * self.scv, count)
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        return rng.gamma(1 / self.scv + 1, self.mean * self.scv, count)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Hyperexponential(NamedLaw):
+    """Two exponential phases, each of which carries half of the mean."""
+
+    name = "hyperexponential"
+    scv: float
+
+    def __post_init__(self) -> None:
+        if self.scv < 1:
+            raise ImpossibleModel("a hyperexponential law has an scv of at least 1; gamma(scv=) goes lower")
+
+    @cached_property
+    def _phases(self) -> tuple[float, float, float]:
+        """The probability of the long phase, its mean, and the mean of the short one."""
+        rare = 1 / ((self.scv + 1) * (1 + math.sqrt((self.scv - 1) / (self.scv + 1))))
+        return rare, self.mean / (2 * rare), self.mean / (2 * (1 - rare))
+
+    def survival(self, sizes: Floats) -> Floats:
+        rare, long, short = self._phases
+        return rare * np.exp(-sizes / long) + (1 - rare) * np.exp(-sizes / short)
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        rare, long, short = self._phases
+        return np.where(rng.random(count) < rare, long, short) * rng.standard_exponential(count)
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        _, long, short = self._phases
+        return np.where(rng.random(count) < 0.5, long, short) * rng.standard_gamma(2, count)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Lognormal(NamedLaw):
+    name = "lognormal"
+    scv: float
+
+    @cached_property
+    def _normal(self) -> tuple[float, float]:
+        variance = math.log1p(self.scv)
+        return math.log(self.mean) - variance / 2, math.sqrt(variance)
+
+    def survival(self, sizes: Floats) -> Floats:
+        centre, spread = self._normal
+        with np.errstate(divide="ignore"):
+            return np.asarray(special.ndtr((centre - np.log(sizes)) / spread))
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return np.exp(rng.normal(*self._normal, count))
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        return (1 + self.scv) * self.sample(rng, count)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Weibull(NamedLaw):
+    """S = scale × E^power, with E exponential."""
+
+    name = "weibull"
+    scv: float
+
+    @cached_property
+    def _form(self) -> tuple[float, float]:
+        from scipy.optimize import brentq
+
+        def excess(power: float) -> float:
+            return math.lgamma(1 + 2 * power) - 2 * math.lgamma(1 + power) - math.log1p(self.scv)
+
+        power = brentq(excess, 0, 100, xtol=1e-15)
+        return self.mean / math.gamma(1 + power), power
+
+    def survival(self, sizes: Floats) -> Floats:
+        scale, power = self._form
+        with np.errstate(over="ignore"):
+            return np.asarray(np.exp(-((sizes / scale) ** (1 / power))))
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        scale, power = self._form
+        return scale * rng.standard_exponential(count) ** power
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        scale, power = self._form
+        return scale * rng.standard_gamma(1 + power, count) ** power
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Pareto(NamedLaw):
+    """Type I: P(S > x) = (least / x)^shape from the least size on."""
+
+    name = "pareto"
+    shape: float
+    scv: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        if self.shape <= 1:
+            raise ImpossibleModel("a Pareto law needs a shape above 1, or its mean is infinite")
+        object.__setattr__(self, "scv", 1 / (self.shape * (self.shape - 2)) if self.shape > 2 else math.inf)
+
+    @property
+    def moments(self) -> float:
+        return self.shape
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.mean * (self.shape - 1) / self.shape, math.inf
+
+    def survival(self, sizes: Floats) -> Floats:
+        least = self.support[0]
+        return np.asarray((least / np.maximum(sizes, least)) ** self.shape)
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return self.support[0] * np.exp(rng.standard_exponential(count) / self.shape)
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        # Near shape 1 a draw can overflow; a job e^200 times the least size outlasts any run all the same.
+        return self.support[0] * np.exp(np.minimum(rng.standard_exponential(count) / (self.shape - 1), 200))

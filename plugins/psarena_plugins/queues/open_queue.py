@@ -1,0 +1,72 @@
+"""The `open` model."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from psarena import ImpossibleModel, InputError, Model, Quantity
+from psarena_plugins.queues.continuous import Exponential, Gamma, Hyperexponential, Weibull
+from psarena_plugins.queues.laws import Law
+from psarena_plugins.queues.quantities import Sojourn
+from psarena_plugins.queues.reading import as_law
+
+
+class OpenQueue(Model):
+    """A GI/GI/1 processor-sharing queue in steady state.
+
+    The server does one unit of work in a unit of time. Give `load` or `arrival_rate`; the other is filled in.
+    `arrivals` is only the shape of the gaps: they are scaled to a mean of 1 / arrival_rate.
+    """
+
+    name = "open"
+
+    load: float = Field(default=math.nan, gt=0)
+    arrival_rate: float = Field(default=math.nan, gt=0)
+    sizes: Annotated[Law, BeforeValidator(as_law)] = Exponential()
+    arrivals: Annotated[Law, BeforeValidator(as_law)] = Exponential()
+
+    @model_validator(mode="after")
+    def _fill_in(self) -> Self:
+        given = self.model_fields_set & {"load", "arrival_rate"}
+        if not given:
+            raise InputError("load is missing: give a load between 0 and 1, or an arrival_rate")
+        if len(given) == 2:
+            raise InputError(f"load = {self.load} and arrival_rate = {self.arrival_rate}: give one, which sets the other")
+        if "load" in given:
+            object.__setattr__(self, "arrival_rate", self.load / self.sizes.mean)
+            cause = f"load = {self.load:.12g}"
+        else:
+            object.__setattr__(self, "load", self.arrival_rate * self.sizes.mean)
+            cause = f"arrival_rate = {self.arrival_rate:.12g} and a mean size of {self.sizes.mean:g} make a load of {self.load:g}"
+        if self.load >= 1:
+            raise ImpossibleModel(f"{cause}: an open queue needs a load below 1, or it grows without end")
+        if self.load < 1e-100:
+            raise ImpossibleModel(f"{cause}: an open queue needs a load of at least 1e-100")
+        return self
+
+    @property
+    def poisson_arrivals(self) -> bool:
+        return _is_exponential(self.arrivals)
+
+    @property
+    def exponential_sizes(self) -> bool:
+        return _is_exponential(self.sizes)
+
+    def atoms(self, quantity: Quantity) -> Sequence[float]:
+        """A job of size x stays (n + 1)x if n others stay throughout, plus the size of any that comes and goes."""
+        if not isinstance(quantity, Sojourn):
+            return ()
+        values, masses = self.sizes.atoms
+        common = values[np.argsort(-masses, kind="stable")[:1024]]
+        own = common if quantity.size is None else np.array([quantity.size])
+        if not own.size:
+            return ()
+        multiples = (1 + (quantity.seen or 0) + np.arange(1024 // own.size))[:, None] * own
+        return [*multiples.ravel().tolist(), *(multiples.ravel()[:32, None] + common[:32]).ravel().tolist()]
+
+
+def _is_exponential(law: Law) -> bool:
+    return isinstance(law, Exponential | Gamma | Hyperexponential | Weibull) and law.scv == 1

@@ -1,0 +1,110 @@
+"""The `virtual-time` estimator.
+
+With Poisson arrivals the steady state is known: a geometric number of jobs, each with a remaining size from the
+equilibrium law. A batch is then many independent runs from that state. Otherwise it is whole busy periods from empty,
+and a tagged job takes the place of an arrival in a copy of the state that the arrival finds.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.random import Generator
+
+from psarena import Declined, Floats, Sampler, estimator
+from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
+from psarena_plugins.simulators.traffic import regenerative_sampler, sampler, tagged_cost
+
+if TYPE_CHECKING:
+    from psarena_plugins.simulators.runs import Starts
+
+_JOBS_AT_ONCE = 2**16
+_LONGEST_QUEUE = 10**6
+
+
+@estimator("virtual-time")
+def virtual_time(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+    """Simulates any GI/GI/1 queue with a heap of finishing times, O(log n) an event."""
+    seen = quantity.seen if isinstance(quantity, Sojourn) else None
+    if max(1 / (1 - queue.load), seen or 0) > _LONGEST_QUEUE:
+        raise Declined(f"the queue would hold more than {_LONGEST_QUEUE:,} jobs")
+    # Exponential sizes have no memory, so `seen` is the whole state whatever the arrivals.
+    known = queue.sizes.has_length_biased and (queue.poisson_arrivals or (seen is not None and queue.exponential_sizes))
+    if isinstance(quantity, Sojourn) and (quantity.size is not None or seen is not None):
+        return _tagged_in_steady_state(queue, quantity) if known else _tagged_from_empty(queue, quantity)
+    return _windows_in_steady_state(queue, quantity) if known else _busy_periods(queue, quantity)
+
+
+def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None = None) -> Iterator["Starts"]:
+    from psarena_plugins.simulators.runs import Starts
+
+    at_once = math.ceil(_JOBS_AT_ONCE / (1 / (1 - queue.load) if seen is None else seen + 1))
+    for done in range(0, runs, at_once):
+        size = min(at_once, runs - done)
+        counts = rng.geometric(1 - queue.load, size) - 1 if seen is None else np.full(size, seen)
+        jobs = int(counts.sum())
+        yield Starts(counts, queue.sizes.sample_length_biased(rng, jobs) * rng.random(jobs))
+
+
+def _observe(
+    queue: OpenQueue, quantity: Sojourn | QueueLength, rng: Generator, starts: Iterator["Starts"], window: int, until_empty: bool
+) -> Iterator[Floats | tuple[Floats, Floats]]:
+    from psarena_plugins.simulators.runs import Server
+
+    server = Server(queue, rng, window)
+    for start in starts:
+        if isinstance(quantity, Sojourn):
+            yield from server.sojourns(start, window, until_empty=until_empty)
+        else:
+            for dwell, _ in server.watch(start, window, until_empty):
+                yield np.arange(dwell.size, dtype=float), dwell
+
+
+def _windows_in_steady_state(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+    # One long run forgets its queue only after 1 / (1 - load)² jobs. A fresh start costs about 6 / (1 - load).
+    longest = max(4096, math.ceil(40 / (1 - queue.load)))
+
+    def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
+        runs = math.ceil(count / longest)
+        return _observe(queue, quantity, rng, _steady_states(queue, rng, runs), count // runs, until_empty=False)
+
+    return sampler(queue, quantity, draw, dependence=longest)
+
+
+def _busy_periods(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+    def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
+        from psarena_plugins.simulators.runs import EMPTY
+
+        return _observe(queue, quantity, rng, iter([EMPTY]), count, until_empty=True)
+
+    return regenerative_sampler(queue, quantity, draw, stride=1, cost=1)
+
+
+def _tagged_in_steady_state(queue: OpenQueue, sojourn: Sojourn) -> Sampler:
+    cost = tagged_cost(queue, sojourn)
+
+    def draw(rng: Generator, count: int) -> Iterator[Floats]:
+        from psarena_plugins.simulators.runs import Server
+
+        server = Server(queue, rng, count * cost / 2)
+        for starts in _steady_states(queue, rng, count, sojourn.seen):
+            yield from server.sojourns(starts, 1, sojourn.size)
+
+    return sampler(queue, sojourn, draw, cost=cost)
+
+
+def _tagged_from_empty(queue: OpenQueue, sojourn: Sojourn) -> Sampler:
+    # Half of the work goes to the queue, and half to the tagged jobs. Few arrivals find a given number, so all count.
+    stride = tagged_cost(queue, sojourn) if sojourn.seen is None else 1
+
+    def draw(rng: Generator, count: int) -> Iterator[Floats]:
+        from psarena_plugins.simulators.runs import EMPTY, Server
+
+        jobs = math.ceil(count * stride)
+        main, copies = Server(queue, rng, jobs), Server(queue, rng, jobs)
+        for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=sojourn.seen):
+            yield from copies.sojourns(found, 1, sojourn.size)
+
+    cost = 2 * stride if sojourn.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, sojourn)
+    return regenerative_sampler(queue, sojourn, draw, stride, cost)

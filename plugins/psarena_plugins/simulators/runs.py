@@ -1,0 +1,73 @@
+"""Feeds the virtual-time loops with random numbers, block by block, in constant memory."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.random import Generator
+
+from psarena import Floats
+from psarena_plugins.queues import OpenQueue
+from psarena_plugins.simulators import virtual_time
+from psarena_plugins.simulators.traffic import Traffic
+
+_BLOCK = 16_384  # Small enough to stay in the processor's cache.
+
+
+@dataclass(frozen=True)
+class Starts:
+    """The states from which runs start: how many jobs each has, and all their remaining sizes."""
+
+    counts: np.ndarray
+    remaining: Floats
+
+
+EMPTY = Starts(np.zeros(1, np.int64), np.empty(0))
+
+
+class Server:
+    """A server that takes its arrivals from one stream, however many runs it makes."""
+
+    def __init__(self, queue: OpenQueue, rng: Generator, expected_jobs: float) -> None:
+        self._traffic, self._rng = Traffic(queue, rng), rng
+        self._block = int(min(max(1.1 * expected_jobs, 64), _BLOCK))
+        self._state = np.zeros(1, virtual_time.STATE)
+        self._keys, self._tags = np.empty(256), np.empty(256)
+        self._gaps = self._sizes = np.empty(0)
+
+    def sojourns(
+        self, starts: Starts, window: int, tagged_size: float | None = None, until_empty: bool = False
+    ) -> Iterator[Floats]:
+        """As `virtual_time.record_runs`. Each array is overwritten by the next."""
+        out = np.empty(0)
+        size = -1.0 if tagged_size is None else tagged_size
+        for inputs in self._steps(starts):
+            if out.size < _BLOCK + 2 * self._keys.size:
+                out = np.empty(_BLOCK + 2 * self._keys.size)
+            yield out[: virtual_time.record_runs(*inputs, window, size, until_empty, out)]
+
+    def watch(
+        self, starts: Starts, window: int, until_empty: bool, chance: float = 0.0, seen: int | None = None
+    ) -> Iterator[tuple[Floats, Starts]]:
+        """As `virtual_time.watch_runs`: the time spent at each length, and what arrivals, each with `chance`, find."""
+        counts = np.empty(_BLOCK, np.int64)
+        for inputs in self._steps(starts):
+            dwell, remaining = np.zeros(self._keys.size), np.empty(4 * _BLOCK + 2 * self._keys.size)
+            chosen = self._rng.random(self._gaps.size) < chance if chance else np.zeros(self._gaps.size, bool)
+            only = -1 if seen is None else seen
+            found = virtual_time.watch_runs(*inputs, window, until_empty, dwell, chosen, only, counts, remaining)
+            yield dwell, Starts(counts[:found], remaining)
+
+    def _steps(self, starts: Starts) -> Iterator[tuple[np.ndarray, Floats, Floats, Floats, Floats, np.ndarray, Floats]]:
+        """The loops' common arguments, refilled and enlarged as needed, until every run has ended."""
+        state = self._state[0]
+        state["start"] = state["loaded"] = 0
+        largest_start = int(starts.counts.max(initial=0))
+        while state["start"] < starts.counts.size or state["to_record"] > 0 or state["recorded_present"] > 0:
+            if state["arrival"] == self._gaps.size:
+                self._gaps, self._sizes = self._traffic.draw(self._block)
+                self._block = min(2 * self._block, _BLOCK)
+                state["arrival"] = 0
+            if (needed := max(state["jobs"], largest_start) + 4) > self._keys.size:
+                self._keys, self._tags = np.resize(self._keys, 2 * needed), np.resize(self._tags, 2 * needed)
+            yield self._state, self._keys, self._tags, self._gaps, self._sizes, starts.counts, starts.remaining
