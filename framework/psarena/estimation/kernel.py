@@ -4,6 +4,9 @@ import numpy as np
 
 from psarena.core.arrays import Floats
 from psarena.core.compiled import compiled
+from psarena.estimation.layout import SPLIT
+
+_STRIDE = 1024
 
 
 @compiled
@@ -28,22 +31,31 @@ def record(
     per_scale = 1 / scale
     total = first = second = 0.0
     low, high = np.inf, -np.inf
-    for i in range(values.size):
-        value = values[i]
-        weight = 1.0 if weights is None else weights[i]
-        if not abs(value) < np.inf:
+    cells = np.empty(_STRIDE, np.uint32)
+    for start in range(0, values.size, _STRIDE):
+        # Short passes with one task each let the processor overlap the cache misses.
+        part = values[start : start + _STRIDE]
+        for i in range(part.size):
+            code = (np.float64(part[i] - origin).view(np.int64) >> shift) - base
+            cells[i] = first_cell[np.uint64(min(max(code, 0), last_bin))]
+        for i in range(part.size):
+            value = part[i]
+            weight = 1.0 if weights is None else weights[start + i]
+            deviation = (value - centre) * per_scale
+            total += weight
+            first += weight * deviation
+            second += weight * deviation * deviation
+            low = value if value < low else low
+            high = value if value > high else high
+        if not abs(first) < np.inf:
             return np.nan, np.nan
-        code = (np.float64(value - origin).view(np.int64) >> shift) - base
-        cell = np.uint64(first_cell[np.uint64(min(max(code, 0), last_bin))])
-        while value >= cuts[cell]:
-            cell += np.uint64(1)
-        counts[cell] += weight
-        deviation = (value - centre) * per_scale
-        total += weight
-        first += weight * deviation
-        second += weight * deviation * deviation
-        low = value if value < low else low
-        high = value if value > high else high
+        for i in range(part.size):
+            cell = np.uint64(cells[i])
+            if cell >= SPLIT:
+                cell -= SPLIT
+                while part[i] >= cuts[cell]:
+                    cell += np.uint64(1)
+            counts[cell] += 1.0 if weights is None else weights[start + i]
     sums[0] += total
     sums[1] += first
     sums[2] += second

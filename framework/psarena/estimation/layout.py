@@ -10,8 +10,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from psarena.core.arrays import SAME_POINT, Floats
+from psarena.core.statistic import Statistic
 
 MOST_ATOMS = 2048
+SPLIT = np.uint64(2**31)
+"""Added to `first_cell` of a bin that holds more cells than one."""
+_BITS = 10
+_MOST_EXTRA_BITS = 3
 _MOST_OCTAVES = 96
 _SPARE_OCTAVES = 8
 
@@ -20,7 +25,7 @@ class Layout:
     """Cell i holds the values in [cuts[i - 1], cuts[i]); those lie between `lower[i]` and `upper[i]`."""
 
     def __init__(
-        self, pilot: Floats, asked: Sequence[float], atoms: Sequence[float], precision: float, discrete: bool
+        self, pilot: Floats, statistics: Sequence[Statistic], atoms: Sequence[float], precision: float, discrete: bool
     ) -> None:
         low, high = float(pilot.min()), float(pilot.max())
         spread = high - low
@@ -30,21 +35,32 @@ class Layout:
         self.scale = spread or abs(high) or 1.0
         self.discrete = discrete
 
-        bits = min(max(10, math.ceil(math.log2(4 / precision))), 12)
-        self.shift = 52 - bits
+        levels = [statistic.at for statistic in statistics if statistic.kind == "quantile"]
+        extra_bits = min(max(math.ceil(math.log2(2 / precision)) - _BITS, 0), _MOST_EXTRA_BITS)
+        self.shift = 52 - _BITS - extra_bits
         above = pilot[pilot > self.origin] - self.origin
         smallest, largest = (above.min(), above.max()) if above.size else (1.0, 1.0)
         top = largest * 2.0**_SPARE_OCTAVES
-        bottom = max(smallest / 2.0**_SPARE_OCTAVES, top / 2.0**_MOST_OCTAVES)
+        bottom = max(smallest * min([0.25, *((100 * level) ** 2 for level in levels)]), top / 2.0**_MOST_OCTAVES)
         self.base, last = (int(np.float64(end).view(np.int64)) >> self.shift for end in (bottom, top))
-        edges = self.origin + (np.arange(self.base + 1, last + 1, dtype=np.int64) << self.shift).view(np.float64)
+        codes = np.arange(self.base + 1, last + 1, dtype=np.int64)
+        edges = self.origin + (codes << self.shift).view(np.float64)
 
+        # Fine bins are merged, except around the quantiles that are asked for.
+        kept = codes % 2**extra_bits == 0
+        for level in levels if extra_bits else []:
+            start, stop = np.quantile(pilot, [max(level / 3, 3 * level - 2), min(3 * level, (2 + level) / 3)])
+            kept |= (edges >= start) & (edges <= (stop if level < 0.999 else np.inf))
+
+        asked = [statistic.at for statistic in statistics if statistic.is_probability]
         marks = _distinct([*asked, *atoms[:MOST_ATOMS], *_repeated(pilot)])
         starts = marks - SAME_POINT * np.abs(marks)
         ends = np.nextafter(marks + SAME_POINT * np.abs(marks), np.inf)
-        unmarked = np.searchsorted(starts, edges, side="right") == np.searchsorted(ends, edges, side="right")
-        self.cuts = np.unique(np.concatenate([edges[unmarked], starts, ends, [np.inf]]))
+        kept &= np.searchsorted(starts, edges, side="right") == np.searchsorted(ends, edges, side="right")
+        self.cuts = np.unique(np.concatenate([edges[kept], starts, ends, [np.inf]]))
         self.first_cell = np.append(0, np.searchsorted(self.cuts, edges, side="right")).astype(np.uint32)
+        last_cell = np.append(np.searchsorted(self.cuts, edges, side="left"), self.cuts.size - 1)
+        self.first_cell[last_cell > self.first_cell] += np.uint32(SPLIT)
 
         self.lower, self.upper = np.append(-np.inf, self.cuts[:-1]), self.cuts.copy()
         if discrete:

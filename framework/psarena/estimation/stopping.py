@@ -80,8 +80,7 @@ def simulate(
     budget = max(int(goal.max_samples / sampler.cost), fewest) // GROUPS or 1
     modest = min(math.ceil(max(_MODEST / sampler.cost, sampler.least) / GROUPS), budget)
 
-    asked = [statistic.at for statistic in goal.statistics if statistic.is_probability]
-    sketch = Sketch(Layout(_pilot(sampler, generator, budget), asked, atoms, goal.precision, discrete))
+    sketch = Sketch(Layout(_pilot(sampler, generator, budget), goal.statistics, atoms, goal.precision, discrete))
     done, round_number = 0, 0
     target = min(math.ceil(max(_FIRST_ROUND / sampler.cost, fewest, sampler.least) / GROUPS), budget)
     wanted = target

@@ -21,8 +21,10 @@ class Exponential(NamedLaw):
         return np.exp(-sizes / self.mean)
 
     def sample(self, rng: Generator, count: int) -> Floats:
-        draws = rng.standard_exponential(count)
-        return draws if self.mean == 1 else self.mean * draws
+        # A vectorised logarithm is quicker than NumPy's ziggurat, and this is the simulator's hottest draw.
+        draws = rng.random(count)
+        np.log(np.subtract(1, draws, out=draws), out=draws)
+        return np.multiply(draws, -self.mean, out=draws)
 
     def sample_length_biased(self, rng: Generator, count: int) -> Floats:
         return rng.gamma(2, self.mean, count)

@@ -14,6 +14,7 @@ from psarena import Floats, compiled
 
 ONE, TWO = np.uint64(1), np.uint64(2)  # Unsigned indices spare numba's check for negative ones.
 UNRECORDED = -1.0
+_SHORT, _LONG = np.uint64(40), np.uint64(96)
 # A departure that rounding puts this little after an arrival, relatively, is at the same instant.
 _TIE = 1 + 1e-13
 
@@ -21,6 +22,7 @@ STATE = np.dtype(
     [
         *((name, np.int64) for name in ("jobs", "to_record", "recorded_present", "arrival", "start", "loaded")),
         *((name, np.float64) for name in ("now", "attained")),
+        ("listed", np.bool_),
     ]
 )
 
@@ -50,6 +52,30 @@ def _pop(keys: Floats, tags: Floats, n: np.uint64) -> None:
 
 
 @compiled
+def _insert(keys: Floats, tags: Floats, n: np.uint64, key: float, tag: float) -> None:
+    """Add a job to a list in descending order that then holds n. keys[0] is infinite, which ends the loop."""
+    while keys[n - ONE] < key:
+        keys[n], tags[n] = keys[n - ONE], tags[n - ONE]
+        n -= ONE
+    keys[n], tags[n] = key, tag
+
+
+@compiled
+def _list_to_heap(keys: Floats, tags: Floats, n: np.uint64) -> None:
+    """In ascending order a list is a heap."""
+    for low in range(1, np.int64(n) // 2 + 1):
+        high = np.int64(n) + 1 - low
+        keys[low], keys[high], tags[low], tags[high] = keys[high], keys[low], tags[high], tags[low]
+
+
+@compiled
+def _heap_to_list(keys: Floats, tags: Floats, n: np.uint64) -> None:
+    keys[0] = np.inf
+    for job in range(2, np.int64(n) + 1):
+        _insert(keys, tags, np.uint64(job), keys[job], tags[job])
+
+
+@compiled
 def replay(gaps: Floats, sizes: Floats) -> Floats:
     """The sojourn time of each job, from empty until the last leaves. gaps[i] follows job i; the last is infinite."""
     keys, tags = np.empty(sizes.size + 2), np.empty(sizes.size + 2)
@@ -74,6 +100,19 @@ def replay(gaps: Floats, sizes: Floats) -> Floats:
 
 
 @compiled
+def _start(state: np.ndarray, keys: Floats, tags: Floats, counts: np.ndarray, remaining: Floats) -> np.uint64:
+    """Fill the heap with the jobs of the next start, and return how many they are."""
+    saved = state[0]
+    n = np.uint64(0)
+    for _ in range(counts[saved.start]):
+        n += ONE
+        _push(keys, tags, n, remaining[saved.loaded], UNRECORDED)
+        saved.loaded += 1
+    saved.start += 1
+    return n
+
+
+@compiled
 def record_runs(
     state: np.ndarray,
     keys: Floats,
@@ -92,48 +131,56 @@ def record_runs(
     Each run starts with the next of `counts` jobs present, their sizes taken from `remaining`. It records the next
     `window` arrivals, of `tagged_size` if that is not negative, and ends when they have left. With `until_empty`,
     later arrivals are recorded too, so it ends when the server is empty. A job's tag is its time of arrival.
+
+    While the queue is short its keys are `listed` in descending order instead, which mispredicts fewer branches.
     """
     saved = state[0]
     n, now, attained = np.uint64(saved.jobs), saved.now, saved.attained
-    to_record, recorded_present = saved.to_record, saved.recorded_present
+    to_record, recorded_present, listed = saved.to_record, saved.recorded_present, saved.listed
     arrival, written = np.uint64(saved.arrival), np.uint64(0)
     arrivals, heap_room, out_room = np.uint64(gaps.size), np.uint64(keys.size - 2), np.uint64(out.size - keys.size)
     while arrival < arrivals and n < heap_room and written < out_room:
         if to_record <= 0 and recorded_present == 0:
             if saved.start == counts.size:
                 break
-            n, now, attained, to_record = np.uint64(0), 0.0, 0.0, window
-            for _ in range(counts[saved.start]):
-                n += ONE
-                _push(keys, tags, n, remaining[saved.loaded], UNRECORDED)
-                saved.loaded += 1
-            saved.start += 1
+            n, now, attained, to_record, listed = _start(state, keys, tags, counts, remaining), 0.0, 0.0, window, False
+        if listed and n > _LONG:
+            _list_to_heap(keys, tags, n)
+            listed = False
+        elif not listed and n < _SHORT:
+            _heap_to_list(keys, tags, n)
+            listed = True
         size, tag = sizes[arrival], UNRECORDED
         if to_record > 0 or until_empty:
             size, tag = (size if tagged_size < 0 else tagged_size), now
             to_record -= 1
             recorded_present += 1
         n += ONE
-        _push(keys, tags, n, attained + size, tag)
+        if listed:
+            _insert(keys, tags, n, attained + size, tag)
+        else:
+            _push(keys, tags, n, attained + size, tag)
         until = now + gaps[arrival]
         arrival += ONE
         while True:
-            leaves = now + (keys[1] - attained) * np.int64(n)
+            first = n if listed else ONE
+            leaves = now + (keys[first] - attained) * np.int64(n)
             if leaves > until:
                 attained += (until - now) / np.int64(n)
                 now = until
                 break
-            now, attained = leaves, keys[1]
-            out[written] = now - tags[1]
-            recorded = tags[1] >= 0
+            now, attained = leaves, keys[first]
+            out[written] = max(now - tags[first], 0.0)
+            recorded = tags[first] >= 0
             written += np.uint64(recorded)
             recorded_present -= recorded
-            _pop(keys, tags, n)
+            if not listed:
+                _pop(keys, tags, n)
             n -= ONE
             if not n:
                 now = attained = 0.0
                 break
-    saved.jobs, saved.now, saved.attained = n, now, attained
+    saved.jobs, saved.now, saved.attained, saved.listed = n, now, attained, listed
     saved.to_record, saved.recorded_present, saved.arrival = to_record, recorded_present, arrival
     return int(written)
 
@@ -167,12 +214,7 @@ def watch_runs(
         if saved.to_record <= 0 and saved.recorded_present == 0:
             if saved.start == counts.size:
                 break
-            n, attained, saved.to_record = np.uint64(0), 0.0, window
-            for _ in range(counts[saved.start]):
-                n += ONE
-                _push(keys, tags, n, remaining[saved.loaded], UNRECORDED)
-                saved.loaded += 1
-            saved.start += 1
+            n, attained, saved.to_record = _start(state, keys, tags, counts, remaining), 0.0, window
         if chosen[saved.arrival] and (seen < 0 or n == seen):
             found_counts[found] = n
             found += 1
