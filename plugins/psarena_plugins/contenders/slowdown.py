@@ -1,0 +1,63 @@
+"""Exponential slowdown in heavy traffic.
+
+Near saturation the queue hardly changes during one stay, so a job of size S stays S·θ·E, where E is exponential with
+mean 1 and θ is the mean queue length. The mean work is E[S](c_a² + c_s²)/(2(1 − ρ)), by Kingman's limit, and each job
+present holds E[S](1 + c_s²)/2 of it, so θ = (c_a² + c_s²)/((1 + c_s²)(1 − ρ)). For Poisson arrivals θ = 1/(1 − ρ).
+"""
+
+import math
+
+import numpy as np
+from scipy import stats
+from scipy.optimize import brentq
+
+from psarena import Declined, Floats, Prediction, approximation
+from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
+from psarena_plugins.queues import Law, OpenQueue, Sojourn
+
+
+@approximation("heavy-traffic-slowdown")
+def heavy_traffic_slowdown(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
+    """A job's slowdown is exponential, as it is near saturation."""
+    if sojourn.seen is not None:
+        raise Declined("does not condition on the jobs seen")
+    slowdown = (1 + (queue.arrivals.scv - 1) / (1 + queue.sizes.scv)) / (1 - queue.load)
+    if not 0 < slowdown < math.inf:
+        raise Declined("needs gaps of finite variance, and some randomness in the gaps or the sizes")
+    if sojourn.size is not None:
+        return Prediction(stats.expon(scale=slowdown * sojourn.size))
+    return Prediction(_ExponentialMultiple(queue.sizes, slowdown))
+
+
+class _ExponentialMultiple:
+    """The law of S·θ·E, with the methods of a SciPy distribution that a prediction uses."""
+
+    def __init__(self, law: Law, slowdown: float) -> None:
+        self._law, self._slowdown = law, slowdown
+        edges = np.append(0, geometric_edges(1e-100 * law.mean, 1e20 * law.mean, 1.7))
+        sizes, self._weights = integration_rule(law, edges)
+        self._means = slowdown * sizes
+        self._instant = float(1 - law.survival(np.zeros(1))[0])
+
+    def mean(self) -> float:
+        return self._slowdown * self._law.mean
+
+    def var(self) -> float:
+        return (1 + 2 * self._law.scv) * self.mean() ** 2
+
+    def sf(self, t: float) -> float:
+        return max(float(np.exp(-t / self._means) @ self._weights), 0.0)
+
+    def cdf(self, t: Floats | float) -> Floats:
+        within = -np.expm1(-np.divide.outer(np.maximum(t, 0), self._means)) @ self._weights
+        return np.asarray(np.clip(self._instant * np.greater_equal(t, 0) + within, 0, 1))
+
+    def pmf(self, t: float) -> float:
+        return self._instant if t == 0 else 0.0
+
+    def ppf(self, level: float) -> float:
+        if level <= self._instant:
+            return 0.0
+        if self.cdf(self.mean() * math.exp(-200)) >= level:
+            raise Declined("this quantile is too close to 0 to compute")
+        return self.mean() * math.exp(brentq(lambda power: self.cdf(self.mean() * math.exp(power)) - level, -200, 50))

@@ -1,0 +1,109 @@
+"""A law's cdf over one octave of times, at increasing levels of refinement."""
+
+import math
+from collections.abc import Iterator
+from typing import Protocol
+
+import numpy as np
+from scipy.optimize import brentq
+
+from psarena import Declined, Floats
+from psarena_plugins.numerics.atoms import SAME_POINT, Atoms
+from psarena_plugins.numerics.fourier import PERIODS, Complexes, Series, line, transform_of
+
+_FIRST_TERMS = 96
+_LAST_LEVEL = 9
+_MOST_ATOMS = 50_000
+
+
+class TooCostly(Declined):
+    """The transform cannot be computed at this level within its limit of work."""
+
+
+class Transformed(Protocol):
+    """A law on [least, ∞) that is known by its transform."""
+
+    least: float
+    scale: float
+    """A typical value."""
+
+    def transform(self, s: Complexes, horizon: float, level: int) -> Complexes:
+        """E exp(−sV) of any law that agrees with this one up to `horizon`; a higher `level` is more accurate."""
+
+    def atoms(self, horizon: float) -> Atoms:
+        """Those up to `horizon`, or as many of them as can be found."""
+
+    def kinks(self, atoms: Atoms, start: float, stop: float) -> Floats | None:
+        """The points from `start` to `stop` at which the cdf is not smooth; None if they are too many or not known."""
+
+    def mean(self) -> float: ...
+
+    def variance(self) -> float: ...
+
+
+class Band:
+    """Serves times up to a little over `top`, and is most accurate from half of that on."""
+
+    def __init__(self, law: Transformed, top: float) -> None:
+        self._law, self.top = law, top
+        self._horizon = PERIODS * top / 2
+        self.atoms = law.atoms(self._horizon).heaviest(_MOST_ATOMS, lightest=1e-16)
+        self._kinks = law.kinks(self.atoms, top / 4, self._horizon)
+        self._series: list[Series] = []
+        self._last_level = _LAST_LEVEL
+
+    def levels(self, last: int = _LAST_LEVEL) -> Iterator[Series]:
+        """Each has twice the terms of the one before. Level 0 only serves to estimate the error of level 1."""
+        level = 0
+        while level <= min(last, self._last_level):
+            if level == len(self._series):
+                s = line(self.top, _FIRST_TERMS * 2**level)
+                try:
+                    rest = self._law.transform(s, self._horizon, level) - transform_of(self.atoms, s)
+                except TooCostly:
+                    if level <= 1:
+                        raise
+                    self._last_level = level - 1
+                    return
+                self._series.append(Series(s, rest, self._series[-1] if level else None))
+            if level:
+                yield self._series[level]
+            level += 1
+
+    def cdf(self, series: Series, t: float, good_enough: float) -> tuple[float, float]:
+        """The value and an estimate of its error."""
+        least = self._law.least
+        if t <= least * (1 + SAME_POINT):
+            return float(self.atoms.upto(t)), 0.0
+        value, error = direct, direct_error = tuple(float(result[0]) for result in series.direct(np.array([t])))
+        if error > good_enough and self._kinks is not None:
+            ends = np.concatenate([[self.top / 4], self._kinks, [self._horizon]])
+            # On a kink, either side will do: what is left without the atoms is continuous.
+            for index in set(np.searchsorted(ends, [t * (1 - 1e-12), t * (1 + 1e-12)])):
+                other, other_error = series.from_within(t, ends[index - 1], ends[index])
+                if other_error < error and abs(other - direct) <= direct_error + other_error:
+                    value, error = other, other_error
+        return value + float(self.atoms.upto(t)), error + self.atoms.error
+
+    def quantile(self, series: Series, level: float, good_enough: float) -> float:
+        """The smallest t at which `cdf` reaches the level; NaN if that is outside the band."""
+
+        def excess(t: float) -> float:
+            return self.cdf(series, t, good_enough)[0] - level
+
+        low, high = max(0.4 * self.top, self._law.least), 1.1 * self.top
+        if excess(low) >= 0:
+            return low if low == self._law.least else math.nan
+        if excess(high) < 0:
+            return math.nan
+        points = self.atoms.points[(self.atoms.points > low) & (self.atoms.points < high)]
+        while points.size:
+            middle = points.size // 2
+            if excess(points[middle]) >= 0:
+                high, points = float(points[middle]), points[:middle]
+            else:
+                low, points = float(points[middle]), points[middle + 1 :]
+        before = high * (1 - 2 * SAME_POINT)
+        if before <= low or excess(before) < 0:
+            return high
+        return float(brentq(excess, low, before, xtol=1e-12 * low))

@@ -1,0 +1,162 @@
+"""A prediction from a transform, which states the accuracy that it falls short of, or declines."""
+
+import math
+
+import numpy as np
+
+from psarena import Declined, Estimate, Floats, Prediction, Statistic
+from psarena_plugins.numerics.atoms import SAME_POINT
+from psarena_plugins.numerics.band import Band, Transformed
+from psarena_plugins.numerics.fourier import FLOOR
+
+# Errors: absolute for a probability, relative for a quantile. Refinement goes on until the first is met. Up to the
+# second an answer carries no note, and past the third it is declined.
+_AIM, _SILENT, _WORST = 5e-8, 1e-6, 1e-3
+_CURVE_AIM, _CURVE_WORST, _CURVE_LEVELS = 5e-4, 5e-3, 4
+
+
+class Inverted(Prediction):
+    def __init__(self, law: Transformed) -> None:
+        super().__init__()
+        self._source = law
+        self._bands: dict[int, Band] = {}
+        self._unit = law.least or law.scale
+
+    def answer(self, statistic: Statistic) -> Estimate:
+        match statistic.kind:
+            case "mean":
+                return Estimate(self._source.mean())
+            case "variance":
+                return Estimate(self._source.variance())
+            case "sd":
+                return Estimate(math.sqrt(self._source.variance()))
+            case "pmf":
+                return self._atom(statistic.at)
+            case "quantile":
+                return self._quantile(statistic.at)
+            case _:
+                return self._probability(statistic.at, tail=statistic.kind == "tail")
+
+    def _band(self, t: float) -> Band:
+        octave = math.ceil(math.log2(t) - math.log2(self._unit) - 1e-6)
+        if abs(octave) > 200:
+            raise Declined(f"{t:g} is too many orders of magnitude from the law's own scale")
+        octave = max(octave, 1) if self._source.least else octave
+        if octave not in self._bands:
+            self._bands[octave] = Band(self._source, self._unit * 2.0**octave)
+        return self._bands[octave]
+
+    def _at_the_start(self, t: float) -> float:
+        """The cdf at or below the least value, where there is nothing but an atom."""
+        return float(self._source.atoms(self._source.least).upto(t))
+
+    def _atom(self, t: float) -> Estimate:
+        atoms = self._source.atoms(t * (1 + 2 * SAME_POINT))
+        if t * (1 + SAME_POINT) >= atoms.complete_below:
+            raise Declined(f"the sizes make too many atoms to resolve from {atoms.complete_below:.6g} on")
+        mass = atoms.at(t)
+        return Estimate(mass, note=f"accurate to {atoms.error:.0e}" if atoms.error > _WORST * mass > 0 else "")
+
+    def _probability(self, t: float, tail: bool) -> Estimate:
+        if t <= self._source.least * (1 + SAME_POINT):
+            return Estimate(1 - self._at_the_start(t) if tail else self._at_the_start(t))
+        band = self._band(t)
+        value, error, aim = math.nan, math.inf, _AIM
+        for series in band.levels():
+            cdf, cdf_error = band.cdf(series, t, aim)
+            if cdf_error < error:
+                value, error = min(max(1 - cdf if tail else cdf, 0.0), 1.0), cdf_error
+            aim = max(min(_AIM, 1e-5 * value), 5 * FLOOR)
+            if error <= aim:
+                break
+        if not error <= _WORST:
+            raise Declined(f"the inversion reaches only {error:.0e} here, beside an atom or a kink that it cannot take out")
+        if error <= _WORST * value:
+            return Estimate(value, note=f"accurate to {error:.0e}" if error > _SILENT else "")
+        if tail:
+            raise Declined(f"the tail is below {value + error:.1e}, too small for the inversion, whose error is {error:.0e}")
+        return Estimate(round(value, -math.ceil(math.log10(error))), note=f"accurate to {error:.0e}")
+
+    def _quantile(self, level: float) -> Estimate:
+        if level <= self._at_the_start(self._source.least) * (1 + 1e-14):
+            return Estimate(self._source.least)
+        if min(level, 1 - level) < 100 * FLOOR:
+            raise Declined(f"the level is too far out for the inversion, whose error is at least {FLOOR:.0e}")
+        band = self._band(self._octave_of(level))
+        value, error = math.nan, math.inf
+        aim = max(_AIM * min(level, 1 - level), 2 * FLOOR)
+        for series in band.levels():
+            if math.isnan(point := band.quantile(series, level, aim)):
+                continue
+            slack = band.cdf(series, point, aim)[1]
+            ends = [band.quantile(series, level + sign * slack, aim) for sign in (-1, 1)]
+            if (spread := float(np.abs(np.subtract(ends, point)).max()) / point) < error:
+                value, error = point, spread
+            if error <= _SILENT / 4 or slack <= aim:
+                break
+        if not error <= _WORST:
+            raise Declined(f"the inversion cannot place this quantile to within {_WORST:.1%}")
+        return Estimate(value, note=f"accurate to {error:.0e} of its value" if error > _SILENT else "")
+
+    def _octave_of(self, level: float) -> float:
+        """The top of the octave that holds the quantile."""
+        top = self._band(self._source.scale).top
+        while True:
+            band = self._band(top)
+            for series in band.levels(_CURVE_LEVELS):
+                (at_half, half_error), (at_top, error) = (band.cdf(series, t, _AIM) for t in (top / 2, top))
+                if max(half_error, error) < 0.01 * min(level, 1 - level):
+                    break
+            if not math.isnan(band.quantile(series, level, math.inf)) or at_half < level <= at_top:
+                return top
+            direction = 2.0 if at_top < level else 0.5
+            if top * direction <= self._source.least:
+                return top
+            top *= direction
+            if (self._band(top).top > self._band(self._source.scale).top) != (direction > 1):
+                return top  # Back where it came from: the two octaves disagree about their common end.
+
+    def cdf(self, points: Floats) -> Floats:
+        values = np.full(points.size, np.nan)
+        pending = points > self._source.least * (1 + SAME_POINT)
+        values[~pending] = self._source.atoms(self._source.least).upto(points[~pending])
+        while pending.any():
+            band = self._band(points[pending].max())
+            own = pending & (points > band.top / 2.001)
+            near = np.flatnonzero(pending & (points > band.top / 16))
+            pending[own] = False
+            try:
+                for series in band.levels(_CURVE_LEVELS):
+                    rest, errors = series.direct(points[near])
+                    if errors[own[near]].max(initial=0) <= _CURVE_AIM:
+                        break
+            except Declined:
+                continue
+            cdf = np.clip(rest + band.atoms.upto(points[near]), 0, 1)
+            good = errors <= np.where(own[near], _CURVE_WORST, np.minimum(_CURVE_AIM, cdf / 20))
+            values[near[good]], pending[near[good]] = cdf[good], False
+        return values
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Narrows a bracket for all levels at once."""
+        least = self._source.least
+        first, last = self._source.scale, self._source.scale
+        while first > least and first > 1e-40 * last and self.cdf(np.array([first]))[0] >= levels.min():
+            first /= 8
+        while last < 1e40 * self._source.scale and self.cdf(np.array([last]))[0] < levels.max():
+            last *= 4
+        grid = np.geomspace(max(first, least), last, 200)
+        cdf = np.fmax.accumulate(self.cdf(grid))
+        index = np.searchsorted(np.nan_to_num(cdf), levels)
+        bracketed = (index > 0) & (index < grid.size)
+        low, high = grid[np.maximum(index - 1, 0)], grid[np.minimum(index, grid.size - 1)]
+        for _ in range(5):
+            steps = np.linspace(low, high, 9)
+            below = np.count_nonzero(self.cdf(steps[1:-1].ravel()).reshape(7, -1) < levels, axis=0)
+            low, high = steps[below, np.arange(levels.size)], steps[below + 1, np.arange(levels.size)]
+        points = np.where(bracketed & np.isfinite(self.cdf(high) + self.cdf(low)), high, np.nan)
+        for which in np.flatnonzero(np.isfinite(points)):
+            atoms = self._band(points[which]).atoms.points
+            inside = atoms[(atoms > low[which]) & (atoms <= high[which] * (1 + SAME_POINT))]
+            points[which] = inside[-1] if inside.size else points[which]
+        return np.where(levels <= self._at_the_start(least), least, points)
