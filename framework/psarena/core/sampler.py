@@ -25,6 +25,8 @@ class Sampler:
     least: with fewer observations than this in all, no interval is given.
     moments: the quantity's moments are finite below this order. The mean's interval needs order 2, the sd's 4.
     heavy: the reason why `moments` is finite, as a clause.
+    unseen: given an order k and a number of observations, the share of the k-th moment that comes from values too
+        rare for such a run to meet. No spread between batches can show it, so it is added to the standard error.
     no_intervals: if not empty, the reason why no statistic has an interval.
     constant: nothing is random and every observation is the same, so the answers have no error.
     """
@@ -36,5 +38,6 @@ class Sampler:
     least: float = 0.0
     moments: float = math.inf
     heavy: str = "the law has a heavy tail"
+    unseen: Callable[[int, int], float] = lambda order, observations: 0.0
     no_intervals: str = ""
     constant: bool = False

@@ -45,7 +45,7 @@ class Intervals:
         self._observations = drawn if sketch.weighted else sketch.values_seen
         # The rule of three: the 95% bound on an event that so many independent trials never showed.
         trials = max(min(drawn / sampler.dependence, self._observations), np.count_nonzero(self._weights))
-        self._unseen = min(3 / trials, 1.0)
+        self._bound = min(3 / trials, 1.0)
 
     def of(self, statistic: Statistic) -> Interval:
         """Raises `Declined` where the statistic is infinite or beyond the sample."""
@@ -54,8 +54,8 @@ class Intervals:
         if order and order >= sampler.moments:
             raise Declined(f"the {statistic.kind} is infinite: {sampler.heavy}")
         if statistic.is_probability:
-            cell = int(self._sketch.layout.cell_of(statistic.at))
-            start, stop = {"cdf": (0, cell + 1), "tail": (cell + 1, None), "pmf": (cell, cell + 1)}[statistic.kind]
+            at = self._sketch.layout.block_of(int(self._sketch.layout.cell_of(statistic.at)))
+            start, stop = {"cdf": (0, at + 1), "tail": (at + 1, None), "pmf": (at, at + 1)}[statistic.kind]
             interval = self._probability(start, stop)
         else:
             interval = self._moment(statistic) if order else self._quantile(statistic.at)
@@ -73,7 +73,12 @@ class Intervals:
         return interval
 
     def _se(self, residuals: Floats) -> float:
-        return float(math.sqrt(residuals @ residuals * GROUPS / (GROUPS - 1)) / self._weights.sum())
+        """Skewed groups make one side of the interval longer (the first Edgeworth term); both sides get that length."""
+        residuals = residuals / self._weights.sum()
+        if not (spread := math.sqrt(residuals @ residuals)):
+            return 0.0
+        widening = 1 + abs(np.sum((residuals / spread) ** 3)) * (2 * HALF_WIDTH**2 + 1) / (6 * HALF_WIDTH)
+        return float(spread * math.sqrt(GROUPS / (GROUPS - 1)) * widening)
 
     def _moment(self, statistic: Statistic) -> Interval:
         weights, first, second = self._sketch.sums.T
@@ -83,13 +88,18 @@ class Intervals:
             return self._constant(constant if statistic.kind == "mean" else 0.0)
         mean = first.sum() / weights.sum()
         if statistic.kind == "mean":
-            return Interval(centre + scale * mean, scale * self._se(first - mean * weights))
+            value = centre + scale * mean
+            return Interval(value, math.hypot(scale * self._se(first - mean * weights), self._unseen_share(1) * value))
         squares = second - 2 * mean * first + mean**2 * weights
         variance = max(squares.sum() / weights.sum(), 0.0)
-        se = self._se(squares - variance * weights)
+        unseen = self._unseen_share(2) * (variance + (centre / scale + mean) ** 2)
+        se = math.hypot(self._se(squares - variance * weights), unseen)
         if statistic.kind == "variance":
             return Interval(scale**2 * variance, scale**2 * se)
         return Interval(scale * math.sqrt(variance), scale * se / (2 * math.sqrt(variance)) if variance else 0.0)
+
+    def _unseen_share(self, order: int) -> float:
+        return self._sampler.unseen(order, self._observations)
 
     def _constant(self, value: float) -> Interval:
         """Without any variation there is no measure of what a rare event, not yet seen, would add."""
@@ -98,17 +108,18 @@ class Intervals:
         return Interval(value, math.nan, f"no interval: all {self._observations:,} observations are equal", stuck=True)
 
     def _probability(self, start: int, stop: int | None) -> Interval:
-        counts = self._sketch.counts
+        """Of the blocks from `start` up to `stop`."""
+        counts = self._sketch.group_counts
         hits = counts[:, start:stop].sum(axis=1)
         misses = counts[:, :start].sum(axis=1) + (0 if stop is None else counts[:, stop:].sum(axis=1))
         value = float(hits.sum() / (hits.sum() + misses.sum()))
         if self._sampler.constant:
             return Interval(value, 0.0)
         if not hits.any():
-            doubt = f"no hit in {self._observations:,} observations: the 95% upper bound is {self._unseen:.1e}"
-            return Interval(0.0, self._unseen / 1.96, doubt, stuck=True)
+            doubt = f"no hit in {self._observations:,} observations: the 95% upper bound is {self._bound:.1e}"
+            return Interval(0.0, self._bound / 1.96, doubt, stuck=True)
         if not misses.any():
-            return Interval(1.0, self._unseen / 1.96)
+            return Interval(1.0, self._bound / 1.96)
         se = self._se(hits - value * self._weights)
         rarer = min(np.count_nonzero(hits), np.count_nonzero(misses))
         if rarer >= _LEAST_GROUPS_HIT:
@@ -121,18 +132,21 @@ class Intervals:
         law = self.histogram
         cell = int(law.cell_at(level))
         value = float(law.quantiles(np.array([level]))[0])
-        below, beyond = self._probability(0, cell), self._probability(cell + 1, None)
         layout = self._sketch.layout
+        block = layout.block_of(cell)
+        nearer_end = self._probability(0, block + 1) if level < 0.5 else self._probability(block, None)
+        outside = min(level, 1 - level) * self._observations
         if layout.lower[cell] == layout.upper[cell]:
+            below, beyond = self._probability(0, block), self._probability(block + 1, None)
             bounds = np.array([level - _SURELY * below.se, level + _SURELY * beyond.se])
             if bounds[0] > 0 and bounds[1] < 1:
                 reach = float(np.abs(law.quantiles(bounds) - value).max())
                 return Interval(value, reach / _SURELY if not layout.discrete else reach / HALF_WIDTH, stuck=True)
-        elif not (below.doubt or beyond.doubt):
-            half_width = HALF_WIDTH * max(below.se, beyond.se)
+        elif outside >= _LEAST_GROUPS_HIT and not nearer_end.doubt:
+            half_width = HALF_WIDTH * nearer_end.se
             low, high = law.quantiles(np.array([level - half_width, level + half_width]))
             floor = float(law.upper[cell] - law.lower[cell]) / math.sqrt(12)
             return Interval(value, math.hypot(max(high - value, value - low) / HALF_WIDTH, floor), floor=floor)
-        if min(level, 1 - level) * self._observations < 1:
+        if outside < 1:
             raise Declined(f"{self._observations:,} observations do not reach this quantile; raise max_samples")
         return Interval(value, math.nan, "no interval: too few observations beyond this quantile")

@@ -15,14 +15,17 @@ from psarena.core.statistic import Statistic
 MOST_ATOMS = 2048
 SPLIT = np.uint64(2**31)
 """Added to `first_cell` of a bin that holds more cells than one."""
-_BITS = 10
-_MOST_EXTRA_BITS = 3
+_BITS, _BLOCK_BITS = 10, 7
+_MOST_EXTRA_BITS = 2
 _MOST_OCTAVES = 96
 _SPARE_OCTAVES = 8
 
 
 class Layout:
-    """Cell i holds the values in [cuts[i - 1], cuts[i]); those lie between `lower[i]` and `upper[i]`."""
+    """Cell i holds the values in [cuts[i - 1], cuts[i]); those lie between `lower[i]` and `upper[i]`.
+
+    `blocks` are the first cells of wider stretches, in which a marked point still stands alone.
+    """
 
     def __init__(
         self, pilot: Floats, statistics: Sequence[Statistic], atoms: Sequence[float], precision: float, discrete: bool
@@ -46,17 +49,11 @@ class Layout:
         codes = np.arange(self.base + 1, last + 1, dtype=np.int64)
         edges = self.origin + (codes << self.shift).view(np.float64)
 
-        # Fine bins are merged, except around the quantiles that are asked for.
-        kept = codes % 2**extra_bits == 0
-        for level in levels if extra_bits else []:
-            start, stop = np.quantile(pilot, [max(level / 3, 3 * level - 2), min(3 * level, (2 + level) / 3)])
-            kept |= (edges >= start) & (edges <= (stop if level < 0.999 else np.inf))
-
         asked = [statistic.at for statistic in statistics if statistic.is_probability]
         marks = _distinct([*asked, *atoms[:MOST_ATOMS], *_repeated(pilot)])
         starts = marks - SAME_POINT * np.abs(marks)
         ends = np.nextafter(marks + SAME_POINT * np.abs(marks), np.inf)
-        kept &= np.searchsorted(starts, edges, side="right") == np.searchsorted(ends, edges, side="right")
+        kept = np.searchsorted(starts, edges, side="right") == np.searchsorted(ends, edges, side="right")
         self.cuts = np.unique(np.concatenate([edges[kept], starts, ends, [np.inf]]))
         self.first_cell = np.append(0, np.searchsorted(self.cuts, edges, side="right")).astype(np.uint32)
         last_cell = np.append(np.searchsorted(self.cuts, edges, side="left"), self.cuts.size - 1)
@@ -67,6 +64,11 @@ class Layout:
             self.lower, self.upper = np.ceil(self.lower), np.ceil(self.upper) - 1
         marked = self.cell_of(marks)
         self.lower[marked] = self.upper[marked] = marks
+        coarse = self.cell_of(edges[codes % 2 ** (_BITS + extra_bits - _BLOCK_BITS) == 0])
+        self.blocks = np.unique(np.concatenate([[0], coarse, marked, marked + 1]))
+
+    def block_of(self, cell: int) -> int:
+        return int(np.searchsorted(self.blocks, cell, side="right")) - 1
 
     def cell_of(self, points: Floats | float) -> np.ndarray:
         return np.asarray(np.searchsorted(self.cuts, points, side="right"))

@@ -1,6 +1,7 @@
-"""Moments and a histogram for each of a fixed number of independent groups. Its size does not grow with the run."""
+"""Moments and a histogram, kept for a fixed number of independent groups. Their size does not grow with the run."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -24,28 +25,36 @@ def unpack(observations: Observations) -> tuple[Floats, Floats | None]:
 
 
 class Sketch:
-    """Each group receives batches of the same sizes, so the groups are independent and alike."""
+    """Each group receives batches of the same sizes, so the groups are independent and alike.
+
+    `counts` is by cell, for all groups together. Standard errors need only `group_counts`, by block, and `sums`.
+    """
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.counts = np.zeros((GROUPS, layout.cuts.size))
+        self.counts = np.zeros(layout.cuts.size)
+        self.group_counts = np.zeros((GROUPS, layout.blocks.size))
         self.sums = np.zeros((GROUPS, 3))
         self.low, self.high = math.inf, -math.inf
         self.values_seen = 0
         self.weighted = False
+        self._batch_counts = np.zeros(layout.cuts.size)
 
-    def add(self, group: int, observations: Observations) -> None:
+    def add(self, group: int, batch: Iterable[Observations]) -> None:
         from psarena.estimation.kernel import record
 
-        values, weights = unpack(observations)
-        layout = self.layout
-        bins = (layout.cuts, layout.first_cell, layout.origin, layout.shift, layout.base)
-        low, high = record(values, weights, self.counts[group], self.sums[group], *bins, layout.centre, layout.scale)
-        if math.isnan(low):
-            raise ValueError("the estimator gave a value that is not finite")
-        self.low, self.high = min(self.low, low), max(self.high, high)
-        self.values_seen += values.size
-        self.weighted |= weights is not None
+        layout, counts = self.layout, self._batch_counts
+        bins = layout.cuts, layout.first_cell, layout.origin, layout.shift, layout.base, layout.centre, layout.scale
+        for values, weights in map(unpack, batch):
+            low, high = record(values, weights, counts, self.sums[group], *bins)
+            if math.isnan(low):
+                raise ValueError("the estimator gave a value that is not finite")
+            self.low, self.high = min(self.low, low), max(self.high, high)
+            self.values_seen += values.size
+            self.weighted |= weights is not None
+        self.counts += counts
+        self.group_counts[group] += np.add.reduceat(counts, layout.blocks)
+        counts.fill(0)
 
 
 class Histogram:
@@ -53,7 +62,7 @@ class Histogram:
 
     def __init__(self, sketch: Sketch) -> None:
         self._layout = layout = sketch.layout
-        self.upto = np.append(0.0, np.cumsum(sketch.counts.sum(axis=0)))
+        self.upto = np.append(0.0, np.cumsum(sketch.counts))
         self.upto /= self.upto[-1]
         wide = layout.lower < layout.upper
         self.lower = np.where(wide, np.clip(sketch.low, layout.lower, layout.upper), layout.lower)

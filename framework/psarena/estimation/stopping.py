@@ -87,8 +87,7 @@ def simulate(
     while True:
         round_number += 1
         for group in range(GROUPS):
-            for observations in sampler.draw(generator(round_number, group), target - done):
-                sketch.add(group, observations)
+            sketch.add(group, sampler.draw(generator(round_number, group), target - done))
             on_progress((done + (target - done) * (group + 1) / GROUPS) / wanted)
         done = target
         if not sketch.values_seen:

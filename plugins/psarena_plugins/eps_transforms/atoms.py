@@ -13,6 +13,7 @@ jobs, for as long as the terms are few.
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from psarena import Floats
 from psarena_plugins.eps_transforms.lattice import lattice_atoms
@@ -36,7 +37,7 @@ def sojourn_atoms(queue: OpenQueue, sojourn: Sojourn, horizon: float) -> Atoms:
     sizes, shares = sizes[wanted], shares[wanted]
     found = Atoms(np.empty(0), np.empty(0))
     if sizes.size:
-        lasting = _lasting(queue, sizes)
+        lasting = outlasting(queue, sizes)
         short = values[(values > 0) & (values < sizes[-1] * (1 - 1e-12))]
         # With two sizes or more, the first atom that involves a short job is at the sum of the two smallest.
         first = sizes[sizes > short[0]][0] + short[0] if short.size else math.inf
@@ -51,20 +52,29 @@ def sojourn_atoms(queue: OpenQueue, sojourn: Sojourn, horizon: float) -> Atoms:
     return Atoms(points, masses, found.complete_below, found.error)
 
 
-def _lasting(queue: OpenQueue, sizes: Floats) -> Floats:
-    """r: the load times the chance that a job found in service has more than this size to go."""
+def outlasting(queue: OpenQueue, sizes: Floats) -> Floats:
+    """r at increasing sizes: the load times the chance that a job found in service has more than that to go."""
     law = queue.sizes
     values, masses = law.atoms
     if values.size:
         above = np.searchsorted(values, sizes, side="right")
         work, count = (np.append(np.cumsum(terms[::-1])[::-1], 0)[above] for terms in (masses * values, masses))
         return np.asarray(queue.arrival_rate * np.maximum(work - sizes * count, 0))
-    [size] = sizes
-    excess = law.mean - size * survival_moments(law, np.array([0, size]), 1)[0, 0]
-    if excess < 1e-4 * law.mean:  # The difference has lost its digits.
-        edges = geometric_edges(size, 1e30 * size, 1.5)
-        excess = np.diff(edges) @ survival_moments(law, edges, 1)[:, 0]
-    return np.array([queue.arrival_rate * excess])
+    edges = np.concatenate([[0], sizes])
+    parts = np.diff(edges) * survival_moments(law, edges, 1)[:, 0]
+    beyond = law.mean - parts.sum()
+    if beyond < 1e-4 * law.mean:  # The difference has lost its digits.
+        edges = geometric_edges(sizes[-1], 1e30 * sizes[-1], 3)
+        beyond = np.diff(edges) @ survival_moments(law, edges, 1)[:, 0]
+    return np.asarray(queue.arrival_rate * (beyond + np.append(np.cumsum(parts[:0:-1])[::-1], 0)))
+
+
+def undisturbed_masses(queue: OpenQueue, seen: int | None, sizes: Floats, r: Floats, others: ArrayLike) -> Floats:
+    """The chance that a job of each size finds so many others, and nobody comes or goes during its stay."""
+    quiet = np.exp(-_visible_rate(queue) * sizes)
+    if seen is None:
+        return np.asarray((1 - queue.load) * quiet * np.power(r * quiet, others))
+    return np.asarray(quiet * np.power(r * quiet / queue.load, others))
 
 
 def _visible_rate(queue: OpenQueue) -> float:
@@ -76,14 +86,13 @@ def _undisturbed(
     queue: OpenQueue, seen: int | None, sizes: Floats, shares: Floats, lasting: Floats, horizon: float, fewest: int
 ) -> Atoms:
     """The atoms at multiples of the size; in steady state, those with at least `fewest` others."""
-    quiet = np.exp(-_visible_rate(queue) * sizes)
     if seen is not None:
-        return Atoms((seen + 1) * sizes, shares * quiet * (lasting * quiet / queue.load) ** seen)
-    vanishes = 700 / -math.log(max((lasting * quiet).max(), 1e-300))
+        return Atoms((seen + 1) * sizes, shares * undisturbed_masses(queue, seen, sizes, lasting, seen))
+    vanishes = 700 / -math.log(max((lasting * np.exp(-_visible_rate(queue) * sizes)).max(), 1e-300))
     needed = int(min(horizon / sizes[0], vanishes)) + 1
     most = min(needed, max(_MOST_TERMS // sizes.size, 1))
     others = np.arange(fewest, most)[:, None]
-    points, masses = (others + 1) * sizes, shares * (1 - queue.load) * quiet * (lasting * quiet) ** others
+    points, masses = (others + 1) * sizes, shares * undisturbed_masses(queue, None, sizes, lasting, others)
     kept = (points <= horizon * (1 + 1e-9)) & (masses > 0)
     return Atoms(*merged(points[kept], masses[kept]), math.inf if most == needed else (most + 1) * sizes[0])
 
@@ -111,10 +120,8 @@ def _expanded_for(
     values, masses = queue.sizes.atoms
     is_short = (values > 0) & (values < size * (1 - 1e-12))
     short = values[is_short], queue.arrival_rate * masses[is_short]
-    if seen is None:
-        power, start, scale = -1, size, share * (1 - queue.load) * quiet
-    else:
-        power, start, scale = -1 - seen, (seen + 1) * size, share * quiet * (lasting * quiet / queue.load) ** seen
+    power, start = -1 - (seen or 0), (1 + (seen or 0)) * size
+    scale = share * undisturbed_masses(queue, seen, np.array([size]), np.array([lasting]), seen or 0)[0]
 
     sums: Measure = np.zeros(1), np.ones(1)
     series, terms = [sums], [sums]

@@ -17,21 +17,21 @@ _MOST_TERMS = 6e7
 _NEGLIGIBLE = 1e-17
 
 
-def mixed_transform(law: Law, given: Given, slowdown: float, s: Complexes, horizon: float, level: int) -> Complexes:
-    """Leaves out the jobs that cannot finish by `horizon`. `slowdown` is roughly sojourn time over size."""
+def mixing_rule(law: Law, given: Given, slowdown: float, s: Complexes, horizon: float) -> Iterator[tuple[Floats, Floats]]:
+    """Sizes above 0 and their weights, by scale, less the jobs that cannot finish by `horizon`.
+
+    `slowdown` is roughly sojourn time over size.
+    """
     largest = _largest_that_matters(law, given, s[:1], horizon / slowdown, min(horizon, law.support[1]))
     # As a function of the size, the cdf at t jumps at t/k and falls steeply near t/slowdown. The cells follow that as
     # finely as the series does. Far below, the transform is a smooth function of s × size × slowdown.
     busy = min(horizon / max(8 * slowdown, s.size), largest)
-    flat = min(0.01 / (abs(s[-1]) * slowdown), 1e-3 * law.mean, busy)
+    flat = min(0.1 / (abs(s[-1]) * slowdown), 1e-2 * law.mean, busy)
     edges = np.concatenate([[0], geometric_edges(flat, busy, 1.5), geometric_edges(busy, largest, 1 + 4 / s.size)])
     sizes, weights = integration_rule(law, np.unique(edges))
     if sizes.size * s.size > _MOST_TERMS:
         raise TooCostly("mixing over the sizes takes too many terms")
-    total = np.full(s.size, 1 - law.survival(np.zeros(1))[0], complex)
-    for part in by_scale(sizes, flat):
-        total += given(s, sizes[part], level, weights[part])
-    return total
+    return ((sizes[part], weights[part]) for part in by_scale(sizes, flat))
 
 
 def by_scale(sizes: Floats, smallest: float) -> Iterator[slice]:

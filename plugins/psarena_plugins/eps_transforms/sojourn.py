@@ -7,10 +7,11 @@ import numpy as np
 
 from psarena import Declined, Floats
 from psarena_plugins.eps_transforms import moments
-from psarena_plugins.eps_transforms.atoms import sojourn_atoms
-from psarena_plugins.eps_transforms.mixing import Given, mixed_transform
+from psarena_plugins.eps_transforms.atoms import outlasting, sojourn_atoms, undisturbed_masses
+from psarena_plugins.eps_transforms.mixing import Given, mixing_rule
 from psarena_plugins.numerics.atoms import Atoms, merged
-from psarena_plugins.numerics.fourier import Complexes
+from psarena_plugins.numerics.fourier import Complexes, transform_of
+from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
 from psarena_plugins.queues import OpenQueue, Sojourn
 
 _MOST_KINKS = 200_000
@@ -24,13 +25,36 @@ class SojournLaw:
             sojourn = Sojourn(size=queue.sizes.support[0], seen=sojourn.seen)
         self._queue, self._sojourn, self._given, self._variance = queue, sojourn, given, cache(variance)
         self._slowdown = max(1 / (1 - queue.load), 1 + (sojourn.seen or 0))
+        low, high = queue.sizes.support
+        has_corners = sojourn.size is None and not queue.sizes.atoms[0].size and (low > 0 or high < np.inf)
+        self._explicit_counts = [] if not has_corners else [0, 1, 2, 3] if sojourn.seen is None else [sojourn.seen]
         self.least = sojourn.size or queue.sizes.support[0]
         self.scale = (sojourn.size or queue.sizes.mean) * self._slowdown
 
     def transform(self, s: Complexes, horizon: float, level: int) -> Complexes:
-        if self._sojourn.size is None:
-            return mixed_transform(self._queue.sizes, self._given, self._slowdown, s, horizon, level)
-        return self._given(s, np.array([self._sojourn.size]), level, np.ones(1))
+        if self._sojourn.size is not None:
+            return self._given(s, np.array([self._sojourn.size]), level, np.ones(1))
+        law = self._queue.sizes
+        total = np.full(s.size, 1 - law.survival(np.zeros(1))[0], complex)
+        for sizes, weights in mixing_rule(law, self._given, self._slowdown, s, horizon):
+            total += self._given(s, sizes, level, weights)
+            for others in self._explicit_counts:
+                masses = weights * undisturbed_masses(self._queue, self._sojourn.seen, sizes, outlasting(self._queue, sizes), others)
+                total -= transform_of(Atoms((others + 1) * sizes, masses), s)
+        return total
+
+    def explicit(self, t: Floats) -> Floats:
+        """The jobs that find a few others and see no change. Their density jumps wherever that of the sizes does."""
+        if not self._explicit_counts or t.max() <= self.least:
+            return np.zeros(t.size)
+        law, limits = self._queue.sizes, [t / (others + 1) for others in self._explicit_counts]
+        edges = np.unique(np.concatenate([[0], geometric_edges(1e-3 * law.mean, max(t.max(), law.mean), 1.2), *limits]))
+        sizes, weights = integration_rule(law, edges)
+        r, total = outlasting(self._queue, sizes), np.zeros(t.size)
+        for others, limit in zip(self._explicit_counts, limits, strict=True):
+            masses = weights * undisturbed_masses(self._queue, self._sojourn.seen, sizes, r, others)
+            total += np.append(0, np.cumsum(masses))[np.searchsorted(sizes, limit)]
+        return total
 
     def atoms(self, horizon: float) -> Atoms:
         return sojourn_atoms(self._queue, self._sojourn, horizon)

@@ -14,6 +14,8 @@ from psarena_plugins.numerics.fourier import PERIODS, Complexes, Series, line, t
 _FIRST_TERMS = 96
 _LAST_LEVEL = 9
 _MOST_ATOMS = 50_000
+# For whole curves. The estimates of error are five times or more on the safe side.
+CURVE_LEVELS, _CURVE_AIM, _CURVE_WORST = 3, 5e-4, 2e-2
 
 
 class TooCostly(Declined):
@@ -28,7 +30,13 @@ class Transformed(Protocol):
     """A typical value."""
 
     def transform(self, s: Complexes, horizon: float, level: int) -> Complexes:
-        """E exp(−sV) of any law that agrees with this one up to `horizon`; a higher `level` is more accurate."""
+        """E exp(−sV) of any law that agrees with this one up to `horizon`; a higher `level` is more accurate.
+
+        It leaves out the part that `explicit` gives.
+        """
+
+    def explicit(self, t: Floats) -> Floats:
+        """The cdf of a part of the law that is known outright, and would only slow the inversion."""
 
     def atoms(self, horizon: float) -> Atoms:
         """Those up to `horizon`, or as many of them as can be found."""
@@ -83,7 +91,23 @@ class Band:
                 other, other_error = series.from_within(t, ends[index - 1], ends[index])
                 if other_error < error and abs(other - direct) <= direct_error + other_error:
                     value, error = other, other_error
-        return value + float(self.atoms.upto(t)), error + self.atoms.error
+        return value + float(self._known(np.array([t]))[0]), error + self.atoms.error
+
+    def _known(self, t: Floats) -> Floats:
+        return self.atoms.upto(t) + self._law.explicit(t)
+
+    def curve(self, points: Floats) -> Floats:
+        """The cdf at many points, roughly. NaN where this band cannot tell."""
+        own = points > self.top / 2.001
+        try:
+            for series in self.levels(CURVE_LEVELS):
+                rest, errors = series.direct(points)
+                if errors[own].max(initial=0) <= _CURVE_AIM:
+                    break
+        except TooCostly:
+            return np.full(points.size, np.nan)
+        cdf = np.clip(rest + self._known(points), 0, 1)
+        return np.where(errors <= np.where(own, _CURVE_WORST, np.minimum(_CURVE_AIM, cdf / 10)), cdf, np.nan)
 
     def quantile(self, series: Series, level: float, good_enough: float) -> float:
         """The smallest t at which `cdf` reaches the level; NaN if that is outside the band."""

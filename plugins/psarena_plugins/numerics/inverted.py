@@ -6,13 +6,12 @@ import numpy as np
 
 from psarena import Declined, Estimate, Floats, Prediction, Statistic
 from psarena_plugins.numerics.atoms import SAME_POINT
-from psarena_plugins.numerics.band import Band, Transformed
+from psarena_plugins.numerics.band import CURVE_LEVELS, Band, Transformed
 from psarena_plugins.numerics.fourier import FLOOR
 
 # Errors: absolute for a probability, relative for a quantile. Refinement goes on until the first is met. Up to the
 # second an answer carries no note, and past the third it is declined.
 _AIM, _SILENT, _WORST = 5e-8, 1e-6, 1e-3
-_CURVE_AIM, _CURVE_WORST, _CURVE_LEVELS = 5e-4, 5e-3, 4
 
 
 class Inverted(Prediction):
@@ -73,9 +72,9 @@ class Inverted(Prediction):
             raise Declined(f"the inversion reaches only {error:.0e} here, beside an atom or a kink that it cannot take out")
         if error <= _WORST * value:
             return Estimate(value, note=f"accurate to {error:.0e}" if error > _SILENT else "")
-        if tail:
+        if tail and error > 0.02 * value:
             raise Declined(f"the tail is below {value + error:.1e}, too small for the inversion, whose error is {error:.0e}")
-        return Estimate(round(value, -math.ceil(math.log10(error))), note=f"accurate to {error:.0e}")
+        return Estimate(round(value, -math.floor(math.log10(2 * error))), note=f"accurate to {error:.0e}")
 
     def _quantile(self, level: float) -> Estimate:
         if level <= self._at_the_start(self._source.least) * (1 + 1e-14):
@@ -103,7 +102,7 @@ class Inverted(Prediction):
         top = self._band(self._source.scale).top
         while True:
             band = self._band(top)
-            for series in band.levels(_CURVE_LEVELS):
+            for series in band.levels(CURVE_LEVELS):
                 (at_half, half_error), (at_top, error) = (band.cdf(series, t, _AIM) for t in (top / 2, top))
                 if max(half_error, error) < 0.01 * min(level, 1 - level):
                     break
@@ -121,20 +120,16 @@ class Inverted(Prediction):
         pending = points > self._source.least * (1 + SAME_POINT)
         values[~pending] = self._source.atoms(self._source.least).upto(points[~pending])
         while pending.any():
-            band = self._band(points[pending].max())
-            own = pending & (points > band.top / 2.001)
-            near = np.flatnonzero(pending & (points > band.top / 16))
-            pending[own] = False
-            try:
-                for series in band.levels(_CURVE_LEVELS):
-                    rest, errors = series.direct(points[near])
-                    if errors[own[near]].max(initial=0) <= _CURVE_AIM:
-                        break
-            except Declined:
-                continue
-            cdf = np.clip(rest + band.atoms.upto(points[near]), 0, 1)
-            good = errors <= np.where(own[near], _CURVE_WORST, np.minimum(_CURVE_AIM, cdf / 20))
-            values[near[good]], pending[near[good]] = cdf[good], False
+            largest = points[pending].max()
+            # A band that is already there often serves the octaves below its own.
+            for band in [*(old for old in self._bands.values() if 1 <= old.top / largest <= 16), None]:
+                band = band or self._band(largest)
+                near = np.flatnonzero(pending & (points > band.top / 16) & (points <= band.top * 1.001))
+                if near.size:
+                    values[near], own = band.curve(points[near]), points[near] > band.top / 2.001
+                    pending[near] = np.isnan(values[near]) & ~own
+                if not pending[points == largest].any():
+                    break
         return values
 
     def quantiles(self, levels: Floats) -> Floats:

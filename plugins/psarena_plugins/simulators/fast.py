@@ -87,9 +87,9 @@ def _tagged_in_steady_state(queue: OpenQueue, sojourn: Sojourn) -> Sampler:
     def draw(rng: Generator, count: int) -> Iterator[Floats]:
         from psarena_plugins.simulators.runs import Server
 
-        server = Server(queue, rng, count * cost / 2)
+        server = Server(queue, rng, count * cost / 2, sojourn.size)
         for starts in _steady_states(queue, rng, count, sojourn.seen):
-            yield from server.sojourns(starts, 1, sojourn.size)
+            yield from server.sojourns(starts, 1)
 
     return sampler(queue, sojourn, draw, cost=cost)
 
@@ -102,9 +102,9 @@ def _tagged_from_empty(queue: OpenQueue, sojourn: Sojourn) -> Sampler:
         from psarena_plugins.simulators.runs import EMPTY, Server
 
         jobs = math.ceil(count * stride)
-        main, copies = Server(queue, rng, jobs), Server(queue, rng, jobs)
+        main, copies = Server(queue, rng, jobs, sojourn.size), Server(queue, rng, jobs, sojourn.size)
         for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=sojourn.seen):
-            yield from copies.sojourns(found, 1, sojourn.size)
+            yield from copies.sojourns(found, 1)
 
     cost = 2 * stride if sojourn.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, sojourn)
     return regenerative_sampler(queue, sojourn, draw, stride, cost)

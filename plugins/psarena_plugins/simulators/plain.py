@@ -16,7 +16,7 @@ _JOBS_AT_ONCE = 2**16
 @estimator("remaining-list")
 def remaining_list(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
     """Sigman's sorted list of remaining sizes, O(n) an event: slow and plain, the cross-check."""
-    stride, cost = 1.0, 1.0
+    stride, cost, size = 1.0, 1.0, getattr(quantity, "size", None)
     if isinstance(quantity, Sojourn) and quantity.size is not None:
         stride = tagged_cost(queue, quantity) if quantity.seen is None else 1
         cost = 2 * stride if quantity.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, quantity)
@@ -24,7 +24,7 @@ def remaining_list(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler
     def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
         jobs = math.ceil(count * stride)
         for done in range(0, jobs, _JOBS_AT_ONCE):
-            yield _busy_periods(Tape(queue, rng), quantity, min(_JOBS_AT_ONCE, jobs - done), 1 / stride)
+            yield _busy_periods(Tape(queue, rng, size), quantity, min(_JOBS_AT_ONCE, jobs - done), 1 / stride)
 
     return regenerative_sampler(queue, quantity, draw, stride, cost)
 

@@ -28,23 +28,23 @@ EMPTY = Starts(np.zeros(1, np.int64), np.empty(0))
 class Server:
     """A server that takes its arrivals from one stream, however many runs it makes."""
 
-    def __init__(self, queue: OpenQueue, rng: Generator, expected_jobs: float) -> None:
-        self._traffic, self._rng = Traffic(queue, rng), rng
+    def __init__(self, queue: OpenQueue, rng: Generator, expected_jobs: float, tagged_size: float | None = None) -> None:
+        self._traffic, self._rng = Traffic(queue, rng, tagged_size), rng
+        self._tagged_size = -1.0 if tagged_size is None else tagged_size
         self._block = int(min(max(1.1 * expected_jobs, 64), _BLOCK))
         self._state = np.zeros(1, virtual_time.STATE)
         self._keys, self._tags = np.empty(256), np.empty(256)
         self._gaps = self._sizes = np.empty(0)
 
     def sojourns(
-        self, starts: Starts, window: int, tagged_size: float | None = None, until_empty: bool = False
+        self, starts: Starts, window: int, until_empty: bool = False
     ) -> Iterator[Floats]:
         """As `virtual_time.record_runs`. Each array is overwritten by the next."""
         out = np.empty(0)
-        size = -1.0 if tagged_size is None else tagged_size
         for inputs in self._steps(starts):
             if out.size < _BLOCK + 2 * self._keys.size:
                 out = np.empty(_BLOCK + 2 * self._keys.size)
-            yield out[: virtual_time.record_runs(*inputs, window, size, until_empty, out)]
+            yield out[: virtual_time.record_runs(*inputs, window, self._tagged_size, until_empty, out)]
 
     def watch(
         self, starts: Starts, window: int, until_empty: bool, chance: float = 0.0, seen: int | None = None

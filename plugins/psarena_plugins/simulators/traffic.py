@@ -3,29 +3,53 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
 from numpy.random import Generator
 
 from psarena import Floats, Sampler
-from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
+from psarena_plugins.queues import Law, OpenQueue, QueueLength, Sojourn
 
 Draw = Callable[[Generator, int], Iterable[Floats | tuple[Floats, Floats]]]
 
 # From empty, a run of this many relaxation times gives intervals their nominal coverage.
 _RELAXATION_TIMES = 400
+_VISIBLE, _MOST_ARRIVALS_FOR_AN_ATOM = 3e-8, 30
 
 
 @dataclass
 class Traffic:
     queue: OpenQueue
     rng: Generator
+    tagged_size: float | None = None
+
+    def __post_init__(self) -> None:
+        """Keeps sojourn times that are merely near an atom from being counted as on it.
+
+        A law like gamma(scv=10) puts a tenth of its mass below 1e-9. A job or a gap that small would move a sojourn
+        time off an atom by less than the sketch can see, so where there are atoms it is raised until it can.
+        """
+        queue = self.queue
+        self._gap_unit = 1 / (queue.arrival_rate * queue.arrivals.mean)
+        atom = self.tagged_size or (queue.sizes.mean if queue.sizes.atoms[0].size else 0.0)
+        visible = _VISIBLE * atom if queue.arrival_rate * atom < _MOST_ARRIVALS_FOR_AN_ATOM else 0.0
+        self._least_size, self._least_gap = _floor(queue.sizes, visible), _floor(queue.arrivals, visible / self._gap_unit)
 
     def draw(self, count: int) -> tuple[Floats, Floats]:
         """The gap after each of `count` jobs, and its size."""
-        gaps = self.queue.arrivals.sample(self.rng, count)
-        gaps *= 1 / (self.queue.arrival_rate * self.queue.arrivals.mean)
-        return gaps, self.queue.sizes.sample(self.rng, count)
+        gaps, sizes = self.queue.arrivals.sample(self.rng, count), self.queue.sizes.sample(self.rng, count)
+        for draws, least in ((gaps, self._least_gap), (sizes, self._least_size)):
+            if least:
+                np.maximum(draws, least, out=draws)
+        gaps *= self._gap_unit
+        return gaps, sizes
+
+
+def _floor(law: Law, least: float) -> float:
+    matters = least and not law.atoms[0].size and law.survival(np.array([least]))[0] < 1 - 1e-6
+    return least if matters else 0.0
 
 
 def burstiness(queue: OpenQueue) -> float:
@@ -44,7 +68,7 @@ def tagged_cost(queue: OpenQueue, sojourn: Sojourn) -> float:
 
 def relaxation(queue: OpenQueue) -> float:
     """The arrivals over which the queue forgets its length."""
-    return 1 + (min(queue.arrivals.scv, 100) + min(queue.sizes.scv, 100)) / (1 - queue.load) ** 2
+    return 1 + (min(queue.arrivals.scv, 100) + (queue.sizes.scv if queue.sizes.moments > 2 else 100)) / (1 - queue.load) ** 2
 
 
 def sampler(queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, **planning: Any) -> Sampler:
@@ -56,9 +80,18 @@ def sampler(queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, **pla
         draw,
         moments=queue.sizes.moments if mixed else math.inf,
         heavy=f"sizes of {queue.sizes} have no moment of order {queue.sizes.moments:g} or more",
+        unseen=partial(_unseen_share, queue.sizes) if mixed else lambda order, observations: 0.0,
         constant=alone,
         **planning,
     )
+
+
+def _unseen_share(law: Law, order: int, jobs: int) -> float:
+    """The share of E[S^order] that lies above the largest size that so many jobs are likely to have."""
+    sizes = law.mean * np.geomspace(1e-6, 1e30, 2000)
+    survival = law.survival(sizes)
+    terms = -np.diff(survival) * (sizes[1:] / law.mean) ** order
+    return float(terms[survival[:-1] < 1 / jobs].sum() / terms.sum())
 
 
 def regenerative_sampler(queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, stride: float, cost: float) -> Sampler:

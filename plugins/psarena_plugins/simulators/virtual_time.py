@@ -17,6 +17,7 @@ UNRECORDED = -1.0
 _SHORT, _LONG = np.uint64(40), np.uint64(96)
 # A departure that rounding puts this little after an arrival, relatively, is at the same instant.
 _TIE = 1 + 1e-13
+_TINY = 1e-11
 
 STATE = np.dtype(
     [
@@ -154,7 +155,13 @@ def record_runs(
         if to_record > 0 or until_empty:
             size, tag = (size if tagged_size < 0 else tagged_size), now
             to_record -= 1
-            recorded_present += 1
+            if size < _TINY * now and size * (np.int64(n) + 1) < gaps[arrival]:
+                # Added to `attained` it would lose its digits. It is gone before anything else happens.
+                out[written] = size * (np.int64(n) + 1)
+                written += ONE
+                size, tag = 0.0, UNRECORDED
+            else:
+                recorded_present += 1
         n += ONE
         if listed:
             _insert(keys, tags, n, attained + size, tag)
