@@ -14,7 +14,12 @@ from psarena.core.errors import InputError
 @click.argument("model")
 @click.argument("assignments", nargs=-1, metavar="[KEY=VALUE]...")
 @click.option("--quantity", help="What to ask about.  [default: the model's first]")
-@click.option("--stat", "statistics", multiple=True, help="Such as p99 or 'tail(5)'. May be repeated.  [default: mean, sd, p50, p99]")
+@click.option(
+    "--stat",
+    "statistics",
+    multiple=True,
+    help="Such as p99 or 'tail(5)'. May be repeated.  [default: mean, sd, p50, p99]",
+)
 @click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
 @click.option("--reference", help="An estimator or an exact method.  [default: the first estimator that applies]")
 @click.option("--simulate/--no-simulate", default=True, help="Whether to run the simulation.")
@@ -46,7 +51,9 @@ def ask(
     plugins = options.pop("plugins")
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
         fields = load_catalogue(plugins).question(model, options["quantity"]).model.model_fields
-        textual = {key for key, field in fields.items() if any(word in str(field.annotation) for word in ("str", "Path"))}
+        textual = {
+            key for key, field in fields.items() if any(word in str(field.annotation) for word in ("str", "Path"))
+        }
         study = Study(
             model=model,
             quantity=options.pop("quantity"),

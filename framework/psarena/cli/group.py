@@ -24,7 +24,7 @@ class _Commands(click.Group):
         return load_catalogue().commands
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(self.commands | self._offered())
+        return list({**self.commands, **self._offered()})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         command = self.commands.get(cmd_name) or self._offered().get(cmd_name)
@@ -50,7 +50,9 @@ class _Commands(click.Group):
             return super().main(*arguments, **keywords)
 
 
-@click.group(cls=_Commands, commands=[run, ask, leaderboard, list_], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_Commands, commands=[run, ask, leaderboard, list_], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(package_name="psarena")
 def main() -> None:
     """Which formula can you trust for a processor-sharing system, and how wrong is it?

@@ -72,7 +72,9 @@ class Estimator(Method):
         return result
 
 
-def approximation(name: str, *, exact: bool = False, citation: str = "") -> Callable[[Callable[..., Any]], Approximation]:
+def approximation(
+    name: str, *, exact: bool = False, citation: str = ""
+) -> Callable[[Callable[..., Any]], Approximation]:
     """Make an approximation of `function(model, quantity)`, annotated with the classes that it applies to.
 
     It returns a `Prediction` or a SciPy distribution, or raises `Declined`. If it has a parameter `rng`, that is a

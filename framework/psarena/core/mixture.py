@@ -39,7 +39,7 @@ class Mixture:
         return getattr(self._rest, classic if hasattr(self._rest, "ppf") else modern)(*arguments)
 
     def _count(self, t: ArrayLike) -> Any:
-        return np.searchsorted(self._points, t + SAME_POINT * np.abs(t), side="right")
+        return np.searchsorted(self._points, np.add(t, SAME_POINT * np.abs(t)), side="right")
 
     def mean(self) -> float:
         return float(self._masses @ self._points + self._share * self._of_rest("mean", "mean"))

@@ -42,7 +42,12 @@ class Prediction:
         atoms = atoms or {}
         self._law = Mixture(list(atoms), list(atoms.values()), law) if atoms or law is not None else None
         self._function = statistics if callable(statistics) else None
-        given = {"mean": mean, "sd": sd, "variance": variance, **(statistics if isinstance(statistics, Mapping) else {})}
+        given = {
+            "mean": mean,
+            "sd": sd,
+            "variance": variance,
+            **(statistics if isinstance(statistics, Mapping) else {}),
+        }
         self._given = {Statistic.parse(key): _estimate(value) for key, value in given.items() if value is not None}
 
     @staticmethod

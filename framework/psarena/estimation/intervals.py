@@ -44,7 +44,7 @@ class Intervals:
         self._weights = sketch.sums[:, 0]
         self._observations = drawn if sketch.weighted else sketch.values_seen
         # The rule of three: the 95% bound on an event that so many independent trials never showed.
-        trials = max(min(drawn / sampler.dependence, self._observations), np.count_nonzero(self._weights))
+        trials = max(min(drawn / sampler.dependence, self._observations), int(np.count_nonzero(self._weights)))
         self._bound = min(3 / trials, 1.0)
 
     def of(self, statistic: Statistic) -> Interval:

@@ -36,7 +36,7 @@ def record(
         # Short passes with one task each let the processor overlap the cache misses.
         part = values[start : start + _STRIDE]
         for i in range(part.size):
-            code = (np.float64(part[i] - origin).view(np.int64) >> shift) - base
+            code = int(np.float64(part[i] - origin).view(np.int64) >> shift) - base
             cells[i] = first_cell[np.uint64(min(max(code, 0), last_bin))]
         for i in range(part.size):
             value = part[i]

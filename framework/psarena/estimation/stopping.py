@@ -96,7 +96,9 @@ def simulate(
                 raise Declined("the conditions are too rare to observe within max_samples")
         else:
             intervals = Intervals(sketch, sampler, done * GROUPS)
-            wanted = min(max(_wanted(intervals, statistic, goal, done, modest) for statistic in goal.statistics), budget)
+            wanted = min(
+                max(_wanted(intervals, statistic, goal, done, modest) for statistic in goal.statistics), budget
+            )
             if wanted <= done:
                 return Simulated(intervals, goal, round(done * GROUPS * sampler.cost), exhausted=done == budget)
         # An early forecast is rough, so a round grows the run eightfold at most.

@@ -59,7 +59,9 @@ class Catalogue:
 def _key(kind: str, item: Any) -> Any:
     expected: dict[str, type] = {"approximations": Approximation, "estimators": Estimator, "quantities": Question}
     is_model = isinstance(item, type) and issubclass(item, Model)
-    if not (is_model if kind == "models" else isinstance(item, expected.get(kind, Path if kind == "studies" else object))):
+    if not (
+        is_model if kind == "models" else isinstance(item, expected.get(kind, Path if kind == "studies" else object))
+    ):
         raise TypeError(f"psarena_{kind} offered {item!r}, which is not one of them")
     if kind == "studies":
         return item.stem

@@ -35,6 +35,7 @@ def miss(value: float, reference: float) -> str:
     ratio = value / reference
     if ratio >= 2 or 0 < ratio <= 0.5:
         factor = max(ratio, 1 / ratio)
-        return f"{factor:{'.1f' if factor < 10 else ',.0f' if factor < 1e6 else '.1e'}}× too {'high' if ratio > 1 else 'low'}"
+        form = ".1f" if factor < 10 else ",.0f" if factor < 1e6 else ".1e"
+        return f"{factor:{form}}× too {'high' if ratio > 1 else 'low'}"
     text = percent(ratio - 1)
     return "0.00%" if text.lstrip("-") == "0.00%" else ("+" if ratio > 1 else "") + text

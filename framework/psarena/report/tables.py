@@ -84,7 +84,9 @@ def _csv(records: Sequence[Row], keys: Sequence[str]) -> str:
         return "'" + printable(value) if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
 
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows([keys, *([inert(record[key]) for key in keys] for record in records)])
+    csv.writer(buffer, lineterminator="\n").writerows(
+        [keys, *([inert(record[key]) for key in keys] for record in records)]
+    )
     return buffer.getvalue().removesuffix("\n")
 
 

@@ -37,7 +37,9 @@ def leaderboard_notes(results: xr.Dataset) -> list[str]:
     """What the leaderboard leaves out: impossible cells, failures, and references that fell short."""
     status = results["reference_status"]
     cells = status.isel(statistic=0)
-    notes = _counted(results["reference_reason"].isel(statistic=0), cells == "invalid", f"of {cells.size} cells invalid")
+    notes = _counted(
+        results["reference_reason"].isel(statistic=0), cells == "invalid", f"of {cells.size} cells invalid"
+    )
     for name in results["approximation"].values:
         own = results[["status", "reason"]].sel(approximation=name)
         notes += _counted(own["reason"], own["status"] == "failed", f"answers of {name} failed")
@@ -45,7 +47,9 @@ def leaderboard_notes(results: xr.Dataset) -> list[str]:
     total = f"of {status.size} references"
     notes += _counted(reasons, status == "failed", f"{total} failed")
     notes += _counted(reasons, status == "declined", f"{total} missing")
-    notes += _counted(reasons, (status == "ok") & ~results["converged"] & scored, f"{total} not converged, still scored")
+    notes += _counted(
+        reasons, (status == "ok") & ~results["converged"] & scored, f"{total} not converged, still scored"
+    )
     notes += _counted(reasons.where(reasons != "", "it is zero"), (status == "ok") & ~scored, f"{total} not scored")
     return notes
 
@@ -86,18 +90,32 @@ def _answer_rows(results: xr.Dataset) -> list[Row]:
     for statistic in results["statistic"].values:
         cell = results.sel(statistic=statistic)
         if results.attrs["estimator"]:
-            names = {"value": "reference", "se": "reference_se", "status": "reference_status", "reason": "reference_reason"}
+            names = {
+                "value": "reference",
+                "se": "reference_se",
+                "status": "reference_status",
+                "reason": "reference_reason",
+            }
             rows.append(
                 {"statistic": statistic, "method": results.attrs["estimator"], "role": "reference"}
                 | {key: cell[name].item() for key, name in names.items()}
-                | {"converged": cell["converged"].item(), "relative_error": math.nan, "z": math.nan, "against": math.nan}
+                | {
+                    "converged": cell["converged"].item(),
+                    "relative_error": math.nan,
+                    "z": math.nan,
+                    "against": math.nan,
+                }
             )
         distance = np.nan_to_num(np.abs(cell["error"].values), nan=math.inf)
         for index in np.lexsort((np.where(cell["exact"], 0, distance), ~cell["exact"].values, cell["status"] != "ok")):
             own = cell.isel(approximation=index)
             rows.append(
                 {"statistic": statistic, "method": own["approximation"].item(), "se": own["value_se"].item()}
-                | {"role": "exact" if own["exact"] else "approximate", "converged": None, "against": cell["reference"].item()}
+                | {
+                    "role": "exact" if own["exact"] else "approximate",
+                    "converged": None,
+                    "against": cell["reference"].item(),
+                }
                 | {key: own[key].item() for key in ("value", "relative_error", "z", "status", "reason")}
             )
     return rows

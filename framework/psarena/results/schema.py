@@ -57,8 +57,16 @@ DIMENSIONS = ("approximation", "statistic", "level", "point")
 REASON_TABLE, REASON_CODE = "reason_text", "reason_code"
 
 # A parameter becomes a dimension of the dataset, a keyword of `sel` and a keyword of `ask`.
-RESERVED_NAMES = frozenset(
-    [*VARIABLES, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case"]
-    + ["indexers", "method", "tolerance", "drop"]
-    + ["model", "quantity", "statistics", "methods", "simulate", "seed", "precision", "max_samples", "plugins"]
+_SEL_KEYWORDS = ("indexers", "method", "tolerance", "drop")
+_ASK_KEYWORDS = (
+    "model",
+    "quantity",
+    "statistics",
+    "methods",
+    "simulate",
+    "seed",
+    "precision",
+    "max_samples",
+    "plugins",
 )
+RESERVED_NAMES = frozenset([*VARIABLES, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case", *_SEL_KEYWORDS, *_ASK_KEYWORDS])

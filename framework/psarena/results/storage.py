@@ -44,7 +44,9 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     try:
         stored = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
     except (OSError, ValueError, KeyError, RuntimeError) as error:
-        raise InputError(f'"{file}" is not a readable netCDF file: give a results.nc that `psarena run` wrote') from error
+        raise InputError(
+            f'"{file}" is not a readable netCDF file: give a results.nc that `psarena run` wrote'
+        ) from error
     version = stored.attrs.get("schema_version")
     if isinstance(version, int | np.integer) and version > SCHEMA_VERSION:
         raise InputError(f'"{file}" has schema_version = {version} and this psarena reads {SCHEMA_VERSION}: upgrade it')
@@ -77,17 +79,23 @@ def _as_netcdf(stored: xr.Dataset) -> memoryview:
 
 def _encoded(results: xr.Dataset) -> xr.Dataset:
     stored = results.copy()
-    reasons = pd.unique(np.concatenate([[""], *(pd.unique(results[name].values.ravel()) for name in _REASON_VARIABLES)]))
+    reasons = pd.unique(
+        np.concatenate([[""], *(pd.unique(results[name].values.ravel()) for name in _REASON_VARIABLES)])
+    )
     for name in (*_STATUS_VARIABLES, *_REASON_VARIABLES):
         is_status = name in _STATUS_VARIABLES
-        codes = pd.Index(STATUSES if is_status else reasons, dtype=object).get_indexer(results[name].values.ravel())
+        codes = pd.Index(STATUSES if is_status else reasons, dtype=object).get_indexer(
+            pd.Index(results[name].values.ravel(), dtype=object)
+        )
         stored[name] = results[name].copy(data=codes.reshape(results[name].shape).astype("i1" if is_status else "i4"))
         flags = {"flag_values": np.arange(len(STATUSES), dtype="i1"), "flag_meanings": " ".join(STATUSES)}
         stored[name].attrs |= flags if is_status else {"lookup": REASON_TABLE}
     # HDF5 strings can hold neither a NUL nor a lone surrogate, and a reason is whatever a method raised.
     texts = [str(reason).replace("\0", "\\0").encode(errors="backslashreplace").decode() for reason in reasons]
     stored[REASON_TABLE] = REASON_CODE, np.array(texts, dtype=object)
-    empty_text = {name: data.astype(str) for name, data in stored.variables.items() if data.dtype == object and not data.size}
+    empty_text = {
+        name: data.astype(str) for name, data in stored.variables.items() if data.dtype == object and not data.size
+    }
     return stored.assign(empty_text)
 
 

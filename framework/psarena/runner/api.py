@@ -16,7 +16,9 @@ from psarena.study.files import find_study, read_study
 from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
 
 
-def run(study: str | os.PathLike[str] | Study, *, seed: int | None = None, plugins: Iterable[str | Path] = ()) -> xr.Dataset:
+def run(
+    study: str | os.PathLike[str] | Study, *, seed: int | None = None, plugins: Iterable[str | Path] = ()
+) -> xr.Dataset:
     """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/results.md describes the dataset.
 
     seed: replaces the study's.
@@ -34,7 +36,8 @@ def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins:
         path = find_study(os.fspath(study), catalogue.studies)
         study, folder = read_study(path), path.parent
     if seed is not None:
-        study = study.model_copy(update={"simulation": Simulation(**dict(study.simulation) | {"seed": seed})})
+        settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
+        study = study.model_copy(update={"simulation": Simulation(**settings)})
     return make_plan(study, catalogue, folder)
 
 

@@ -50,7 +50,9 @@ def make_plan(study: Study, catalogue: Catalogue, folder: Path = Path()) -> Plan
     cells: list[Cell | ImpossibleModel] = []
     for settings in itertools.product(*(axis.settings for axis in axes)):
         try:
-            cells.append(_cell(study.fixed | dict(pair for setting in settings for pair in setting.items()), question, folder))
+            cells.append(
+                _cell(study.fixed | dict(pair for setting in settings for pair in setting.items()), question, folder)
+            )
         except ImpossibleModel as error:
             cells.append(error.with_traceback(None))
     if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
@@ -80,7 +82,9 @@ def _cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell
             except InputError:
                 call = None
             if call is None or base is None:
-                raise InputError(f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument")
+                raise InputError(
+                    f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument"
+                )
             values[parameter] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
         elif fields[key].annotation is Path and isinstance(value, str | Path):
             values[key] = folder / Path(value).expanduser()
@@ -109,7 +113,9 @@ def _referee(study: Study, question: Question, catalogue: Catalogue) -> Approxim
     exact = {name: method for name, method in catalogue.approximations.items() if method.exact}
     offered: dict[str, Approximation | Estimator] = {**catalogue.estimators, **exact}
     if study.reference is None:
-        usable = [method for method in catalogue.estimators.values() if method.applies(question.model, question.quantity)]
+        usable = [
+            method for method in catalogue.estimators.values() if method.applies(question.model, question.quantity)
+        ]
         return usable[0] if usable and study.simulation.enabled else None
     if study.reference not in offered:
         if study.reference in catalogue.approximations:

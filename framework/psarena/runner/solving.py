@@ -50,7 +50,9 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
     if isinstance(source, Prediction):
         return source
     atoms = model.atoms(quantity)
-    return simulate(source, setting.goal, generator, atoms=atoms, discrete=quantity.discrete, on_progress=setting.on_progress)
+    return simulate(
+        source, setting.goal, generator, atoms=atoms, discrete=quantity.discrete, on_progress=setting.on_progress
+    )
 
 
 def solve(method: str, model: Model, quantity: Quantity) -> Prediction:

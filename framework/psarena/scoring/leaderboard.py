@@ -67,4 +67,6 @@ def _rows(results: xr.Dataset) -> list[dict[str, Any]]:
                 "exact": bool(results["exact"].values[index]),
             }
         )
-    return sorted(rows, key=lambda row: (np.nan_to_num(row["rank"], nan=math.inf), not row["exact"], row["median_error"]))
+    return sorted(
+        rows, key=lambda row: (np.nan_to_num(row["rank"], nan=math.inf), not row["exact"], row["median_error"])
+    )

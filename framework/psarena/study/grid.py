@@ -86,10 +86,14 @@ def sobol_axis(box: Mapping[str, Any]) -> Axis:
         call = _call(where, ends) if isinstance(ends, str) else Call("linear", positional=(*np.ravel(ends).tolist(),))
         start, stop = _arguments(where, call, ("start", "stop"), ("linear", "log", "integers"))
         if call.name == "integers":
-            columns[key] = np.floor(math.ceil(start) + column * (math.floor(stop) - math.ceil(start) + 1)).astype(int).tolist()
+            columns[key] = (
+                np.floor(math.ceil(start) + column * (math.floor(stop) - math.ceil(start) + 1)).astype(int).tolist()
+            )
         else:
             columns[key] = _spread(where, call.name, start, stop, column, digits=6)
-    return Axis(CASE, list(range(points)), [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)])
+    return Axis(
+        CASE, list(range(points)), [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    )
 
 
 def _range(where: str, text: str) -> list[float]:

@@ -36,10 +36,10 @@ class Study(Validated):
     statistics: list[str] = Field(default=list(DEFAULT_STATISTICS), min_length=1)
     methods: list[Any] | None = None
     reference: str | None = None
-    fixed: dict[str, Any] = {}
-    grid: dict[str, Any] = {}
-    cases: dict[str, Any] = {}
-    sobol: dict[str, Any] = {}
+    fixed: dict[str, Any] = Field(default_factory=dict)
+    grid: dict[str, Any] = Field(default_factory=dict)
+    cases: dict[str, Any] = Field(default_factory=dict)
+    sobol: dict[str, Any] = Field(default_factory=dict)
     simulation: Simulation = Simulation()
 
     def __init__(self, /, **keys: Any) -> None:
@@ -93,6 +93,8 @@ def as_json(study: Study) -> str:
     def convert(value: Any) -> Any:
         if isinstance(value, Validated):
             return dict(value)
-        return value.name if isinstance(value, Approximation) else str(value) if isinstance(value, Path) else label(value)
+        return (
+            value.name if isinstance(value, Approximation) else str(value) if isinstance(value, Path) else label(value)
+        )
 
     return json.dumps({key: value for key, value in study if value not in (None, {})}, default=convert)

@@ -11,6 +11,7 @@ from scipy import stats
 from psarena import Approximation, Declined, Floats, Prediction, approximation, hookimpl
 from psarena_plugins.eps_transforms import closed_forms, moments, renewal
 from psarena_plugins.eps_transforms.sojourn import SojournLaw
+from psarena_plugins.numerics.band import Effort
 from psarena_plugins.numerics.fourier import Complexes
 from psarena_plugins.numerics.inverted import Inverted
 from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
@@ -41,10 +42,12 @@ def eps_md1(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Prediction:
     if size > queue.sizes.mean * (1 + 1e-12):
         raise Declined("the closed form is for a job no larger than the others")
 
-    def given(s: Complexes, sizes: Floats, level: int, weights: Floats) -> Complexes:
+    def given(s: Complexes, sizes: Floats, effort: Effort, weights: Floats) -> Complexes:
         return closed_forms.md1_transform(queue.arrival_rate, queue.load, s, size)
 
-    return Inverted(SojournLaw(queue, quantity, given, partial(closed_forms.md1_variance, queue.arrival_rate, queue.load, size)))
+    return Inverted(
+        SojournLaw(queue, quantity, given, partial(closed_forms.md1_variance, queue.arrival_rate, queue.load, size))
+    )
 
 
 @approximation("eps-mm1", exact=True)
@@ -58,9 +61,12 @@ def eps_mm1(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Prediction:
     _require_steady_state(quantity)
     unit, size = queue.sizes.mean, quantity.size
 
-    def given(s: Complexes, sizes: Floats, level: int, weights: Floats) -> Complexes:
+    def given(s: Complexes, sizes: Floats, effort: Effort, weights: Floats) -> Complexes:
         parts = [slice(start, start + 256) for start in range(0, sizes.size, 256)]
-        return np.sum([weights[i] @ closed_forms.mm1_transform(queue.load, s * unit, sizes[i] / unit) for i in parts], axis=0)
+        total: Complexes = np.sum(
+            [weights[i] @ closed_forms.mm1_transform(queue.load, s * unit, sizes[i] / unit) for i in parts], axis=0
+        )
+        return total
 
     def variance() -> float:
         return unit**2 * closed_forms.mm1_variance(queue.load, size and size / unit)

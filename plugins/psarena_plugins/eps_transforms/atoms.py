@@ -131,7 +131,10 @@ def _expanded_for(
         budget -= 2000 + sums[0].size * short[0].size
         if budget >= 0:
             sums = _product([(sums, short, 1.0)], size * (1 - 1e-12))
-            points, weights = sums[0], sums[1] * np.exp(-rate * sums[0]) * (sums[0] - size) ** order / math.gamma(min(order, 170) + 1)
+            points, weights = (
+                sums[0],
+                sums[1] * np.exp(-rate * sums[0]) * (sums[0] - size) ** order / math.gamma(min(order, 170) + 1),
+            )
             if order == 1 and seen is None and lasting:
                 points, weights = np.append(points, size), np.append(weights, -lasting * quiet)
             series.append((points[np.abs(weights) > 1e-20], weights[np.abs(weights) > 1e-20]))

@@ -22,7 +22,7 @@ def md1_variance(rate: float, load: float, size: float) -> float:
 
 
 def mm1_transform(load: float, s: Complexes, sizes: Floats) -> Complexes:
-    """E exp(−s V(size)) at service rate 1, indexed [size, s]. The paper's (4.1) is misprinted; docs/methods.md has it."""
+    """E exp(−s V(size)) at service rate 1, indexed [size, s]. The paper's (4.1) is misprinted: see the docs."""
     # The busy period's transform b, and 1 − b, each from the form that does not cancel.
     root = np.sqrt(s + (1 - load**0.5) ** 2) * np.sqrt(s + (1 + load**0.5) ** 2)
     b = 2 / (s + 1 + load + root)

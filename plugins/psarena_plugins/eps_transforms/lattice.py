@@ -26,7 +26,9 @@ _NOISE = 1e-12
 _NONE = Atoms(np.empty(0), np.empty(0), complete_below=0.0)
 
 
-def lattice_atoms(queue: OpenQueue, seen: int | None, sizes: Floats, shares: Floats, lasting: Floats, horizon: float) -> Atoms:
+def lattice_atoms(
+    queue: OpenQueue, seen: int | None, sizes: Floats, shares: Floats, lasting: Floats, horizon: float
+) -> Atoms:
     """As far toward `horizon` as the limits on work allow; nothing if the sizes have no common step."""
     values, masses = queue.sizes.atoms
     short = (values > 0) & (values < sizes[-1] * (1 - 1e-12))
@@ -47,8 +49,10 @@ def lattice_atoms(queue: OpenQueue, seen: int | None, sizes: Floats, shares: Flo
         return _NONE
     sizes, shares, lasting = sizes[within], shares[within], lasting[within]
 
-    arriving = np.bincount(np.round(values[short] / step).astype(int), masses[short], minlength=steps + 1)[: steps + 1]
-    arriving *= queue.arrival_rate
+    shares_by_step = np.bincount(np.round(values[short] / step).astype(int), masses[short], minlength=steps + 1)[
+        : steps + 1
+    ]
+    arriving = queue.arrival_rate * shares_by_step
     rate = float(queue.arrival_rate * queue.sizes.survival(np.zeros(1))[0])
     length = fft.next_fast_len(_PADDING * span, real=True)
     log_w = -(_DAMPING + 2j * math.pi * np.arange(length // 2 + 1)) / length

@@ -5,19 +5,21 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from psarena import Floats
-from psarena_plugins.numerics.band import TooCostly
+from psarena_plugins.numerics.band import Effort, TooCostly
 from psarena_plugins.numerics.fourier import Complexes
 from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
 from psarena_plugins.queues import Law
 
-Given = Callable[[Complexes, Floats, int, Floats], Complexes]
-"""(s, increasing sizes, level, weights) to Σ weight × E exp(−s V(size))."""
+Given = Callable[[Complexes, Floats, Effort, Floats], Complexes]
+"""(s, increasing sizes, effort, weights) to Σ weight × E exp(−s V(size))."""
 
 _MOST_TERMS = 6e7
 _NEGLIGIBLE = 1e-17
 
 
-def mixing_rule(law: Law, given: Given, slowdown: float, s: Complexes, horizon: float) -> Iterator[tuple[Floats, Floats]]:
+def mixing_rule(
+    law: Law, given: Given, slowdown: float, s: Complexes, horizon: float
+) -> Iterator[tuple[Floats, Floats]]:
     """Sizes above 0 and their weights, by scale, less the jobs that cannot finish by `horizon`.
 
     `slowdown` is roughly sojourn time over size.
@@ -30,7 +32,7 @@ def mixing_rule(law: Law, given: Given, slowdown: float, s: Complexes, horizon: 
     edges = np.concatenate([[0], geometric_edges(flat, busy, 1.5), geometric_edges(busy, largest, 1 + 4 / s.size)])
     sizes, weights = integration_rule(law, np.unique(edges))
     if sizes.size * s.size > _MOST_TERMS:
-        raise TooCostly("mixing over the sizes takes too many terms")
+        raise TooCostly
     return ((sizes[part], weights[part]) for part in by_scale(sizes, flat))
 
 
@@ -49,6 +51,6 @@ def _largest_that_matters(law: Law, given: Given, damping: Complexes, start: flo
     for size, beyond in zip(candidates, law.survival(candidates), strict=True):
         if beyond < _NEGLIGIBLE:
             return float(size)
-        if size > start and beyond * given(damping, np.array([size]), 0, np.ones(1))[0].real < _NEGLIGIBLE:
+        if size > start and beyond * given(damping, np.array([size]), Effort(0), np.ones(1))[0].real < _NEGLIGIBLE:
             return float(size)
     return limit

@@ -63,7 +63,10 @@ def _moment(queue: OpenQueue, sojourn: Sojourn, variance: bool, count: int) -> t
     else:
         terms, value = extra, slowdown * law.mean + average
     # Beyond the last edge the terms are taken to shrink no slower than over the last factor of 100.
-    last, before = (np.abs(weights * terms)[(sizes > edges[-1] / 10**k) & (sizes <= edges[-1] / 10 ** (k - 2))].sum() for k in (2, 4))
+    last, before = (
+        np.abs(weights * terms)[(sizes > edges[-1] / 10**k) & (sizes <= edges[-1] / 10 ** (k - 2))].sum()
+        for k in (2, 4)
+    )
     heavy = law.survival(edges[-1:])[0] * (edges[-1] / law.mean) ** 2 > 1e-18
     return float(value), 0.0 if not heavy else last / max(before / last - 1, 1e-3) if last else 0.0
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from psarena import Floats
-from psarena_plugins.numerics.band import TooCostly
+from psarena_plugins.numerics.band import Effort, TooCostly
 from psarena_plugins.numerics.fourier import Complexes
 from psarena_plugins.numerics.legendre import antiderivative, basis, gauss, survival_moments
 from psarena_plugins.queues import Law, OpenQueue
@@ -35,7 +35,9 @@ def _overlaps() -> tuple[Floats, Floats]:
     lags, weights = gauss(2 * ORDER)
     nodes, inner = gauss(ORDER)
     v = lags[:, None]
-    ahead = np.einsum("vp,vpa,vpb->vab", (1 - v) * inner, basis(v + (1 - v) * nodes, ORDER), basis((1 - v) * nodes, ORDER))
+    ahead = np.einsum(
+        "vp,vpa,vpb->vab", (1 - v) * inner, basis(v + (1 - v) * nodes, ORDER), basis((1 - v) * nodes, ORDER)
+    )
     behind = np.einsum("vp,vpa,vpb->vab", v * inner, basis(v * nodes, ORDER), basis(v * nodes + 1 - v, ORDER))
     project = (basis(lags, 2 * ORDER) * weights[:, None]).T
     return np.tensordot(project, ahead, 1), np.tensordot(project, behind, 1)
@@ -119,19 +121,24 @@ class Panels:
         return result
 
 
-def transform(queue: OpenQueue, seen: int | None, s: Complexes, sizes: Floats, level: int, weights: Floats) -> Complexes:
+def transform(
+    queue: OpenQueue, seen: int | None, s: Complexes, sizes: Floats, effort: Effort, weights: Floats
+) -> Complexes:
     """Σ weight × E exp(−s V(size)), over increasing sizes.
 
     In steady state that is 1 / (1 + s·I/(1 − ρ)). Finding n others it is δφⁿ, with φ = δ·(1 + H/ρ).
     """
     load, fastest = queue.load, float(np.abs(s).max())
     growth = min(fastest / (1 - load), fastest + 2 * queue.arrival_rate)  # Bounds |D′/D|.
-    count = max(math.ceil(growth * sizes[-1] / _RADIANS_A_PANEL), round(8 * 1.5**level) if sizes.size > 1 else 4 + 3 * level)
+    count = max(
+        math.ceil(growth * sizes[-1] / _RADIANS_A_PANEL),
+        round(8 * 1.5**effort.level) if sizes.size > 1 else 4 + 3 * effort.level,
+    )
     if count > 2**14:
-        raise TooCostly("the job is too large, beside this time, for the transform to be resolved")
+        raise TooCostly
     panels = Panels(queue.sizes, queue.arrival_rate, float(sizes[-1]), count)
-    if s.size * count * (min(panels.reach, count / 2) + 24) * 4 * ORDER**2 > _MOST_OPERATIONS:
-        raise TooCostly("the job is too large, beside this time, for the transform to be resolved")
+    if s.size * count * (min(panels.reach, count / 2) + 24) * 4 * ORDER**2 > _MOST_OPERATIONS * effort.patience:
+        raise TooCostly
 
     parts = []
     for part in np.array_split(s * panels.width, math.ceil(s.size * max(count * ORDER, sizes.size) / _MOST_NUMBERS)):

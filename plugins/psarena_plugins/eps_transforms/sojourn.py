@@ -10,6 +10,7 @@ from psarena_plugins.eps_transforms import moments
 from psarena_plugins.eps_transforms.atoms import outlasting, sojourn_atoms, undisturbed_masses
 from psarena_plugins.eps_transforms.mixing import Given, mixing_rule
 from psarena_plugins.numerics.atoms import Atoms, merged
+from psarena_plugins.numerics.band import Effort
 from psarena_plugins.numerics.fourier import Complexes, transform_of
 from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
 from psarena_plugins.queues import OpenQueue, Sojourn
@@ -31,15 +32,17 @@ class SojournLaw:
         self.least = sojourn.size or queue.sizes.support[0]
         self.scale = (sojourn.size or queue.sizes.mean) * self._slowdown
 
-    def transform(self, s: Complexes, horizon: float, level: int) -> Complexes:
+    def transform(self, s: Complexes, horizon: float, effort: Effort) -> Complexes:
         if self._sojourn.size is not None:
-            return self._given(s, np.array([self._sojourn.size]), level, np.ones(1))
+            return self._given(s, np.array([self._sojourn.size]), effort, np.ones(1))
         law = self._queue.sizes
         total = np.full(s.size, 1 - law.survival(np.zeros(1))[0], complex)
         for sizes, weights in mixing_rule(law, self._given, self._slowdown, s, horizon):
-            total += self._given(s, sizes, level, weights)
+            total += self._given(s, sizes, effort, weights)
             for others in self._explicit_counts:
-                masses = weights * undisturbed_masses(self._queue, self._sojourn.seen, sizes, outlasting(self._queue, sizes), others)
+                masses = weights * undisturbed_masses(
+                    self._queue, self._sojourn.seen, sizes, outlasting(self._queue, sizes), others
+                )
                 total -= transform_of(Atoms((others + 1) * sizes, masses), s)
         return total
 

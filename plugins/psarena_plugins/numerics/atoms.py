@@ -13,7 +13,7 @@ SAME_POINT = 1e-9
 
 @dataclass(frozen=True)
 class Atoms:
-    """Increasing points and their masses. Below `complete_below` no atom is missing, and masses are right to `error`."""
+    """Increasing points and their masses. None is missing below `complete_below`; masses are right to `error`."""
 
     points: Floats
     masses: Floats

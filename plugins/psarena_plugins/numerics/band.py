@@ -1,8 +1,8 @@
 """A law's cdf over one octave of times, at increasing levels of refinement."""
 
 import math
-from collections.abc import Iterator
-from typing import Protocol
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.optimize import brentq
@@ -19,7 +19,14 @@ CURVE_LEVELS, _CURVE_AIM, _CURVE_WORST = 3, 5e-4, 2e-2
 
 
 class TooCostly(Declined):
-    """The transform cannot be computed at this level within its limit of work."""
+    """The transform cannot be computed with this effort."""
+
+
+class Effort(NamedTuple):
+    """A higher `level` asks for a more accurate transform. `patience` multiplies the limit on work."""
+
+    level: int
+    patience: int = 1
 
 
 class Transformed(Protocol):
@@ -29,8 +36,8 @@ class Transformed(Protocol):
     scale: float
     """A typical value."""
 
-    def transform(self, s: Complexes, horizon: float, level: int) -> Complexes:
-        """E exp(−sV) of any law that agrees with this one up to `horizon`; a higher `level` is more accurate.
+    def transform(self, s: Complexes, horizon: float, effort: Effort) -> Complexes:
+        """E exp(−sV) of any law that agrees with this one up to `horizon`.
 
         It leaves out the part that `explicit` gives.
         """
@@ -57,26 +64,32 @@ class Band:
         self._horizon = PERIODS * top / 2
         self.atoms = law.atoms(self._horizon).heaviest(_MOST_ATOMS, lightest=1e-16)
         self._kinks = law.kinks(self.atoms, top / 4, self._horizon)
-        self._series: list[Series] = []
-        self._last_level = _LAST_LEVEL
+        self._series: dict[Effort, Series | None] = {}
 
-    def levels(self, last: int = _LAST_LEVEL) -> Iterator[Series]:
-        """Each has twice the terms of the one before. Level 0 only serves to estimate the error of level 1."""
-        level = 0
-        while level <= min(last, self._last_level):
-            if level == len(self._series):
-                s = line(self.top, _FIRST_TERMS * 2**level)
-                try:
-                    rest = self._law.transform(s, self._horizon, level) - transform_of(self.atoms, s)
-                except TooCostly:
-                    if level <= 1:
-                        raise
-                    self._last_level = level - 1
-                    return
-                self._series.append(Series(s, rest, self._series[-1] if level else None))
+    def levels(self, last: int = _LAST_LEVEL, insist: Callable[[], bool] = lambda: False) -> Iterator[Series]:
+        """Each has twice the terms of the one before. Level 0 only serves to estimate the error of level 1.
+
+        They end at the usual limit on work or, while `insist` says that the answer is still poor, at ten times that.
+        """
+        for level in range(last + 1):
+            series = self._at(Effort(level)) or (self._at(Effort(level, 10)) if level <= 1 or insist() else None)
+            if series is None:
+                if level <= 1:
+                    raise TooCostly("the transform takes too much work to resolve at this time")
+                return
             if level:
-                yield self._series[level]
-            level += 1
+                yield series
+
+    def _at(self, effort: Effort) -> Series | None:
+        if effort not in self._series:
+            s = line(self.top, _FIRST_TERMS * 2**effort.level)
+            coarser = (self._series.get(Effort(effort.level - 1, patience)) for patience in (1, 10))
+            try:
+                rest = self._law.transform(s, self._horizon, effort) - transform_of(self.atoms, s)
+                self._series[effort] = Series(s, rest, next(filter(None, coarser), None))
+            except TooCostly:
+                self._series[effort] = None
+        return self._series[effort]
 
     def cdf(self, series: Series, t: float, good_enough: float) -> tuple[float, float]:
         """The value and an estimate of its error."""

@@ -62,7 +62,9 @@ class Series:
             count = coarser._terms.size
             drift[:count] = (self._terms[:count] - coarser._terms) * _filter(count, count)
         nearby = np.exp(1j * np.outer(s.imag, _NEARBY / self._top_frequency))
-        self._columns = np.column_stack([self._terms * whole, drift, (self._terms * (whole - shorter))[:, None] * nearby])
+        self._columns = np.column_stack(
+            [self._terms * whole, drift, (self._terms * (whole - shorter))[:, None] * nearby]
+        )
 
     def _sums(self, t: Floats) -> Floats:
         """For each t: the series, its drift from the coarser transform, and its gaps to the shorter series nearby."""

@@ -61,7 +61,7 @@ class Inverted(Prediction):
             return Estimate(1 - self._at_the_start(t) if tail else self._at_the_start(t))
         band = self._band(t)
         value, error, aim = math.nan, math.inf, _AIM
-        for series in band.levels():
+        for series in band.levels(insist=lambda: error > _WORST / 3):
             cdf, cdf_error = band.cdf(series, t, aim)
             if cdf_error < error:
                 value, error = min(max(1 - cdf if tail else cdf, 0.0), 1.0), cdf_error
@@ -69,11 +69,15 @@ class Inverted(Prediction):
             if error <= aim:
                 break
         if not error <= _WORST:
-            raise Declined(f"the inversion reaches only {error:.0e} here, beside an atom or a kink that it cannot take out")
+            raise Declined(
+                f"the inversion reaches only {error:.0e} here, beside an atom or a kink that it cannot take out"
+            )
         if error <= _WORST * value:
             return Estimate(value, note=f"accurate to {error:.0e}" if error > _SILENT else "")
         if tail and error > 0.02 * value:
-            raise Declined(f"the tail is below {value + error:.1e}, too small for the inversion, whose error is {error:.0e}")
+            raise Declined(
+                f"the tail is below {value + error:.1e}, too small for the inversion, whose error is {error:.0e}"
+            )
         return Estimate(round(value, -math.floor(math.log10(2 * error))), note=f"accurate to {error:.0e}")
 
     def _quantile(self, level: float) -> Estimate:
@@ -84,7 +88,7 @@ class Inverted(Prediction):
         band = self._band(self._octave_of(level))
         value, error = math.nan, math.inf
         aim = max(_AIM * min(level, 1 - level), 2 * FLOOR)
-        for series in band.levels():
+        for series in band.levels(insist=lambda: error > _WORST / 3):
             if math.isnan(point := band.quantile(series, level, aim)):
                 continue
             slack = band.cdf(series, point, aim)[1]

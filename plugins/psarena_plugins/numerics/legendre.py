@@ -87,7 +87,9 @@ def integration_rule(law: Law, edges: Floats) -> tuple[Floats, Floats]:
     norms = np.sqrt(2 * np.arange(_RULE_POINTS) + 1)
     slopes = legendre.legder(np.diag(norms), scl=2) / norms[:-1, None]
     # ∫ φₖ dB over each cell, by parts; then the weights of the polynomial through the Gauss nodes.
-    against = survival[:-1] * at_left - survival[1:] * at_right + survival_moments(law, edges, _RULE_POINTS - 1) @ slopes
+    against = (
+        survival[:-1] * at_left - survival[1:] * at_right + survival_moments(law, edges, _RULE_POINTS - 1) @ slopes
+    )
     rule = against @ (basis(nodes, _RULE_POINTS) * weights[:, None]).T
     sizes = edges[:-1, None] + np.diff(edges)[:, None] * nodes
     occupied = (survival[:-1] > survival[1:])[:, 0]

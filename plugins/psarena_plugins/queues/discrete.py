@@ -43,7 +43,9 @@ class Empirical(Law):
         points = _checked("values", values)
         shares = np.ones(points.size) if weights is None else _checked("weights", weights)
         if shares.size != points.size:
-            raise InputError(f"there are {points.size} values and {shares.size} weights; give one weight for each value")
+            raise InputError(
+                f"there are {points.size} values and {shares.size} weights; give one weight for each value"
+            )
         if not shares.any():
             raise ImpossibleModel("the weights are all zero; at least one should be greater than 0")
         self._values, where = np.unique(points[shares > 0], return_inverse=True)

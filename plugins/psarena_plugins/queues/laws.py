@@ -11,7 +11,6 @@ from numpy.random import Generator
 from psarena import Call, Floats
 
 
-
 class Law(ABC):
     """A law on [0, ∞) with a finite, positive `mean`."""
 

@@ -34,13 +34,15 @@ class OpenQueue(Model):
         if not given:
             raise InputError("load is missing: give a load between 0 and 1, or an arrival_rate")
         if len(given) == 2:
-            raise InputError(f"load = {self.load} and arrival_rate = {self.arrival_rate}: give one, which sets the other")
+            raise InputError(
+                f"load = {self.load} and arrival_rate = {self.arrival_rate}: give one, which sets the other"
+            )
         if "load" in given:
             object.__setattr__(self, "arrival_rate", self.load / self.sizes.mean)
             cause = f"load = {self.load:.12g}"
         else:
             object.__setattr__(self, "load", self.arrival_rate * self.sizes.mean)
-            cause = f"arrival_rate = {self.arrival_rate:.12g} and a mean size of {self.sizes.mean:g} make a load of {self.load:g}"
+            cause = f"arrival_rate = {self.arrival_rate:.12g} with these sizes makes a load of {self.load:g}"
         if self.load >= 1:
             raise ImpossibleModel(f"{cause}: an open queue needs a load below 1, or it grows without end")
         if self.load < 1e-100:

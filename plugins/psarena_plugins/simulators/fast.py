@@ -48,7 +48,12 @@ def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None
 
 
 def _observe(
-    queue: OpenQueue, quantity: Sojourn | QueueLength, rng: Generator, starts: Iterator["Starts"], window: int, until_empty: bool
+    queue: OpenQueue,
+    quantity: Sojourn | QueueLength,
+    rng: Generator,
+    starts: Iterator["Starts"],
+    window: int,
+    until_empty: bool,
 ) -> Iterator[Floats | tuple[Floats, Floats]]:
     from psarena_plugins.simulators.runs import Server
 

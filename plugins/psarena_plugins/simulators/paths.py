@@ -63,7 +63,9 @@ def first_sojourn_times(queue: OpenQueue, count: int, rng: Generator | int | Non
     while True:
         ages, _, found = run(tape.gaps, tape.sizes)
         # They have all left if waiting for ever after the last arrival would add to none of their ages.
-        if not found[count:].all() or np.array_equal(run(np.append(tape.gaps[:-1], np.inf), tape.sizes)[0][:count], ages[:count]):
+        if not found[count:].all() or np.array_equal(
+            run(np.append(tape.gaps[:-1], np.inf), tape.sizes)[0][:count], ages[:count]
+        ):
             return ages[:count]
         _extend(tape, f"count = {count}", tape.sizes.size - count)
 
@@ -72,4 +74,6 @@ def _extend(tape: Tape, cause: str, count: int) -> None:
     try:
         tape.extend(count)
     except Declined:
-        raise InputError(f"{cause}: the path would have more than {tape.LONGEST:,} arrivals; ask for a shorter one") from None
+        raise InputError(
+            f"{cause}: the path would have more than {tape.LONGEST:,} arrivals; ask for a shorter one"
+        ) from None

@@ -37,12 +37,16 @@ class Tape(Traffic):
 
     def extend(self, count: int) -> None:
         if self.sizes.size + count > self.LONGEST:
-            raise Declined(f"a busy period or a stay outlasts {self.LONGEST:,} arrivals; virtual-time has no such limit")
+            raise Declined(
+                f"a busy period or a stay outlasts {self.LONGEST:,} arrivals; virtual-time has no such limit"
+            )
         gaps, sizes = self.draw(count)
         self.gaps, self.sizes = np.append(self.gaps, gaps), np.append(self.sizes, sizes)
 
 
-def _busy_periods(tape: Tape, quantity: Sojourn | QueueLength, jobs: int, chance: float) -> Floats | tuple[Floats, Floats]:
+def _busy_periods(
+    tape: Tape, quantity: Sojourn | QueueLength, jobs: int, chance: float
+) -> Floats | tuple[Floats, Floats]:
     """Observe `jobs` arrivals, and the rest of the last one's busy period."""
     from psarena_plugins.simulators.remaining_list import run, tagged
 

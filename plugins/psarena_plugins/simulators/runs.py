@@ -28,7 +28,9 @@ EMPTY = Starts(np.zeros(1, np.int64), np.empty(0))
 class Server:
     """A server that takes its arrivals from one stream, however many runs it makes."""
 
-    def __init__(self, queue: OpenQueue, rng: Generator, expected_jobs: float, tagged_size: float | None = None) -> None:
+    def __init__(
+        self, queue: OpenQueue, rng: Generator, expected_jobs: float, tagged_size: float | None = None
+    ) -> None:
         self._traffic, self._rng = Traffic(queue, rng, tagged_size), rng
         self._tagged_size = -1.0 if tagged_size is None else tagged_size
         self._block = int(min(max(1.1 * expected_jobs, 64), _BLOCK))
@@ -36,9 +38,7 @@ class Server:
         self._keys, self._tags = np.empty(256), np.empty(256)
         self._gaps = self._sizes = np.empty(0)
 
-    def sojourns(
-        self, starts: Starts, window: int, until_empty: bool = False
-    ) -> Iterator[Floats]:
+    def sojourns(self, starts: Starts, window: int, until_empty: bool = False) -> Iterator[Floats]:
         """As `virtual_time.record_runs`. Each array is overwritten by the next."""
         out = np.empty(0)
         for inputs in self._steps(starts):

@@ -35,7 +35,10 @@ class Traffic:
         self._gap_unit = 1 / (queue.arrival_rate * queue.arrivals.mean)
         atom = self.tagged_size or (queue.sizes.mean if queue.sizes.atoms[0].size else 0.0)
         visible = _VISIBLE * atom if queue.arrival_rate * atom < _MOST_ARRIVALS_FOR_AN_ATOM else 0.0
-        self._least_size, self._least_gap = _floor(queue.sizes, visible), _floor(queue.arrivals, visible / self._gap_unit)
+        self._least_size, self._least_gap = (
+            _floor(queue.sizes, visible),
+            _floor(queue.arrivals, visible / self._gap_unit),
+        )
 
     def draw(self, count: int) -> tuple[Floats, Floats]:
         """The gap after each of `count` jobs, and its size."""
@@ -68,7 +71,10 @@ def tagged_cost(queue: OpenQueue, sojourn: Sojourn) -> float:
 
 def relaxation(queue: OpenQueue) -> float:
     """The arrivals over which the queue forgets its length."""
-    return 1 + (min(queue.arrivals.scv, 100) + (queue.sizes.scv if queue.sizes.moments > 2 else 100)) / (1 - queue.load) ** 2
+    return (
+        1
+        + (min(queue.arrivals.scv, 100) + (queue.sizes.scv if queue.sizes.moments > 2 else 100)) / (1 - queue.load) ** 2
+    )
 
 
 def sampler(queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, **planning: Any) -> Sampler:
@@ -94,7 +100,9 @@ def _unseen_share(law: Law, order: int, jobs: int) -> float:
     return float(terms[survival[:-1] < 1 / jobs].sum() / terms.sum())
 
 
-def regenerative_sampler(queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, stride: float, cost: float) -> Sampler:
+def regenerative_sampler(
+    queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, stride: float, cost: float
+) -> Sampler:
     """For batches of whole busy periods, with an observation every `stride` arrivals.
 
     These need no warm-up, since an arrival to an empty server starts the queue afresh. Their intervals need busy

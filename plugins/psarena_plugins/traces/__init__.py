@@ -1,6 +1,17 @@
 """Request logs: their replay, and the textbook models fitted to them."""
 
-from psarena import Approximation, Declined, Estimator, Model, Prediction, Question, approximation, estimator, hookimpl, solve
+from psarena import (
+    Approximation,
+    Declined,
+    Estimator,
+    Model,
+    Prediction,
+    Question,
+    approximation,
+    estimator,
+    hookimpl,
+    solve,
+)
 from psarena_plugins.queues import Empirical, Exponential, Law, OpenQueue, Sojourn
 from psarena_plugins.simulators import sojourn_times
 from psarena_plugins.traces.model import Trace

@@ -13,7 +13,9 @@ _ZONE = r":\d\d(?:\.\d+)?\s*(?:Z|[+-]\d\d(?::?\d\d)?)$"
 
 def sizes_of(column: "pd.Series[str]") -> Floats:
     sizes = _numbers(column)
-    _require(column, (sizes >= 0) & (sizes < np.inf), "a size should be a finite number of 0 or more, with a decimal point")
+    _require(
+        column, (sizes >= 0) & (sizes < np.inf), "a size should be a finite number of 0 or more, with a decimal point"
+    )
     return sizes
 
 
@@ -23,7 +25,9 @@ def times_of(column: "pd.Series[str]") -> Floats:
         return _from_dates(column)
     times = _numbers(column)
     _require(column, np.isfinite(times), "a time should be a finite number of seconds, like the first")
-    _require(column, np.abs(times) < _LATEST, "too large for seconds; convert milliseconds and smaller units to seconds")
+    _require(
+        column, np.abs(times) < _LATEST, "too large for seconds; convert milliseconds and smaller units to seconds"
+    )
     if np.abs(times).max() < 1e6 or not column.str.fullmatch(r"\d+(\.\d*)?").all():
         return np.asarray(times - times.min())
     whole = _numbers(column.str.replace(r"\..*", "", regex=True))

@@ -15,7 +15,9 @@ _TIME_NAMES = r"(arrival|request|start|event)? ?(time ?stamp|date ?time|time)|ar
 _SIZE_NAMES = r".*(size|bytes|tokens)s?|work|demand|service( time)?"
 
 
-def read_columns(path: Path, time_column: str | None, size_column: str | None) -> tuple["pd.Series[str]", "pd.Series[str]"]:
+def read_columns(
+    path: Path, time_column: str | None, size_column: str | None
+) -> tuple["pd.Series[str]", "pd.Series[str]"]:
     """The two columns as trimmed text, named by their headers and indexed by line. Empty rows are left out."""
     text = _text(path)
     body = text.lstrip("\r\n")
@@ -29,18 +31,27 @@ def read_columns(path: Path, time_column: str | None, size_column: str | None) -
         raise InputError(f"line {skipped + 1} should be a header that names the columns, separated by commas")
     try:
         table = pd.read_csv(
-            io.StringIO(body), sep=separator, header=None, dtype=str, na_filter=False, skip_blank_lines=False, skipinitialspace=True
+            io.StringIO(body),
+            sep=separator,
+            header=None,
+            dtype=str,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
         )
     except pd.errors.ParserError as error:
         if match := re.search(r"Expected (\d+) fields in line (\d+), saw (\d+)", str(error)):
             raise InputError(
-                f"line {int(match[2]) + skipped} has {match[3]} fields and the header on line {skipped + 1} has {match[1]}; "
+                f"line {int(match[2]) + skipped} has {match[3]} fields and line {skipped + 1} has {match[1]}; "
                 "the header should come first, and a field that holds the separator should be quoted"
             ) from None
         raise InputError("it is not a well-formed CSV file; a quotation mark may be unclosed") from None
     table.index = table.index + 1 + skipped
     names = [str(name).strip() for name in table.iloc[0]]
-    positions = _find("time_column", time_column, names, _TIME_NAMES), _find("size_column", size_column, names, _SIZE_NAMES)
+    positions = (
+        _find("time_column", time_column, names, _TIME_NAMES),
+        _find("size_column", size_column, names, _SIZE_NAMES),
+    )
     if positions[0] == positions[1]:
         raise InputError(f'time_column and size_column are both "{names[positions[0]]}"; name two different columns')
     rows = table.iloc[1:].fillna("")
@@ -66,7 +77,9 @@ def _text(path: Path) -> str:
 
 def _find(key: str, wanted: str | None, names: Sequence[str], pattern: str) -> int:
     if wanted is None:
-        found = [i for i, name in enumerate(names) if re.fullmatch(pattern, re.sub(r"[\W_]+", " ", name.lower()).strip())]
+        found = [
+            i for i, name in enumerate(names) if re.fullmatch(pattern, re.sub(r"[\W_]+", " ", name.lower()).strip())
+        ]
         if len(found) != 1:
             choices = [names[i] for i in found] or names
             raise InputError(f"{key} is needed, since the header does not settle it. Choose from: {', '.join(choices)}")

@@ -1,0 +1,36 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+
+from psarena.report import numbers
+from psarena.report.tables import text_column, write
+
+NAME = "=a|b_[bold]c & \x1b[2J100%"
+
+
+def written(capsys, style):
+    write([{"name": NAME, "error": np.nan}], ["name", "error"], [text_column("name")], style)
+    return capsys.readouterr().out
+
+
+def test_a_name_stays_text_in_every_format(capsys):
+    assert json.loads(written(capsys, "json")) == [{"name": NAME, "error": None}]
+    assert list(csv.reader(io.StringIO(written(capsys, "csv"))))[1] == ["'=a|b_[bold]c &  [2J100%", ""]
+    assert "=a|b_[bold]c &  [2J100%" in written(capsys, "table")
+    assert r"=a\|b\_\[bold\]c" in written(capsys, "markdown")
+    assert r"=a\textbar{}b\_{[}bold]c \&  {[}2J100\%" in written(capsys, "latex")
+
+
+@pytest.mark.parametrize(
+    ("value", "se", "text"),
+    [(5.00712, 0.0112, "5.007 ± 0.022"), (0, 1e-7, "< 2e-07"), (2 / 3, 0, "0.66667"), (3.14159, np.nan, "3.14 ± ?")],
+)
+def test_a_number_shows_only_the_digits_that_are_known(value, se, text):
+    assert numbers.number(value, se) == text
+
+
+def test_a_large_miss_is_a_factor():
+    assert [numbers.miss(value, 100) for value in (3.4, 88, 250)] == ["29× too low", "-12.0%", "2.5× too high"]
