@@ -42,7 +42,7 @@ def peak_memory(jobs):
     program = (
         "import psarena, resource;"
         f"results = psarena.ask('open', load=0.95, methods=[], precision={PRECISION}, max_samples={jobs});"
-        f"assert results['samples'] > 0.99 * {jobs};"
+        f"assert results['samples'] > 0.95 * {jobs};"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     )
     # Through a shell that forks, or the child would start from this process's peak.

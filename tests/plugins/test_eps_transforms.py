@@ -7,6 +7,7 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 import psarena
+from psarena_plugins.queues import OpenQueue, Sojourn
 
 
 def exact(statistics, method="eps-transform", **question):
@@ -134,3 +135,10 @@ def test_outside_its_domain_a_method_declines(method, question):
 def test_queue_length_is_geometric():
     results = exact(["mean", "pmf(2)", "p90"], quantity="queue_length", load=0.5, sizes="pareto(shape=1.5)")
     assert results["value"].values == pytest.approx([1, 0.125, 3])
+
+
+def test_points_that_differ_only_by_rounding_have_the_same_cdf():
+    law = psarena.solve("eps-transform", OpenQueue(load=0.5, sizes="uniform(scv=0.1)"), Sojourn(seen=2))
+    first, second = law.cdf(np.array([2.9, 2.9 * (1 + 4e-16)]))
+    assert first == pytest.approx(second, abs=1e-9)
+    assert 0.5 < first < 0.7

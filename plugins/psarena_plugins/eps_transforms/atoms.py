@@ -60,13 +60,14 @@ def outlasting(queue: OpenQueue, sizes: Floats) -> Floats:
         above = np.searchsorted(values, sizes, side="right")
         work, count = (np.append(np.cumsum(terms[::-1])[::-1], 0)[above] for terms in (masses * values, masses))
         return np.asarray(queue.arrival_rate * np.maximum(work - sizes * count, 0))
-    edges = np.concatenate([[0], sizes])
+    distinct, position = np.unique(sizes, return_inverse=True)  # The nodes of a very narrow cell round to one size.
+    edges = np.concatenate([[0], distinct])
     parts = np.diff(edges) * survival_moments(law, edges, 1)[:, 0]
     beyond = law.mean - parts.sum()
     if beyond < 1e-4 * law.mean:  # The difference has lost its digits.
         edges = geometric_edges(sizes[-1], 1e30 * sizes[-1], 3)
         beyond = np.diff(edges) @ survival_moments(law, edges, 1)[:, 0]
-    return np.asarray(queue.arrival_rate * (beyond + np.append(np.cumsum(parts[:0:-1])[::-1], 0)))
+    return np.asarray(queue.arrival_rate * (beyond + np.append(np.cumsum(parts[:0:-1])[::-1], 0))[position])
 
 
 def undisturbed_masses(queue: OpenQueue, seen: int | None, sizes: Floats, r: Floats, others: ArrayLike) -> Floats:

@@ -49,10 +49,8 @@ def lattice_atoms(
         return _NONE
     sizes, shares, lasting = sizes[within], shares[within], lasting[within]
 
-    shares_by_step = np.bincount(np.round(values[short] / step).astype(int), masses[short], minlength=steps + 1)[
-        : steps + 1
-    ]
-    arriving = queue.arrival_rate * shares_by_step
+    shares_by_step = np.bincount(np.round(values[short] / step).astype(int), masses[short], minlength=steps + 1)
+    arriving: Floats = queue.arrival_rate * shares_by_step[: steps + 1].astype(float)
     rate = float(queue.arrival_rate * queue.sizes.survival(np.zeros(1))[0])
     length = fft.next_fast_len(_PADDING * span, real=True)
     log_w = -(_DAMPING + 2j * math.pi * np.arange(length // 2 + 1)) / length

@@ -61,7 +61,7 @@ class Inverted(Prediction):
             return Estimate(1 - self._at_the_start(t) if tail else self._at_the_start(t))
         band = self._band(t)
         value, error, aim = math.nan, math.inf, _AIM
-        for series in band.levels(insist=lambda: error > _WORST / 3):
+        for series in band.levels(insist=lambda: error > _WORST / 3):  # noqa: B023 (it reads the latest error)
             cdf, cdf_error = band.cdf(series, t, aim)
             if cdf_error < error:
                 value, error = min(max(1 - cdf if tail else cdf, 0.0), 1.0), cdf_error
@@ -88,7 +88,7 @@ class Inverted(Prediction):
         band = self._band(self._octave_of(level))
         value, error = math.nan, math.inf
         aim = max(_AIM * min(level, 1 - level), 2 * FLOOR)
-        for series in band.levels(insist=lambda: error > _WORST / 3):
+        for series in band.levels(insist=lambda: error > _WORST / 3):  # noqa: B023 (it reads the latest error)
             if math.isnan(point := band.quantile(series, level, aim)):
                 continue
             slack = band.cdf(series, point, aim)[1]

@@ -21,10 +21,11 @@ class Exponential(NamedLaw):
         return np.exp(-sizes / self.mean)
 
     def sample(self, rng: Generator, count: int) -> Floats:
-        # A vectorised logarithm is quicker than NumPy's ziggurat, and this is the simulator's hottest draw.
-        draws = rng.random(count)
-        np.log(np.subtract(1, draws, out=draws), out=draws)
-        return np.multiply(draws, -self.mean, out=draws)
+        if count < 8192:  # Handing the generator to compiled code costs as much as thousands of draws.
+            return rng.exponential(self.mean, count)
+        from psarena_plugins.queues.draws import exponentials
+
+        return exponentials(rng, float(self.mean), count)
 
     def sample_length_biased(self, rng: Generator, count: int) -> Floats:
         return rng.gamma(2, self.mean, count)
