@@ -84,7 +84,7 @@ def run_estimator_loops(gaps, sizes):
 def test_the_estimators_loops_agree_with_the_list_and_obey_littles_law(jobs):
     gaps, sizes = np.append(jobs[1:, 0], 1000.0), jobs[:, 1].copy()
     sojourns, dwell = run_estimator_loops(gaps, sizes)
-    expected, expected_dwell, _ = remaining_list.run(gaps, sizes)
+    expected, expected_dwell, *_ = remaining_list.run(gaps, sizes)
     assert np.sort(sojourns) == pytest.approx(np.sort(expected), abs=1e-9)
     assert dwell == pytest.approx(expected_dwell, abs=1e-9)
     assert dwell @ np.arange(dwell.size) == pytest.approx(sojourns.sum(), abs=1e-8)
@@ -94,7 +94,7 @@ def test_a_long_queue_passes_between_the_list_and_the_heap():
     rng = np.random.default_rng(0)
     gaps = np.append(rng.exponential(np.tile(np.repeat([0.2, 2.5], 300), 5)), 1e5)
     sizes = rng.exponential(size=gaps.size)
-    expected, _, found = remaining_list.run(gaps, sizes)
+    expected, _, found, _ = remaining_list.run(gaps, sizes)
     assert found.max() > 150
     assert np.sort(run_estimator_loops(gaps, sizes)[0]) == pytest.approx(np.sort(expected), rel=1e-8)
 

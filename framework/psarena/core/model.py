@@ -34,9 +34,9 @@ class Quantity(_Named):
     """Whether it takes whole numbers only."""
 
     @classmethod
-    def on(cls, model: type[Model], *conditions: str) -> "Question":
-        """This quantity as one that `model` has, with the conditions that make sense there."""
-        return Question(model, cls, conditions)
+    def on(cls, model: type[Model], *conditions: str, required: Sequence[str] = ()) -> "Question":
+        """This quantity as one that `model` has, with the conditions that it may have there, and those that it must."""
+        return Question(model, cls, tuple(dict.fromkeys([*required, *conditions])), tuple(required))
 
 
 @dataclass(frozen=True)
@@ -46,3 +46,4 @@ class Question:
     model: type[Model]
     quantity: type[Quantity]
     conditions: tuple[str, ...]
+    required: tuple[str, ...] = ()

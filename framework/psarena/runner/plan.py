@@ -89,7 +89,12 @@ def _cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell
         elif fields[key].annotation is Path and isinstance(value, str | Path):
             values[key] = folder / Path(value).expanduser()
     conditions = {key: values.pop(key) for key in question.conditions if key in values}
-    return Cell(question.model(**values), question.quantity(**conditions))
+    model = question.model(**values)
+    for key in question.required:
+        if key not in conditions:
+            subject = f'"{question.quantity.name}" of the model "{model.name}"'
+            raise InputError(f"{key} is missing: {subject} needs {fields[key].description or 'it'}")
+    return Cell(model, question.quantity(**conditions))
 
 
 def _methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:

@@ -1,8 +1,7 @@
 """The shortcuts that people take: answer for a simpler queue, or with a simpler law."""
 
-from scipy import stats
-
 from psarena import Prediction, Statistic, approximation, solve
+from psarena_plugins.numerics.normal import normal, normal_count
 from psarena_plugins.queues import Exponential, OpenQueue, QueueLength, Sojourn
 
 
@@ -24,4 +23,5 @@ def pretend_poisson(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Predic
 def two_moment_normal(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Prediction:
     """A normal law with the exact mean and variance of M/G/1."""
     exact = solve("eps-transform", queue, quantity)
-    return Prediction(stats.norm(exact.answer(Statistic("mean")).value, exact.answer(Statistic("sd")).value))
+    law = normal_count if quantity.discrete else normal
+    return law(exact.answer(Statistic("mean")).value, exact.answer(Statistic("variance")).value)

@@ -6,13 +6,13 @@ Source: S. F. Yashkov, Two special cases of the M/G/1-EPS queue, 2006.
 from functools import partial
 
 import numpy as np
-from scipy import stats
 
 from psarena import Approximation, Declined, Floats, Prediction, approximation, hookimpl
 from psarena_plugins.eps_transforms import closed_forms, moments, renewal
 from psarena_plugins.eps_transforms.sojourn import SojournLaw
 from psarena_plugins.numerics.band import Effort
 from psarena_plugins.numerics.fourier import Complexes
+from psarena_plugins.numerics.geometric import Geometric
 from psarena_plugins.numerics.inverted import Inverted
 from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
 
@@ -24,7 +24,7 @@ def eps_transform(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Predicti
     """M/G/1 for any size law, by solving and inverting Yashkov's transform."""
     _require_poisson(queue)
     if isinstance(quantity, QueueLength):
-        return _geometric(queue)
+        return Geometric(queue.load)
     given = partial(renewal.transform, queue, quantity.seen)
     return Inverted(SojournLaw(queue, quantity, given, partial(moments.variance, queue, quantity)))
 
@@ -36,7 +36,7 @@ def eps_md1(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Prediction:
     if queue.sizes.scv != 0:
         raise Declined("needs deterministic sizes")
     if isinstance(quantity, QueueLength):
-        return _geometric(queue)
+        return Geometric(queue.load)
     _require_steady_state(quantity)
     size = quantity.size or queue.sizes.mean
     if size > queue.sizes.mean * (1 + 1e-12):
@@ -57,7 +57,7 @@ def eps_mm1(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Prediction:
     if not queue.exponential_sizes:
         raise Declined("needs exponential sizes")
     if isinstance(quantity, QueueLength):
-        return _geometric(queue)
+        return Geometric(queue.load)
     _require_steady_state(quantity)
     unit, size = queue.sizes.mean, quantity.size
 
@@ -82,11 +82,6 @@ def _require_poisson(queue: OpenQueue) -> None:
 def _require_steady_state(sojourn: Sojourn) -> None:
     if sojourn.seen is not None:
         raise Declined("the closed form does not condition on the jobs seen")
-
-
-def _geometric(queue: OpenQueue) -> Prediction:
-    """The number in an M/G/1 processor-sharing queue, whatever the size law."""
-    return Prediction(stats.nbinom(1, 1 - queue.load))
 
 
 @hookimpl

@@ -8,10 +8,11 @@ from psarena import Declined, Estimate, Floats, Prediction, Statistic
 from psarena_plugins.numerics.atoms import SAME_POINT
 from psarena_plugins.numerics.band import CURVE_LEVELS, Band, Transformed
 from psarena_plugins.numerics.fourier import FLOOR
+from psarena_plugins.numerics.pointwise import SILENT, WORST, stated
 
 # Errors: absolute for a probability, relative for a quantile. Refinement goes on until the first is met. Up to the
 # second an answer carries no note, and past the third it is declined.
-_AIM, _SILENT, _WORST = 5e-8, 1e-6, 1e-3
+_AIM, _SILENT, _WORST = 5e-8, SILENT, WORST
 
 
 class Inverted(Prediction):
@@ -72,13 +73,7 @@ class Inverted(Prediction):
             raise Declined(
                 f"the inversion reaches only {error:.0e} here, beside an atom or a kink that it cannot take out"
             )
-        if error <= _WORST * value:
-            return Estimate(value, note=f"accurate to {error:.0e}" if error > _SILENT else "")
-        if tail and error > 0.02 * value:
-            raise Declined(
-                f"the tail is below {value + error:.1e}, too small for the inversion, whose error is {error:.0e}"
-            )
-        return Estimate(round(value, -math.floor(math.log10(2 * error))), note=f"accurate to {error:.0e}")
+        return stated(value, error, tail)
 
     def _quantile(self, level: float) -> Estimate:
         if level <= self._at_the_start(self._source.least) * (1 + 1e-14):

@@ -1,20 +1,45 @@
-"""The queueing models, their quantities, and the laws of sizes and gaps."""
+"""The queueing models, their quantities, the laws of sizes and gaps, and rates."""
 
 from psarena import Model, Question, hookimpl
+from psarena_plugins.queues.closed_queue import ClosedQueue
 from psarena_plugins.queues.continuous import Exponential
 from psarena_plugins.queues.discrete import Empirical
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.open_queue import OpenQueue
-from psarena_plugins.queues.quantities import QueueLength, Sojourn
+from psarena_plugins.queues.quantities import ArrivalsSeen, DeparturesSeen, EventsSeen, LeftBehind, QueueLength, Sojourn
+from psarena_plugins.queues.rates import Rate
+from psarena_plugins.queues.transient_queue import TransientQueue
 
-__all__ = ["Empirical", "Exponential", "Law", "OpenQueue", "QueueLength", "Sojourn"]
+__all__ = [
+    "ArrivalsSeen",
+    "ClosedQueue",
+    "DeparturesSeen",
+    "Empirical",
+    "EventsSeen",
+    "Exponential",
+    "Law",
+    "LeftBehind",
+    "OpenQueue",
+    "QueueLength",
+    "Rate",
+    "Sojourn",
+    "TransientQueue",
+]
 
 
 @hookimpl
 def psarena_models() -> list[type[Model]]:
-    return [OpenQueue]
+    return [OpenQueue, ClosedQueue, TransientQueue]
 
 
 @hookimpl
 def psarena_quantities() -> list[Question]:
-    return [Sojourn.on(OpenQueue, "size", "seen"), QueueLength.on(OpenQueue)]
+    return [
+        Sojourn.on(OpenQueue, "size", "seen"),
+        QueueLength.on(OpenQueue),
+        *(count.on(OpenQueue, "seen") for count in (ArrivalsSeen, DeparturesSeen, EventsSeen, LeftBehind)),
+        Sojourn.on(ClosedQueue, "size"),
+        QueueLength.on(ClosedQueue),
+        Sojourn.on(TransientQueue, required=["size"]),
+        QueueLength.on(TransientQueue, required=["time"]),
+    ]

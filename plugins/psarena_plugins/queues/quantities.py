@@ -14,12 +14,52 @@ class Sojourn(Quantity):
 
     name = "sojourn"
 
-    size: float | None = Field(default=None, gt=0)
+    size: float | None = Field(default=None, gt=0, description="the job's size, as in size=2")
     seen: int | None = Field(default=None, ge=0)
 
 
 class QueueLength(Quantity):
-    """The number of jobs in the system at a random moment."""
+    """The number of jobs in the system.
+
+    time: when they are counted; a model in steady state has none, and counts at a random moment.
+    """
 
     name = "queue_length"
     discrete = True
+
+    time: float | None = Field(default=None, ge=0, description="when the jobs are counted, as in time=10")
+
+
+class StayCount(Quantity):
+    """Something that a job counts during its stay. Jobs that come or go together do so in order of arrival.
+
+    seen: how many other jobs it finds on arrival; without it, as many as an arrival does.
+    """
+
+    discrete = True
+
+    seen: int | None = Field(default=None, ge=0)
+
+
+class ArrivalsSeen(StayCount):
+    """The jobs that arrive during a job's stay."""
+
+    name = "arrivals_seen"
+
+
+class DeparturesSeen(StayCount):
+    """The other jobs that leave during a job's stay."""
+
+    name = "departures_seen"
+
+
+class EventsSeen(StayCount):
+    """The arrivals and departures during a job's stay, its own departure included."""
+
+    name = "events_seen"
+
+
+class LeftBehind(StayCount):
+    """The jobs that a departing job leaves behind."""
+
+    name = "left_behind"

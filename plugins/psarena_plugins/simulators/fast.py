@@ -14,7 +14,8 @@ from numpy.random import Generator
 
 from psarena import Declined, Floats, Sampler, estimator
 from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
-from psarena_plugins.simulators.traffic import regenerative_sampler, sampler, tagged_cost
+from psarena_plugins.queues.quantities import StayCount
+from psarena_plugins.simulators.traffic import Asked, regenerative_sampler, sampler, size_of, tagged_cost
 
 if TYPE_CHECKING:
     from psarena_plugins.simulators.runs import Starts
@@ -24,14 +25,14 @@ _LONGEST_QUEUE = 10**6
 
 
 @estimator("virtual-time")
-def virtual_time(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+def virtual_time(queue: OpenQueue, quantity: Asked) -> Sampler:
     """Simulates any GI/GI/1 queue with a heap of finishing times, O(log n) an event."""
-    seen = quantity.seen if isinstance(quantity, Sojourn) else None
+    seen = None if isinstance(quantity, QueueLength) else quantity.seen
     if max(1 / (1 - queue.load), seen or 0) > _LONGEST_QUEUE:
         raise Declined(f"the queue would hold more than {_LONGEST_QUEUE:,} jobs")
     # Exponential sizes have no memory, so `seen` is the whole state whatever the arrivals.
     known = queue.sizes.has_length_biased and (queue.poisson_arrivals or (seen is not None and queue.exponential_sizes))
-    if isinstance(quantity, Sojourn) and (quantity.size is not None or seen is not None):
+    if not isinstance(quantity, QueueLength) and (size_of(quantity) is not None or seen is not None):
         return _tagged_in_steady_state(queue, quantity) if known else _tagged_from_empty(queue, quantity)
     return _windows_in_steady_state(queue, quantity) if known else _busy_periods(queue, quantity)
 
@@ -49,7 +50,7 @@ def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None
 
 def _observe(
     queue: OpenQueue,
-    quantity: Sojourn | QueueLength,
+    quantity: Asked,
     rng: Generator,
     starts: Iterator["Starts"],
     window: int,
@@ -59,14 +60,14 @@ def _observe(
 
     server = Server(queue, rng, window)
     for start in starts:
-        if isinstance(quantity, Sojourn):
-            yield from server.sojourns(start, window, until_empty=until_empty)
-        else:
+        if isinstance(quantity, QueueLength):
             for dwell, _ in server.watch(start, window, until_empty):
                 yield np.arange(dwell.size, dtype=float), dwell
+        else:
+            yield from server.record(quantity, start, window, until_empty)
 
 
-def _windows_in_steady_state(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+def _windows_in_steady_state(queue: OpenQueue, quantity: Asked) -> Sampler:
     # One long run forgets its queue only after 1 / (1 - load)² jobs. A fresh start costs about 6 / (1 - load).
     longest = max(4096, math.ceil(40 / (1 - queue.load)))
 
@@ -77,7 +78,7 @@ def _windows_in_steady_state(queue: OpenQueue, quantity: Sojourn | QueueLength) 
     return sampler(queue, quantity, draw, dependence=longest)
 
 
-def _busy_periods(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+def _busy_periods(queue: OpenQueue, quantity: Asked) -> Sampler:
     def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
         from psarena_plugins.simulators.runs import EMPTY
 
@@ -86,30 +87,30 @@ def _busy_periods(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
     return regenerative_sampler(queue, quantity, draw, stride=1, cost=1)
 
 
-def _tagged_in_steady_state(queue: OpenQueue, sojourn: Sojourn) -> Sampler:
-    cost = tagged_cost(queue, sojourn)
+def _tagged_in_steady_state(queue: OpenQueue, stay: Sojourn | StayCount) -> Sampler:
+    cost = tagged_cost(queue, stay)
 
     def draw(rng: Generator, count: int) -> Iterator[Floats]:
         from psarena_plugins.simulators.runs import Server
 
-        server = Server(queue, rng, count * cost / 2, sojourn.size)
-        for starts in _steady_states(queue, rng, count, sojourn.seen):
-            yield from server.sojourns(starts, 1)
+        server = Server(queue, rng, count * cost / 2, size_of(stay))
+        for starts in _steady_states(queue, rng, count, stay.seen):
+            yield from server.record(stay, starts, 1)
 
-    return sampler(queue, sojourn, draw, cost=cost)
+    return sampler(queue, stay, draw, cost=cost)
 
 
-def _tagged_from_empty(queue: OpenQueue, sojourn: Sojourn) -> Sampler:
+def _tagged_from_empty(queue: OpenQueue, stay: Sojourn | StayCount) -> Sampler:
     # Half of the work goes to the queue, and half to the tagged jobs. Few arrivals find a given number, so all count.
-    stride = tagged_cost(queue, sojourn) if sojourn.seen is None else 1
+    stride = tagged_cost(queue, stay) if stay.seen is None else 1
 
     def draw(rng: Generator, count: int) -> Iterator[Floats]:
         from psarena_plugins.simulators.runs import EMPTY, Server
 
         jobs = math.ceil(count * stride)
-        main, copies = Server(queue, rng, jobs, sojourn.size), Server(queue, rng, jobs, sojourn.size)
-        for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=sojourn.seen):
-            yield from copies.sojourns(found, 1)
+        main, copies = Server(queue, rng, jobs, size_of(stay)), Server(queue, rng, jobs, size_of(stay))
+        for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=stay.seen):
+            yield from copies.record(stay, found, 1)
 
-    cost = 2 * stride if sojourn.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, sojourn)
-    return regenerative_sampler(queue, sojourn, draw, stride, cost)
+    cost = 2 * stride if stay.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, stay)
+    return regenerative_sampler(queue, stay, draw, stride, cost)

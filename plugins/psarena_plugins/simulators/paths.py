@@ -48,7 +48,7 @@ def time_average_number(queue: OpenQueue, horizon: float, rng: Generator | int |
         _extend(tape, f"horizon = {horizon}", math.ceil(1.05 * (horizon - tape.gaps.sum()) * queue.arrival_rate) + 16)
     # Each gap is read as the one before its job, and cut at the horizon.
     arrivals = np.minimum(np.cumsum(tape.gaps), horizon)
-    ages, _, _ = run(np.diff(arrivals, append=horizon)[arrivals < horizon], tape.sizes[arrivals < horizon])
+    ages = run(np.diff(arrivals, append=horizon)[arrivals < horizon], tape.sizes[arrivals < horizon])[0]
     return float(ages.sum() / horizon)
 
 
@@ -61,7 +61,7 @@ def first_sojourn_times(queue: OpenQueue, count: int, rng: Generator | int | Non
     tape = Tape(queue, np.random.default_rng(rng))
     _extend(tape, f"count = {count}", count + 64)
     while True:
-        ages, _, found = run(tape.gaps, tape.sizes)
+        ages, _, found, _ = run(tape.gaps, tape.sizes)
         # They have all left if waiting for ever after the last arrival would add to none of their ages.
         if not found[count:].all() or np.array_equal(
             run(np.append(tape.gaps[:-1], np.inf), tape.sizes)[0][:count], ages[:count]

@@ -7,14 +7,14 @@ import numpy as np
 from numpy.random import Generator
 
 from psarena import Declined, Floats, Sampler, estimator
-from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
-from psarena_plugins.simulators.traffic import Traffic, regenerative_sampler, tagged_cost
+from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, OpenQueue, QueueLength, Sojourn
+from psarena_plugins.simulators.traffic import Asked, Traffic, regenerative_sampler, tagged_cost
 
 _JOBS_AT_ONCE = 2**16
 
 
 @estimator("remaining-list")
-def remaining_list(queue: OpenQueue, quantity: Sojourn | QueueLength) -> Sampler:
+def remaining_list(queue: OpenQueue, quantity: Asked) -> Sampler:
     """Sigman's sorted list of remaining sizes, O(n) an event: slow and plain, the cross-check."""
     stride, cost, size = 1.0, 1.0, getattr(quantity, "size", None)
     if isinstance(quantity, Sojourn) and quantity.size is not None:
@@ -44,17 +44,15 @@ class Tape(Traffic):
         self.gaps, self.sizes = np.append(self.gaps, gaps), np.append(self.sizes, sizes)
 
 
-def _busy_periods(
-    tape: Tape, quantity: Sojourn | QueueLength, jobs: int, chance: float
-) -> Floats | tuple[Floats, Floats]:
+def _busy_periods(tape: Tape, quantity: Asked, jobs: int, chance: float) -> Floats | tuple[Floats, Floats]:
     """Observe `jobs` arrivals, and the rest of the last one's busy period."""
     from psarena_plugins.simulators.remaining_list import run, tagged
 
     tape.extend(jobs + jobs // 8 + 16)
-    ages, _, found = run(tape.gaps, tape.sizes)
+    ages, _, found, exits = run(tape.gaps, tape.sizes)
     while found[jobs:].all():
         tape.extend(tape.sizes.size)
-        ages, _, found = run(tape.gaps, tape.sizes)
+        ages, _, found, exits = run(tape.gaps, tape.sizes)
     end = jobs + int(found[jobs:].argmin())
 
     if isinstance(quantity, QueueLength):
@@ -62,6 +60,11 @@ def _busy_periods(
         return np.arange(dwell.size, dtype=float), dwell
     wanted = tape.rng.random(end) < chance
     chosen = np.flatnonzero(wanted if quantity.seen is None else wanted & (found[:end] == quantity.seen))
+    if not isinstance(quantity, Sojourn):
+        arrivals, behind = exits[chosen, 0] - chosen, exits[chosen, 1]
+        departures = found[chosen] + arrivals - behind
+        counts = {ArrivalsSeen: arrivals, DeparturesSeen: departures, EventsSeen: arrivals + departures + 1}
+        return np.asarray(counts.get(type(quantity), behind), dtype=float)
     if quantity.size is None:
         return ages[chosen]
     while (sojourns := tagged(tape.gaps, tape.sizes, chosen, quantity.size)).size < chosen.size:

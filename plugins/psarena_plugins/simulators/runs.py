@@ -7,7 +7,8 @@ import numpy as np
 from numpy.random import Generator
 
 from psarena import Floats
-from psarena_plugins.queues import OpenQueue
+from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, OpenQueue, Sojourn
+from psarena_plugins.queues.quantities import StayCount
 from psarena_plugins.simulators import virtual_time
 from psarena_plugins.simulators.traffic import Traffic
 
@@ -38,13 +39,21 @@ class Server:
         self._keys, self._tags = np.empty(256), np.empty(256)
         self._gaps = self._sizes = np.empty(0)
 
-    def sojourns(self, starts: Starts, window: int, until_empty: bool = False) -> Iterator[Floats]:
-        """As `virtual_time.record_runs`. Each array is overwritten by the next."""
-        out = np.empty(0)
+    def record(
+        self, quantity: Sojourn | StayCount, starts: Starts, window: int, until_empty: bool = False
+    ) -> Iterator[Floats]:
+        """As `virtual_time.record_runs` or `count_runs`. Each array is overwritten by the next."""
+        out, law = np.empty(0), self._traffic.queue.sizes
+        unit = float(law.mean) if law.atoms[0].size else 0.0
+        events = isinstance(quantity, EventsSeen)
+        counted = events or isinstance(quantity, ArrivalsSeen), events or isinstance(quantity, DeparturesSeen)
         for inputs in self._steps(starts):
             if out.size < _BLOCK + 2 * self._keys.size:
                 out = np.empty(_BLOCK + 2 * self._keys.size)
-            yield out[: virtual_time.record_runs(*inputs, window, self._tagged_size, until_empty, out)]
+            if isinstance(quantity, Sojourn):
+                yield out[: virtual_time.record_runs(*inputs, window, self._tagged_size, until_empty, out)]
+            else:
+                yield out[: virtual_time.count_runs(*inputs, window, until_empty, *counted, unit, out)] + events
 
     def watch(
         self, starts: Starts, window: int, until_empty: bool, chance: float = 0.0, seen: int | None = None

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.random import Generator
 
 from psarena import Floats, Sampler
-from psarena_plugins.queues import Law, OpenQueue, QueueLength, Sojourn
+from psarena_plugins.queues import Law, LeftBehind, OpenQueue, QueueLength, Sojourn
+from psarena_plugins.queues.quantities import StayCount
 
+Asked = Sojourn | QueueLength | StayCount
 Draw = Callable[[Generator, int], Iterable[Floats | tuple[Floats, Floats]]]
 
 # From empty, a run of this many relaxation times gives intervals their nominal coverage.
@@ -61,11 +63,15 @@ def burstiness(queue: OpenQueue) -> float:
     return max((gaps + sizes) / (1 + sizes), 1)
 
 
-def tagged_cost(queue: OpenQueue, sojourn: Sojourn) -> float:
+def size_of(quantity: Asked) -> float | None:
+    return quantity.size if isinstance(quantity, Sojourn) else None
+
+
+def tagged_cost(queue: OpenQueue, stay: Sojourn | StayCount) -> float:
     """The jobs that a tagged job finds, or sees arrive."""
     typical = burstiness(queue) * queue.load / (1 - queue.load)
-    found = typical if sojourn.seen is None else sojourn.seen
-    size = (sojourn.size or queue.sizes.mean) / queue.sizes.mean
+    found = typical if stay.seen is None else stay.seen
+    size = (size_of(stay) or queue.sizes.mean) / queue.sizes.mean
     return 1 + found + size * typical + min(size, 1 / (1 - queue.load)) * queue.load * max(found - typical, 0)
 
 
@@ -77,11 +83,11 @@ def relaxation(queue: OpenQueue) -> float:
     )
 
 
-def sampler(queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, **planning: Any) -> Sampler:
-    """A job's sojourn time has the moments of its size; given the size it has all."""
-    mixed = isinstance(quantity, Sojourn) and quantity.size is None
+def sampler(queue: OpenQueue, quantity: Asked, draw: Draw, **planning: Any) -> Sampler:
+    """A job's stay, and what it sees meanwhile, has the moments of its size; given the size it has all."""
+    mixed = not isinstance(quantity, QueueLength | LeftBehind) and size_of(quantity) is None
     # Without randomness and without a tagged job, each arrival is served alone.
-    alone = queue.arrivals.scv == 0 and queue.sizes.scv == 0 and isinstance(quantity, Sojourn)
+    alone = queue.arrivals.scv == 0 and queue.sizes.scv == 0 and not isinstance(quantity, QueueLength)
     return Sampler(
         draw,
         moments=queue.sizes.moments if mixed else math.inf,
@@ -100,9 +106,7 @@ def _unseen_share(law: Law, order: int, jobs: int) -> float:
     return float(terms[survival[:-1] < 1 / jobs].sum() / terms.sum())
 
 
-def regenerative_sampler(
-    queue: OpenQueue, quantity: Sojourn | QueueLength, draw: Draw, stride: float, cost: float
-) -> Sampler:
+def regenerative_sampler(queue: OpenQueue, quantity: Asked, draw: Draw, stride: float, cost: float) -> Sampler:
     """For batches of whole busy periods, with an observation every `stride` arrivals.
 
     These need no warm-up, since an arrival to an empty server starts the queue afresh. Their intervals need busy

@@ -248,3 +248,62 @@ def watch_runs(
         saved.recorded_present = np.int64(n) if until_empty else 0
     saved.jobs, saved.attained = n, attained
     return found
+
+
+@compiled
+def count_runs(
+    state: np.ndarray,
+    keys: Floats,
+    tags: Floats,
+    gaps: Floats,
+    sizes: Floats,
+    counts: np.ndarray,
+    remaining: Floats,
+    window: int,
+    until_empty: bool,
+    arrivals: bool,
+    departures: bool,
+    unit: float,
+    out: Floats,
+) -> int:
+    """As `record_runs`, but write the `arrivals` and `departures` of others that each job saw.
+
+    With neither, it is the number that the job left behind. `now` serves as the running count, and a job's tag is that
+    count at its arrival. `unit` is a typical size where sizes can tie, and otherwise 0.
+    """
+    saved = state[0]
+    n, count, attained = np.uint64(saved.jobs), saved.now, saved.attained
+    to_record, recorded_present, arrival, written = saved.to_record, saved.recorded_present, saved.arrival, 0
+    while arrival < gaps.size and n < keys.size - 2 and written + keys.size < out.size:
+        if to_record <= 0 and recorded_present == 0:
+            if saved.start == counts.size:
+                break
+            n, count, attained, to_record = _start(state, keys, tags, counts, remaining), 0.0, 0.0, window
+        count += arrivals
+        recorded = to_record > 0 or until_empty
+        to_record -= recorded
+        recorded_present += recorded
+        if unit:
+            # A head start of a few rounding errors for those present makes jobs that tie leave in order of arrival.
+            attained += 2e-14 * (attained + unit)
+        n += ONE
+        _push(keys, tags, n, attained + sizes[arrival], count if recorded else UNRECORDED)
+        gap, now = gaps[arrival], 0.0
+        arrival += 1
+        while n:
+            span = max(keys[1] - attained, 0.0) * n
+            if now + span > (gap * _TIE + attained * (_TIE - 1) * n if unit else gap):
+                attained += max(gap - now, 0.0) / n
+                break
+            now, attained = now + span, max(keys[1], attained)
+            if tags[1] >= 0:
+                out[written] = count - tags[1] if arrivals or departures else n - ONE
+                written += 1
+                recorded_present -= 1
+            count += departures
+            _pop(keys, tags, n)
+            n -= ONE
+        attained = attained if n else 0.0
+    saved.jobs, saved.now, saved.attained = n, count, attained
+    saved.to_record, saved.recorded_present, saved.arrival = to_record, recorded_present, arrival
+    return written

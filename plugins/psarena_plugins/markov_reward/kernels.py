@@ -1,0 +1,147 @@
+"""The compiled loops over a sparse chain. Each takes the off-diagonal of a matrix in compressed rows."""
+
+import numpy as np
+
+from psarena import Floats, compiled
+
+Rows = tuple[np.ndarray, np.ndarray, Floats]
+"""Where each row starts, the columns, and the values. Indices are unsigned."""
+
+LANES = 16
+_TINY = 1e-280  # Smaller numbers would become subnormal, which is slow.
+
+
+@compiled
+def moments(into: Rows, stay: Floats, leak: Floats, gain: Floats, start: Floats, weights: Floats) -> Floats:
+    """The mass lost, and E Y and E Y² on the paths that are not, after a number of steps with these `weights`.
+
+    `into` is the transposed matrix of one step. `gain` is each state's reward over the uniformising rate.
+    """
+    starts, sources, shares = into
+    now, following = np.zeros((start.size, 3)), np.zeros((start.size, 3))
+    now[:, 0] = start
+    results, lost = np.zeros(3), 0.0
+    for weight in weights:
+        results[0] += weight * lost
+        first = second = 0.0
+        for state in range(start.size):
+            p0, p1, p2 = now[state, 0], now[state, 1], now[state, 2]
+            lost, first, second = lost + leak[state] * p0, first + p1, second + p2
+            q0, q1, q2 = stay[state] * p0, stay[state] * p1 + gain[state] * p0, stay[state] * p2 + 2 * gain[state] * p1
+            for entry in range(starts[state], starts[state + 1]):
+                source, share = sources[entry], shares[entry]
+                q0, q1, q2 = q0 + share * now[source, 0], q1 + share * now[source, 1], q2 + share * now[source, 2]
+            if q0 < _TINY and abs(q1) < _TINY and abs(q2) < _TINY:
+                q0 = q1 = q2 = 0.0
+            following[state, 0], following[state, 1], following[state, 2] = q0, q1, q2
+        results[1] += weight * first
+        results[2] += weight * second
+        now, following = following, now
+    return results
+
+
+@compiled
+def survive(into: Rows, stay: Floats, leave: Floats, mass: Floats, absorbed: Floats, surviving: Floats) -> None:
+    """Advance `mass` one step for each entry of the two outputs: what `leave` absorbed in that step, and what is left."""
+    starts, sources, shares = into
+    following = np.empty(mass.size)
+    for step in range(absorbed.size):
+        gone = left = 0.0
+        for state in range(mass.size):
+            gone += leave[state] * mass[state]
+            total = stay[state] * mass[state]
+            for entry in range(starts[state], starts[state + 1]):
+                total += shares[entry] * mass[sources[entry]]
+            following[state] = total if total > 1e-305 else 0.0
+            left += following[state]
+        mass[:] = following
+        absorbed[step], surviving[step] = gone, left
+
+
+@compiled
+def bernstein(
+    out_of: Rows, stay: Floats, level: np.ndarray, rewards: Floats, start: Floats, weights: Floats, tail: bool
+) -> Floats:
+    """Sericola's recursion: between each two `rewards`, the Bernstein coefficients of the average reward's cdf or tail.
+
+    `level` gives each state's place among the increasing `rewards`. b[i, h, k] is coefficient k in stretch h, from
+    state i, given n steps. Each is an average of earlier ones, so nothing cancels.
+    """
+    starts, targets, shares = out_of
+    states, stretches, last = start.size, rewards.size - 1, weights.size - 1
+    b, stepped = np.zeros((states, stretches, last + 1)), np.zeros((states, stretches, last + 1))
+    total, alive = np.zeros((stretches, last + 1)), np.ones(states)
+    for n in range(last + 1):
+        before = alive.copy()
+        for i in range(states if n else 0):
+            alive[i] = stay[i] * before[i]
+            for entry in range(starts[i], starts[i + 1]):
+                alive[i] += shares[entry] * before[targets[entry]]
+            for h in range(stretches):
+                row, own, share = stepped[i, h], b[i, h], stay[i]
+                for k in range(n):
+                    row[k] = share * own[k]
+                for entry in range(starts[i], starts[i + 1]):
+                    other, share = b[targets[entry], h], shares[entry]
+                    for k in range(n):
+                        row[k] += share * other[k]
+        for h in range(stretches):  # Raise the degree of the sum so far by one.
+            for k in range(n, 0, -1):
+                total[h, k] = (k * total[h, k - 1] + (n - k) * total[h, k]) / n
+        for i in range(states):
+            reward, carried = rewards[level[i]], alive[i] if tail else 0.0
+            for h in range(level[i]):
+                row, own = stepped[i, h], b[i, h]
+                span = reward - rewards[h]
+                old, new = (reward - rewards[h + 1]) / span, (rewards[h + 1] - rewards[h]) / span
+                own[0] = carried
+                for k in range(n):
+                    own[k + 1] = carried = old * carried + (new * row[k] + _TINY)
+            carried = 0.0 if tail else alive[i]
+            for h in range(stretches - 1, level[i] - 1, -1):
+                row, own = stepped[i, h], b[i, h]
+                span = rewards[h + 1] - reward
+                old, new = (rewards[h] - reward) / span, (rewards[h + 1] - rewards[h]) / span
+                own[n] = carried
+                for k in range(n - 1, -1, -1):
+                    own[k] = carried = old * carried + (new * row[k] + _TINY)
+            weight = weights[n] * start[i]
+            if weight > 1e-31:
+                for h in range(stretches):
+                    own, row = b[i, h], total[h]
+                    for k in range(n + 1):
+                        row[k] += weight * own[k]
+    return total
+
+
+@compiled
+def exponential(out_of: Rows, stay: Floats, turn: Floats, start: Floats, weights: Floats, stages: int) -> Floats:
+    """The real and imaginary parts of start · (Σ weights[k] Pᵏ)^stages · 1, for `LANES` matrices at once.
+
+    P has the diagonal stay[i] + i·turn[i, lane].
+    """
+    starts, targets, shares = out_of
+    states = start.size
+    total, term, following = np.zeros((states, 2 * LANES)), np.empty((states, 2 * LANES)), np.empty((states, 2 * LANES))
+    total[:, :LANES] = 1.0
+    for _ in range(stages):
+        for i in range(states):
+            for lane in range(2 * LANES):
+                term[i, lane] = total[i, lane] if abs(total[i, lane]) > 1e-100 else 0.0
+                total[i, lane] *= weights[0]
+        for weight in weights[1:]:
+            for i in range(states):
+                new, own, turning, share = following[i], term[i], turn[i], stay[i]
+                for lane in range(LANES):
+                    new[lane] = share * own[lane] - turning[lane] * own[LANES + lane] + 1e-200
+                for lane in range(LANES):
+                    new[LANES + lane] = share * own[LANES + lane] + turning[lane] * own[lane] + 1e-200
+                for entry in range(starts[i], starts[i + 1]):
+                    other, share = term[targets[entry]], shares[entry]
+                    for lane in range(new.size):
+                        new[lane] += share * other[lane]
+                sums = total[i]
+                for lane in range(new.size):
+                    sums[lane] += weight * new[lane]
+            term, following = following, term
+    return (start.reshape(states, 1) * total).sum(axis=0)

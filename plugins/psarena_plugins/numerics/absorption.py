@@ -1,0 +1,18 @@
+"""The time until a uniformised chain is absorbed, from the law of its number of steps."""
+
+from collections.abc import Callable
+
+from psarena import Floats
+from psarena_plugins.numerics.chains import poisson_steps, poisson_weights
+from psarena_plugins.numerics.pointwise import Side
+
+Steps = Callable[[int], tuple[Floats, Floats]]
+"""Given n, P(absorbed within k steps) and P(not yet absorbed), for k from 0 to n."""
+
+
+def time_probability(steps: Steps, side: Side, expected_steps: float) -> float:
+    """The cdf or the tail, at a time by which so many steps are expected. Every term is positive."""
+    if side == "pmf":
+        return 0.0
+    absorbed, surviving = steps(poisson_steps(expected_steps))
+    return float(poisson_weights(expected_steps) @ (absorbed if side == "cdf" else surviving))

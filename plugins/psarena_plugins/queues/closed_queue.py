@@ -1,0 +1,77 @@
+"""The `closed` model."""
+
+import bisect
+from collections.abc import Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, model_validator
+
+from psarena import ImpossibleModel, InputError, Model, Quantity
+from psarena_plugins.queues.quantities import Sojourn
+
+_BY_CLASS = ("terminals", "think_rate", "service_rate")
+_ATOMS = 2048
+
+
+def _by_class(value: Any) -> Any:
+    entries = value.tolist() if isinstance(value, np.ndarray) else value
+    entries = entries if isinstance(entries, list | tuple) else [entries]
+    if not entries or any(isinstance(entry, bool | list | tuple) for entry in entries):
+        raise InputError("give a number, or a list with one number for each class")
+    return entries
+
+
+_Counts = Annotated[tuple[Annotated[int, Field(ge=0, le=10**12)], ...], BeforeValidator(_by_class)]
+_Rates = Annotated[tuple[Annotated[float, Field(gt=0)], ...], BeforeValidator(_by_class)]
+
+
+class ClosedQueue(Model):
+    """Terminals that think, then send an exponential job to one shared processor, in steady state.
+
+    Each of the first three becomes a tuple with one entry for each class; a single number serves every class. The job
+    asked about is from `tagged_class`, counted from 0.
+    """
+
+    name = "closed"
+
+    terminals: _Counts = Field(description="their number, or a list with one number for each class")
+    think_rate: _Rates = Field(description="1 / the mean time that a terminal thinks, or a list of these by class")
+    service_rate: _Rates = (1.0,)
+    tagged_class: int = Field(default=0, ge=0)
+
+    @model_validator(mode="after")
+    def _align_classes(self) -> Self:
+        longest = max(_BY_CLASS, key=lambda key: len(getattr(self, key)))
+        classes = len(getattr(self, longest))
+        for key in _BY_CLASS:
+            entries = getattr(self, key)
+            shown = f"{key} = {list(entries) if len(entries) > 1 else entries[0]}"
+            if len(entries) not in (1, classes):
+                raise ImpossibleModel(f"{shown}: {longest} has {classes} classes, so give {classes} numbers, or one")
+            if key != "terminals" and not 1e-100 <= min(entries) <= max(entries) <= 1e100:
+                raise ImpossibleModel(f"{shown}: a rate should lie between 1e-100 and 1e+100")
+            object.__setattr__(self, key, entries * (classes // len(entries)))
+        if self.tagged_class >= classes:
+            choices = f"0 to {classes - 1}" if classes > 1 else "0, for the only class"
+            raise ImpossibleModel(f"tagged_class = {self.tagged_class}: classes count from 0, so it can be {choices}")
+        if not self.terminals[self.tagged_class]:
+            shown = str(list(self.terminals) if classes > 1 else 0)
+            raise ImpossibleModel(f"terminals = {shown}: the tagged job's class needs at least 1")
+        return self
+
+    @property
+    def other_terminals(self) -> tuple[int, ...]:
+        """By class, less the one that sent the tagged job."""
+        return tuple(count - (index == self.tagged_class) for index, count in enumerate(self.terminals))
+
+    def atoms(self, quantity: Quantity) -> Sequence[float]:
+        """A job of size x stays (n + 1)x if n others stay throughout. The likeliest n balances the flows."""
+        if not isinstance(quantity, Sojourn) or quantity.size is None:
+            return ()
+        others, ratios = np.array(self.other_terminals), np.divide(self.service_rate, self.think_rate)
+        total = int(others.sum())
+        likeliest = bisect.bisect(range(total), False, key=lambda n: (others / (n + ratios)).sum() < 1)
+        counts = np.arange(max(likeliest - _ATOMS, 0), min(likeliest + _ATOMS, total) + 1)
+        nearest = counts[np.argsort(np.abs(counts - likeliest), kind="stable")[:_ATOMS]]
+        return [*((nearest + 1) * quantity.size).tolist()]
