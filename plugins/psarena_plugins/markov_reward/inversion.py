@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from psarena import Declined, Estimate, Floats, Prediction, Statistic
-from psarena_plugins.markov_reward.uniformised import MOST_WORK, Transform, check_work
+from psarena_plugins.markov_reward.transform import Transform
 from psarena_plugins.numerics.atoms import Atoms
 from psarena_plugins.numerics.band import Effort
 from psarena_plugins.numerics.chains import Chain
@@ -15,7 +15,7 @@ from psarena_plugins.numerics.fourier import Complexes, transform_of
 from psarena_plugins.numerics.inverted import Inverted
 from psarena_plugins.numerics.pointwise import stated
 
-_LANES = 16
+_BLOCK = 16
 _NEGLIGIBLE = 1e-17
 
 
@@ -31,10 +31,8 @@ class Inversion(Prediction):
         super().__init__()
         sd, self._shift = math.sqrt(variance), 0.0
         if mean > 20 * sd and atoms.masses.sum() < _NEGLIGIBLE:
-            chain, tilt = until(math.inf), 9 / sd
-            transform = Transform(chain, time, mean, np.array([complex(tilt)]))
-            check_work(chain, transform.steps, MOST_WORK / 64)
-            low = mean - math.log(transform.values()[0].real / _NEGLIGIBLE) / tilt
+            tilt = 9 / sd
+            low = mean - (Transform(until(math.inf), time, mean, tilt).log_at_damping - math.log(_NEGLIGIBLE)) / tilt
             # Four sd of room keep what lies below from coming back, magnified, as an alias.
             if low > 4 * sd:
                 self._shift, least, atoms = low - 4 * sd, 4 * sd, Atoms(np.empty(0), np.empty(0))
@@ -66,30 +64,26 @@ class _Moved:
     shift: float
     least: float
     scale: float
-    known: dict[float, Complexes] = field(default_factory=dict)
+    lines: dict[float, tuple[Transform, Complexes]] = field(default_factory=dict)
 
     def transform(self, s: Complexes, horizon: float, effort: Effort) -> Complexes:
         """Each level extends the line of the one before. Once only the atoms are left, nothing more is computed."""
-        chain, lumps = self.until(horizon + self.shift), transform_of(self.atoms(horizon), s)
-        values = self.known.get(horizon, np.empty(0, complex))
-        while values.size < s.size:
-            done = values.size
-            if done and np.abs(values - lumps[:done])[-_LANES:].max() <= 1e-13 * values[0].real:
+        if horizon not in self.lines:
+            chain = self.until(horizon + self.shift)
+            self.lines[horizon] = Transform(chain, self.time, self.shift, s[0].real), np.empty(0, complex)
+        (line, values), lumps = self.lines[horizon], transform_of(self.atoms(horizon), s)
+        while (done := values.size) < s.size:
+            if done and np.abs(values - lumps[:done])[-_BLOCK:].max() <= 1e-13 * values[0].real + 1e-16:
                 return np.append(values, lumps[done:])
-            block = Transform(chain, self.time, self.shift, s[done : done + _LANES])
-            # A block costs about four times what the moments do. Those up to the usual length are counted at once.
-            check_work(chain, 4 * block.steps * max(done / _LANES + 1, 8), MOST_WORK * min(effort.patience, 3) / 2)
-            values = self.known[horizon] = np.append(values, block.values())
+            values = np.append(values, line.at(s[done : done + _BLOCK].imag, patient=effort.patience > 1))
+            self.lines[horizon] = line, values
         return values[: s.size]
 
     def explicit(self, t: Floats) -> Floats:
         return np.zeros(t.size)
 
     def atoms(self, horizon: float) -> Atoms:
-        """Far out they lie too close for the series to see the kinks beside them, so their mass counts as error."""
-        points, masses = self.masses.points, self.masses.masses
-        close = masses[(points > 16 * self.time) & (points <= horizon)] if points.size > 1 else np.empty(0)
-        return Atoms(points, masses, error=float(close.max(initial=0)))
+        return replace(self.masses, error=crowded(self.masses, self.time, horizon))
 
     def kinks(self, atoms: Atoms, start: float, stop: float) -> Floats | None:
         """A derivative jumps at each state's reward × time, but not by much unless the law has an atom of some mass."""
@@ -102,3 +96,9 @@ class _Moved:
         raise Declined("the moments come from the chain")
 
     variance = mean
+
+
+def crowded(atoms: Atoms, time: float, horizon: float) -> float:
+    """The heaviest of the atoms that lie too close for the series to see the kinks beside them. It counts as error."""
+    far = (atoms.points > 16 * time) & (atoms.points <= horizon)
+    return float(atoms.masses[far].max(initial=0)) if atoms.points.size > 1 else 0.0

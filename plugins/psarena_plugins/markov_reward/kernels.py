@@ -3,11 +3,11 @@
 import numpy as np
 
 from psarena import Floats, compiled
+from psarena_plugins.numerics.fourier import Complexes
 
 Rows = tuple[np.ndarray, np.ndarray, Floats]
 """Where each row starts, the columns, and the values. Indices are unsigned."""
 
-LANES = 16
 _TINY = 1e-280  # Smaller numbers would become subnormal, which is slow.
 
 
@@ -115,33 +115,54 @@ def bernstein(
 
 
 @compiled
-def exponential(out_of: Rows, stay: Floats, turn: Floats, start: Floats, weights: Floats, stages: int) -> Floats:
-    """The real and imaginary parts of start · (Σ weights[k] Pᵏ)^stages · 1, for `LANES` matrices at once.
+def evolve(
+    far: Rows, low: int, bands: Floats, turns: Floats, vectors: Complexes, weights: Floats, stages: int
+) -> tuple[float, Floats]:
+    """Multiply each row of `vectors` by (Σ weights[k] Pᵏ)^stages, where the rows cover the states from `low` on.
 
-    P has the diagonal stay[i] + i·turn[i, lane].
+    P has the three `bands` (below, on and above its diagonal), plus i × that row of `turns` on the diagonal, plus the
+    entries of `far`. Returns the logarithm of a factor that was divided out, and that of each state's largest size.
     """
-    starts, targets, shares = out_of
-    states = start.size
-    total, term, following = np.zeros((states, 2 * LANES)), np.empty((states, 2 * LANES)), np.empty((states, 2 * LANES))
-    total[:, :LANES] = 1.0
-    for _ in range(stages):
-        for i in range(states):
-            for lane in range(2 * LANES):
-                term[i, lane] = total[i, lane] if abs(total[i, lane]) > 1e-100 else 0.0
-                total[i, lane] *= weights[0]
-        for weight in weights[1:]:
-            for i in range(states):
-                new, own, turning, share = following[i], term[i], turn[i], stay[i]
-                for lane in range(LANES):
-                    new[lane] = share * own[lane] - turning[lane] * own[LANES + lane] + 1e-200
-                for lane in range(LANES):
-                    new[LANES + lane] = share * own[LANES + lane] + turning[lane] * own[lane] + 1e-200
-                for entry in range(starts[i], starts[i + 1]):
-                    other, share = term[targets[entry]], shares[entry]
-                    for lane in range(new.size):
-                        new[lane] += share * other[lane]
-                sums = total[i]
-                for lane in range(new.size):
-                    sums[lane] += weight * new[lane]
-            term, following = following, term
-    return (start.reshape(states, 1) * total).sum(axis=0)
+    starts, others, shares = far
+    below, stay, above, size = bands[0], bands[1], bands[2], np.uint64(bands.shape[1])
+    # Each has a 0 at either end. Real and imaginary parts are apart, so that the loops run on whole vector registers.
+    real, imag, new_real, new_imag = np.zeros(size + 2), np.zeros(size + 2), np.zeros(size + 2), np.zeros(size + 2)
+    sum_real, sum_imag = np.empty(size), np.empty(size)
+    scale, peaks, one, two = 0.0, np.full(size, -np.inf), np.uint64(1), np.uint64(2)
+    for stage in range(stages + 1):
+        sizes = np.full(size, 1e-200)
+        for vector in vectors:
+            sizes = np.maximum(sizes, np.abs(vector.real) + np.abs(vector.imag))
+        peaks = np.maximum(peaks, scale + np.log(sizes))
+        if stage == stages:
+            break
+        largest = sizes.max()
+        scale += np.log(largest)
+        for row in range(vectors.shape[0]):
+            vector, turn = vectors[row], turns[row]
+            for i in range(size):
+                real[i + one], imag[i + one] = vector[i].real / largest, vector[i].imag / largest
+                sum_real[i], sum_imag[i] = weights[0] * real[i + one], weights[0] * imag[i + one]
+            for weight in weights[1:]:
+                for i in range(size):  # The last term keeps what decays from becoming subnormal.
+                    near = below[i] * real[i] + stay[i] * real[i + one] + above[i] * real[i + two]
+                    new_real[i + one] = near - turn[i] * imag[i + one] + 1e-200
+                for i in range(size):
+                    near = below[i] * imag[i] + stay[i] * imag[i + one] + above[i] * imag[i + two]
+                    new_imag[i + one] = near + turn[i] * real[i + one] + 1e-200
+                for i in range(size if shares.size else np.uint64(0)):
+                    more_real = more_imag = 0.0
+                    for entry in range(starts[np.uint64(low) + i], starts[np.uint64(low) + i + one]):
+                        other = np.uint64(others[entry]) - np.uint64(low)  # One below the window wraps around.
+                        if other < size:
+                            more_real += shares[entry] * real[other + one]
+                            more_imag += shares[entry] * imag[other + one]
+                    new_real[i + one] += more_real
+                    new_imag[i + one] += more_imag
+                for i in range(size):
+                    sum_real[i] += weight * new_real[i + one]
+                    sum_imag[i] += weight * new_imag[i + one]
+                real, imag, new_real, new_imag = new_real, new_imag, real, imag
+            for i in range(size):
+                vector[i] = complex(sum_real[i], sum_imag[i])
+    return scale, peaks

@@ -13,12 +13,12 @@ from scipy import stats
 
 from psarena import Estimate, Floats, Prediction, Statistic
 from psarena_plugins.markov_reward import uniformised
-from psarena_plugins.markov_reward.inversion import Inversion
+from psarena_plugins.markov_reward.inversion import Inversion, crowded
 from psarena_plugins.numerics.atoms import SAME_POINT, Atoms
 from psarena_plugins.numerics.chains import Chain
 from psarena_plugins.numerics.pointwise import Bounded, Pointwise, Side
 
-_QUICK, _WORTHWHILE = 1e8, 2e9
+_QUICK, _WORTHWHILE = 3e8, 4e9
 _POISSON_TAIL = 1e-22
 
 
@@ -48,7 +48,7 @@ class Reward(Pointwise):
     @cached_property
     def _inversion(self) -> Prediction | None:
         work = uniformised.bernstein_work(self.truncated()[0], self.time)
-        if work <= (_WORTHWHILE if self._atoms.masses.sum() > 1e-9 else _QUICK):
+        if work <= (_WORTHWHILE if crowded(self._atoms, self.time, np.inf) > 1e-9 else _QUICK):
             return None
         return Inversion(self.until, self.time, self._atoms, self.least, self.mean(), self.variance())
 

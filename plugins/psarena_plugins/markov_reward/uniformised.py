@@ -1,4 +1,4 @@
-"""The reward Y that a chain accumulates in a given time: its moments, its law and its transform, by uniformisation."""
+"""The reward Y that a chain accumulates in a given time: its moments and its law, by uniformisation."""
 
 import math
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from scipy import sparse
 from psarena import Floats
 from psarena_plugins.numerics.band import TooCostly
 from psarena_plugins.numerics.chains import Chain, poisson_steps, poisson_weights
-from psarena_plugins.numerics.fourier import Complexes
 
 if TYPE_CHECKING:
     from psarena_plugins.markov_reward.kernels import Rows
@@ -77,36 +76,3 @@ def bernstein(chain: Chain, time: float, tail: bool) -> Floats:
     rewards, level = np.unique(chain.rewards, return_inverse=True)
     step = rows(chain.rates / rate), 1 - chain.exits / rate
     return kernels.bernstein(*step, level, rewards, chain.start, poisson_weights(rate * time), tail)
-
-
-class Transform:
-    """E exp(−s(Y − shift)) = exp(s·shift) × start · exp((G − sR)time) · 1, for a few s with one real part."""
-
-    def __init__(self, chain: Chain, time: float, shift: float, s: Complexes) -> None:
-        self._chain, self._time, self._shift, self._s = chain, time, shift, s
-        self._middle = float(chain.rewards.min() + chain.rewards.max()) / 2
-        self._drain = drain = chain.exits + s[0].real * (chain.rewards - shift / time)
-        turning = np.abs(s.imag).max() * np.abs(chain.rewards - self._middle)
-        plans = []
-        # The imaginary part makes terms of the series cancel. Each stage lets that magnify rounding by exp(3) at most,
-        # and a rate higher than the least needs fewer stages.
-        for spare in (0, 0.25, 0.5, 1, 2, 4):
-            rate = max(float(drain.max()), 1 / time) + spare * float(turning.max())
-            cancelling = float((np.hypot(rate - drain, turning) - (rate - drain)).max())
-            norm = rate + cancelling + max(float((chain.exits - drain).max()), 0.0)
-            stages = math.ceil(time * max(cancelling / 3, (norm - rate) / 50, norm / 600))
-            plans.append((stages * poisson_steps(norm * time / stages), stages, rate))
-        self.steps, self._stages, self._rate = min(plans)
-
-    def values(self) -> Complexes:
-        from psarena_plugins.markov_reward import kernels
-
-        chain, rate, frequencies = self._chain, self._rate, np.resize(self._s.imag, kernels.LANES)
-        expected = rate * self._time / self._stages
-        weights = np.cumprod(np.append(math.exp(-expected), expected / np.arange(1, self.steps // self._stages)))
-        turn = -np.outer(chain.rewards - self._middle, frequencies) / rate
-        parts = kernels.exponential(
-            rows(chain.rates / rate), 1 - self._drain / rate, turn, chain.start, weights, self._stages
-        )
-        phase = np.exp(1j * frequencies * (self._shift - self._middle * self._time))
-        return np.asarray(((parts[: kernels.LANES] + 1j * parts[kernels.LANES :]) * phase)[: self._s.size])

@@ -20,7 +20,9 @@ class Chain:
 
     def within(self, kept: np.ndarray) -> "Chain":
         """Paths that leave the `kept` states are lost."""
-        index = np.flatnonzero(kept)
+        return self.reordered(np.flatnonzero(kept))
+
+    def reordered(self, index: np.ndarray) -> "Chain":
         return Chain(self.rates[index][:, index], self.exits[index], self.rewards[index], self.start[index])
 
 

@@ -138,7 +138,7 @@ class Inverted(Prediction):
         while first > least and first > 1e-40 * last and self.cdf(np.array([first]))[0] >= levels.min():
             first /= 8
         while last < 1e40 * self._source.scale and self.cdf(np.array([last]))[0] < levels.max():
-            last *= 4
+            last *= 2
         grid = np.geomspace(max(first, least), last, 200)
         cdf = np.fmax.accumulate(self.cdf(grid))
         index = np.searchsorted(np.nan_to_num(cdf), levels)
