@@ -17,7 +17,7 @@ ROOT = Path(__file__).parents[1]
 def examples(language):
     return [
         pytest.param(text, id=f"{page.name}-{index}")
-        for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+        for page in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
         for index, text in enumerate(
             re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
         )

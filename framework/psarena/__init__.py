@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from psarena.core.arrays import Floats
     from psarena.core.compiled import compiled
     from psarena.core.errors import Declined, ImpossibleModel, InputError, unknown_name
+    from psarena.core.exhibits import Curve, Figure, Panel, Paper, Table
     from psarena.core.method import Approximation, Estimator, approximation, estimator
     from psarena.core.model import Model, Quantity, Question
     from psarena.core.prediction import Prediction
@@ -26,19 +27,24 @@ if TYPE_CHECKING:
 __all__ = [
     "Approximation",
     "Call",
+    "Curve",
     "Declined",
     "Estimate",
     "Estimator",
+    "Figure",
     "Floats",
     "ImpossibleModel",
     "InputError",
     "Model",
+    "Panel",
+    "Paper",
     "Prediction",
     "Quantity",
     "Question",
     "Sampler",
     "Statistic",
     "Study",
+    "Table",
     "approximation",
     "ask",
     "compiled",
@@ -56,6 +62,7 @@ _HOMES = {
     "core.arrays": ["Floats"],
     "core.compiled": ["compiled"],
     "core.errors": ["Declined", "ImpossibleModel", "InputError", "unknown_name"],
+    "core.exhibits": ["Curve", "Figure", "Panel", "Paper", "Table"],
     "core.method": ["Approximation", "Estimator", "approximation", "estimator"],
     "core.model": ["Model", "Quantity", "Question"],
     "core.prediction": ["Prediction"],

@@ -11,6 +11,7 @@ from psarena.cli.ask import ask
 from psarena.cli.leaderboard import leaderboard
 from psarena.cli.list import list_
 from psarena.cli.options import say
+from psarena.cli.reproduce import reproduce
 from psarena.cli.run import run
 from psarena.core.errors import InputError, unknown_name
 
@@ -51,7 +52,9 @@ class _Commands(click.Group):
 
 
 @click.group(
-    cls=_Commands, commands=[run, ask, leaderboard, list_], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=_Commands,
+    commands=[run, ask, leaderboard, reproduce, list_],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="psarena")
 def main() -> None:

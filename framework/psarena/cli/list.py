@@ -19,7 +19,7 @@ _KEYS = ["kind", "name", "about", "plugin"]
 @plugin_option
 @format_option
 def list_(plugins: tuple[str, ...], style: str) -> None:
-    """List the installed models, methods and studies."""
+    """List the installed models, methods, studies and papers."""
     from psarena.registry.loading import load_catalogue
 
     catalogue = load_catalogue(plugins)
@@ -46,3 +46,5 @@ def _entries(catalogue: "Catalogue") -> Iterator[tuple[str, str, str, object]]:
         yield "estimator", name, estimator.summary, estimator
     for name, path in catalogue.studies.items():
         yield "study", name, read_study(path).title, path
+    for name, paper in catalogue.papers.items():
+        yield "paper", name, paper.title, paper

@@ -21,7 +21,8 @@ def run(study: str, out: Path | None, seed: int | None, plugins: tuple[str, ...]
     STUDY is a TOML file, or the name of a bundled study such as `quickstart`.
     """
     from psarena.report.views import leaderboard_notes, print_leaderboard
-    from psarena.results.storage import check_writable, save
+    from psarena.results.files import check_writable
+    from psarena.results.storage import save
     from psarena.runner.api import plan_study
     from psarena.runner.execute import execute
 

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from psarena.core.errors import InputError, unknown_name
+from psarena.core.exhibits import Paper
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Question
 from psarena.results.schema import RESERVED_NAMES
@@ -24,6 +25,7 @@ class Catalogue:
     approximations: dict[str, Approximation] = field(default_factory=dict)
     estimators: dict[str, Estimator] = field(default_factory=dict)
     studies: dict[str, Path] = field(default_factory=dict)
+    papers: dict[str, Paper] = field(default_factory=dict)
     commands: dict[str, Any] = field(default_factory=dict)
     owners: dict[object, Plugin] = field(default_factory=dict)
 
@@ -52,12 +54,25 @@ class Catalogue:
             raise unknown_name("quantity", quantity, offered)
         return offered[quantity] if quantity else next(iter(offered.values()))
 
+    def paper(self, name: str) -> Paper:
+        """By its own name, or that of its plugin."""
+        names = {self.owners[paper].name: paper for paper in self.papers.values()} | self.papers
+        for known, paper in names.items():
+            if known.lower().replace("_", "-") == name.lower().replace("_", "-"):
+                return paper
+        raise unknown_name("paper", name, self.papers)
+
     def citation(self, method: Method) -> str:
         return method.citation or self.owners.get(method, Plugin("")).citation
 
 
 def _key(kind: str, item: Any) -> Any:
-    expected: dict[str, type] = {"approximations": Approximation, "estimators": Estimator, "quantities": Question}
+    expected: dict[str, type] = {
+        "approximations": Approximation,
+        "estimators": Estimator,
+        "quantities": Question,
+        "papers": Paper,
+    }
     is_model = isinstance(item, type) and issubclass(item, Model)
     if not (
         is_model if kind == "models" else isinstance(item, expected.get(kind, Path if kind == "studies" else object))

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import pluggy
 
+from psarena.core.exhibits import Paper
 from psarena.core.method import Approximation, Estimator
 from psarena.core.model import Model, Question
 
@@ -47,6 +48,12 @@ def psarena_estimators() -> Iterable[Estimator]:
 @hookspec
 def psarena_studies() -> Iterable[Path]:
     """Study files. Each runs under its file's name, less `.toml`."""
+    return ()
+
+
+@hookspec
+def psarena_papers() -> Iterable[Paper]:
+    """Papers for `psarena reproduce`."""
     return ()
 
 

@@ -19,7 +19,7 @@ from psarena.core.method import Approximation, Estimator
 from psarena.registry import hooks
 from psarena.registry.catalogue import Catalogue, Plugin
 
-_KINDS = ("models", "quantities", "approximations", "estimators", "studies", "commands")
+_KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "commands")
 
 
 class PluginWarning(UserWarning):

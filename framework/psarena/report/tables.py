@@ -38,9 +38,10 @@ def write(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[Column], s
     """Print to standard output. In the terminal, runs of rows with the same first cell form a section."""
     if style == "table":
         _print_for_terminal(rows, columns, title)
-    elif style in ("csv", "json"):
-        records = [{key: _for_programs(row[key]) for key in keys} for row in rows]
-        print(json.dumps(records, indent=2) if style == "json" else _csv(records, keys))
+    elif style == "csv":
+        print(as_csv(rows, keys))
+    elif style == "json":
+        print(json.dumps([{key: _for_programs(row[key]) for key in keys} for row in rows], indent=2))
     else:
         cells = [[column.heading for column in columns], *([column.show(row) for column in columns] for row in rows)]
         print((_markdown if style == "markdown" else _latex)(cells, [column.numeric for column in columns]))
@@ -55,11 +56,11 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
     table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in columns:
         table.add_column(column.heading, justify="right" if column.numeric else "left", overflow="fold")
-    previous = None
+    previous, grouped = None, len({columns[0].show(row) for row in rows}) < len(rows)
     for row in rows:
         cells = [printable(column.show(row)) for column in columns]
         first, cells[0] = cells[0], "" if cells[0] == previous else cells[0]
-        if previous not in (None, first):
+        if grouped and previous not in (None, first):
             table.add_section()
         table.add_row(*map(Text, cells))
         previous = first
@@ -76,7 +77,7 @@ def _for_programs(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _csv(records: Sequence[Row], keys: Sequence[str]) -> str:
+def as_csv(rows: Sequence[Row], keys: Sequence[str]) -> str:
     def inert(value: Any) -> Any:
         """A spreadsheet would run text that starts like a formula."""
         if not isinstance(value, str):
@@ -85,7 +86,7 @@ def _csv(records: Sequence[Row], keys: Sequence[str]) -> str:
 
     buffer = io.StringIO()
     csv.writer(buffer, lineterminator="\n").writerows(
-        [keys, *([inert(record[key]) for key in keys] for record in records)]
+        [keys, *([inert(_for_programs(row[key])) for key in keys] for row in rows)]
     )
     return buffer.getvalue().removesuffix("\n")
 

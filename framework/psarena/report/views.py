@@ -40,18 +40,24 @@ def leaderboard_notes(results: xr.Dataset) -> list[str]:
     notes = _counted(
         results["reference_reason"].isel(statistic=0), cells == "invalid", f"of {cells.size} cells invalid"
     )
-    for name in results["approximation"].values:
-        own = results[["status", "reason"]].sel(approximation=name)
-        notes += _counted(own["reason"], own["status"] == "failed", f"answers of {name} failed")
+    notes += failure_notes(results)
     reasons, scored = results["reference_reason"], usable(results)
     total = f"of {status.size} references"
-    notes += _counted(reasons, status == "failed", f"{total} failed")
     notes += _counted(reasons, status == "declined", f"{total} missing")
     notes += _counted(
         reasons, (status == "ok") & ~results["converged"] & scored, f"{total} not converged, still scored"
     )
     notes += _counted(reasons.where(reasons != "", "it is zero"), (status == "ok") & ~scored, f"{total} not scored")
     return notes
+
+
+def failure_notes(results: xr.Dataset) -> list[str]:
+    notes = []
+    for name in results["approximation"].values:
+        own = results[["status", "reason"]].sel(approximation=name)
+        notes += _counted(own["reason"], own["status"] == "failed", f"answers of {name} failed")
+    status = results["reference_status"]
+    return notes + _counted(results["reference_reason"], status == "failed", f"of {status.size} references failed")
 
 
 def _counted(reasons: xr.DataArray, where: xr.DataArray, what: str) -> list[str]:

@@ -1,9 +1,6 @@
 """Saves and loads results as netCDF. Statuses and reasons are small integers in the file."""
 
-import contextlib
 import os
-import secrets
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from psarena.core.errors import InputError
+from psarena.results.files import write_whole
 from psarena.results.schema import REASON_CODE, REASON_TABLE, SCHEMA_VERSION, STATUSES, VARIABLES
 
 _STATUS_VARIABLES = ("status", "reference_status")
@@ -19,21 +17,8 @@ _REASON_VARIABLES = ("reason", "reference_reason")
 
 def save(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write the results. The file appears whole or not at all, and an earlier one stays until then."""
-    target = Path(path)
     # Built in memory: HDF5 does not recover cleanly from a write that fails, and Python's own files do.
-    content = _as_netcdf(_encoded(results))
-    with _temporary_beside(target) as temporary:
-        with temporary.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(target)
-
-
-def check_writable(path: Path) -> None:
-    """Find out before the work starts whether its results can be saved."""
-    with _temporary_beside(path) as temporary:
-        temporary.touch()
+    write_whole(Path(path), _as_netcdf(_encoded(results)))
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -53,22 +38,6 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     if version is None or not stored.keys() >= VARIABLES.keys():
         raise InputError(f'"{file}" is netCDF, but does not hold psarena results: give a file that `psarena run` wrote')
     return _decoded(stored)
-
-
-@contextlib.contextmanager
-def _temporary_beside(target: Path) -> Iterator[Path]:
-    temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        if target.is_dir():
-            raise InputError(f'cannot write "{target}": it is a folder; choose another place')
-        target.parent.mkdir(parents=True, exist_ok=True)
-        yield temporary
-    except OSError as error:
-        cause = "a file is in the way" if isinstance(error, FileExistsError | NotADirectoryError) else error.strerror
-        raise InputError(f'cannot write "{target}": {cause}; choose another place') from error
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
 
 
 def _as_netcdf(stored: xr.Dataset) -> memoryview:

@@ -27,7 +27,9 @@ def run(
     return execute(plan_study(study, seed, plugins))
 
 
-def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path]) -> Plan:
+def plan_study(
+    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], reference: str | None = None
+) -> Plan:
     catalogue = load_catalogue([plugins] if isinstance(plugins, str | Path) else plugins)
     folder = Path()
     if not isinstance(study, Study | str | os.PathLike):
@@ -38,6 +40,8 @@ def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins:
     if seed is not None:
         settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
         study = study.model_copy(update={"simulation": Simulation(**settings)})
+    if reference is not None:
+        study = study.model_copy(update={"reference": reference})
     return make_plan(study, catalogue, folder)
 
 

@@ -4,11 +4,12 @@ Source: S. F. Yashkov, Two special cases of the M/G/1-EPS queue, 2006.
 """
 
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-from psarena import Approximation, Declined, Floats, Prediction, approximation, hookimpl
-from psarena_plugins.eps_transforms import closed_forms, moments, renewal
+from psarena import Approximation, Declined, Floats, Paper, Prediction, approximation, hookimpl
+from psarena_plugins.eps_transforms import closed_forms, moments, paper, renewal
 from psarena_plugins.eps_transforms.sojourn import SojournLaw
 from psarena_plugins.numerics.band import Effort
 from psarena_plugins.numerics.fourier import Complexes
@@ -87,3 +88,13 @@ def _require_steady_state(sojourn: Sojourn) -> None:
 @hookimpl
 def psarena_approximations() -> list[Approximation]:
     return [eps_transform, eps_md1, eps_mm1]
+
+
+@hookimpl
+def psarena_studies() -> list[Path]:
+    return sorted((Path(__file__).parent / "studies").glob("*.toml"))
+
+
+@hookimpl
+def psarena_papers() -> list[Paper]:
+    return [Paper("yashkov", "Yashkov: M/D/1 and M/M/1 as cases of M/G/1", paper.exhibits)]

@@ -20,7 +20,7 @@ class NormalMixture(Pointwise):
 
     def __init__(self, slowdown: float, given: Callable[[Floats], Floats], within: float, rate: float) -> None:
         super().__init__()
-        self._slowdown, self._given, self._within, self._rate = slowdown, given, within, rate
+        self._slowdown, self._variance_at, self._within, self._rate = slowdown, given, within, rate
 
     def mean(self) -> float:
         return self._slowdown / self._rate
@@ -40,6 +40,6 @@ class NormalMixture(Pointwise):
         )
         nodes, weights = gauss(12)
         units = edges[:-1, None] + np.diff(edges)[:, None] * nodes
-        scores = (at - self.mean() * units) / np.sqrt(np.maximum(self._given(units / self._rate), 1e-300))
+        scores = (at - self.mean() * units) / np.sqrt(np.maximum(self._variance_at(units / self._rate), 1e-300))
         terms = special.ndtr(scores if side == "cdf" else -scores) * np.exp(-units)
         return float(np.diff(edges) @ terms @ weights), UNDERFLOW

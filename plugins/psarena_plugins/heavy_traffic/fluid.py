@@ -18,9 +18,9 @@ def fluid_path(queue: ClosedQueue, work: ArrayLike, start: ArrayLike) -> Floats:
     terminals, think, serve = (np.array(x, float) for x in (queue.terminals, queue.think_rate, queue.service_rate))
     points, first = np.asarray(work, dtype=float), np.asarray(start, dtype=float)
     if not ((points >= 0) & (points < np.inf)).all():
-        raise InputError(f"work = {work}: each should be a finite number of 0 or more")
+        raise InputError(f"work = {points.tolist()}: each should be a finite number of 0 or more")
     if first.shape not in ((), (1,), terminals.shape) or not ((first >= 0) & (first <= terminals)).all():
-        raise InputError(f"start = {start}: give the jobs of each class, from 0 up to {list(queue.terminals)}")
+        raise InputError(f"start = {first.tolist()}: give the jobs of each class, from 0 up to {list(queue.terminals)}")
     first = np.broadcast_to(first, terminals.shape)
     distinct, position = np.unique(points, return_inverse=True)
     if not first.any() or not distinct.any():

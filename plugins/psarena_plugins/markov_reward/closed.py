@@ -54,7 +54,7 @@ class GivenSize(Reward):
 
 
 class AnySize(Pointwise):
-    """The job ends at rate μ in work time. Dividing each state's rates by its reward makes it phase-type in clock time."""
+    """The job ends at rate μ in work time. With each state's rates over its reward, it is phase-type in clock time."""
 
     def __init__(self, queue: ClosedQueue) -> None:
         super().__init__()

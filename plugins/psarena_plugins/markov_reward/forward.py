@@ -1,8 +1,8 @@
 """The transient queue length from the chain's forward equations, for any rates.
 
-Arrivals are turned away at a top level, and counted. Their expected number bounds the error of every probability, and of
-the mean, so the level is raised until that is negligible. Rates that only jump are solved by uniformisation.
-Others go to an ODE solver, whose error is estimated from two tolerances.
+Arrivals are turned away at a top level, and counted. Their expected number bounds the error of every probability, and
+of the mean, so the level is raised until that is negligible. Rates that only jump are solved by uniformisation. Others
+go to an ODE solver, whose error is estimated from two tolerances.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""Two solvers of the forward equations. Each gives the probabilities up to a top level, then the arrivals turned away."""
+"""Solvers of the forward equations. Each gives the probabilities up to a top level, then the arrivals turned away."""
 
 import math
 import warnings
@@ -42,10 +42,8 @@ def uniformise(queue: TransientQueue, edges: Floats, top: int) -> Floats | None:
 
 
 def _check_work(top: int, evaluations: float) -> None:
-    if (top + _OVERHEAD) * evaluations > _MOST_WORK:
-        raise Declined(
-            f"the equations of {top + 1:,} states would need more than {_MOST_WORK / (top + _OVERHEAD):,.0f} evaluations, the limit"
-        )
+    if evaluations > (most := _MOST_WORK // (top + _OVERHEAD)):
+        raise Declined(f"the equations of {top + 1:,} states would need more than {most:,.0f} evaluations, the limit")
 
 
 def integrate(queue: TransientQueue, edges: Floats, knots: Floats, top: int, tolerance: float) -> Floats:

@@ -42,7 +42,7 @@ def moments(into: Rows, stay: Floats, leak: Floats, gain: Floats, start: Floats,
 
 @compiled
 def survive(into: Rows, stay: Floats, leave: Floats, mass: Floats, absorbed: Floats, surviving: Floats) -> None:
-    """Advance `mass` one step for each entry of the two outputs: what `leave` absorbed in that step, and what is left."""
+    """Advance `mass` one step for each entry of the outputs: what `leave` absorbed in that step, and what is left."""
     starts, sources, shares = into
     following = np.empty(mass.size)
     for step in range(absorbed.size):

@@ -1,7 +1,7 @@
 """The law of the reward that a chain accumulates in a given time.
 
-Sericola's recursion gives it as polynomials, exact everywhere, at a cost of states × rewards × steps². Where that is too
-much the chain changes often, so the law is nearly smooth, and its transform is inverted.
+Sericola's recursion gives it as polynomials, exact everywhere, at a cost of states × rewards × steps². Where that is
+too much the chain changes often, so the law is nearly smooth, and its transform is inverted.
 """
 
 from abc import abstractmethod
@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import stats
+from scipy import special
 
 from psarena import Estimate, Floats, Prediction, Statistic
 from psarena_plugins.markov_reward import uniformised
@@ -26,7 +26,7 @@ class Reward(Pointwise):
     """Subclasses give the moments and the chain.
 
     time: for how long it accumulates.
-    whole: the starting states, none cut away. Every transition changes the reward, so the atoms are the paths with none.
+    whole: the starting states, none cut away. Each transition changes the reward, so the atoms are paths with none.
     least, most: the range of the reward, whatever is cut away.
     """
 
@@ -34,7 +34,7 @@ class Reward(Pointwise):
         super().__init__()
         self.time, self.least, self._most = time, least, most
         rewards, level = np.unique(whole.rewards, return_inverse=True)
-        self._atoms = Atoms(rewards * time, np.bincount(level, whole.start * np.exp(-whole.exits * time)))
+        self._atoms = Atoms(rewards * time, np.bincount(level, whole.start * np.exp(-whole.exits * time)).astype(float))
         self._polynomials: dict[Side, Floats] = {}
 
     @abstractmethod
@@ -88,5 +88,8 @@ class Reward(Pointwise):
             self._polynomials[side] = uniformised.bernstein(self.truncated()[0], self.time, side == "tail")
         coefficients = self._polynomials[side][stretch]
         within = max(at - corners[stretch], 0.0) / (corners[stretch + 1] - corners[stretch])
-        basis = stats.binom.pmf(np.arange(coefficients.size), coefficients.size - 1, within)
-        return float(basis @ coefficients), lost + _POISSON_TAIL
+        k = np.arange(coefficients.size)
+        logs = special.xlogy(k, within) + special.xlog1py(k[::-1], -within)
+        logs -= special.gammaln(k + 1) + special.gammaln(k[::-1] + 1)
+        basis = np.exp(logs - logs.max())
+        return float(basis @ coefficients / basis.sum()), lost + _POISSON_TAIL

@@ -1,8 +1,8 @@
 """The transient sojourn time at constant rates, exactly.
 
-In work time, with Q others present, an arrival comes at rate λ(η + Q) and the clock runs at 1 + Q/η. The others leave at
-rate μQ beside a tagged job, and at μ(η + Q), while there are any, beside a virtual one. The chain is cut at a level that
-is raised until the paths above it cannot move the variance by 1e-9 of itself.
+In work time, with Q others present, an arrival comes at rate λ(η + Q) and the clock runs at 1 + Q/η. The others leave
+at rate μQ beside a tagged job, and at μ(η + Q), while there are any, beside a virtual one. The chain is cut at a level
+that is raised until the paths above it cannot move the variance by 1e-9 of itself.
 """
 
 import math

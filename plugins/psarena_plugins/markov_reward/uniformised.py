@@ -45,7 +45,7 @@ class Moments:
 
 
 def moments(chain: Chain, time: float, near: float) -> Moments:
-    """They are taken about `near`, a guess at the mean. If that is so far off that digits cancel, they are taken again."""
+    """They are taken about `near`, a guess at the mean; and again, if that was so far off that digits cancel."""
     rate = _rate(chain, time)
     check_work(chain, poisson_steps(min(rate * time, 1e300)))
     from psarena_plugins.markov_reward import kernels

@@ -41,7 +41,9 @@ def work_time_chain(queue: ClosedQueue) -> Chain:
         for stride, size, think, serve in zip(strides, shape, queue.think_rate, queue.service_rate, strict=True)
         if size > 1
     ]
-    sharing = sum((index // stride % (others + 1) for stride, others, _, _ in classes), np.ones(states))
+    sharing = np.ones(states)
+    for stride, others, _, _ in classes:
+        sharing += index // stride % (others + 1)
     logs, rates = special.gammaln(sharing), sparse.csr_array((states, states))
     for stride, others, think, serve in classes:
         jobs = index // stride % (others + 1)
@@ -53,7 +55,7 @@ def work_time_chain(queue: ClosedQueue) -> Chain:
 
 
 def likely_part(chain: Chain, work: float, budget: float) -> tuple[Chain, float]:
-    """Without the states that are visited within `work` with a probability below `budget`; and that probability's bound.
+    """Less the states whose chance of a visit within `work` adds up to under `budget`; and a bound on that chance.
 
     A stationary chain enters a state as often as it leaves it.
     """

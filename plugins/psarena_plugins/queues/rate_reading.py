@@ -51,7 +51,7 @@ def _parse(text: str) -> Rate:
 def _number(subject: str, value: Any, signed: bool = False) -> float:
     if isinstance(value, bool) or not isinstance(value, int | float | numbers.Real):
         raise InputError(f"{subject} should be a number")
-    size = abs(value) if signed else value
+    size: Any = abs(value) if signed else value
     if not 0 <= size < float("inf"):
         raise ImpossibleModel(f"{subject} should be a finite number{'' if signed else ' of 0 or more'}")
     if size and not 1e-100 <= size <= 1e100:

@@ -54,7 +54,7 @@ class Constant(Rate):
         return np.full(np.shape(times), self._value)
 
     def integral(self, times: ArrayLike) -> Floats:
-        return self._value * np.asarray(times, dtype=float)
+        return np.asarray(self._value * np.asarray(times, dtype=float))
 
     def __repr__(self) -> str:
         return repr(self._value)

@@ -51,7 +51,8 @@ def run(gaps: Floats, sizes: Floats) -> tuple[Floats, Floats, np.ndarray, np.nda
     """From empty to the end of the last gap; gaps[i] follows job i.
 
     Returns each job's time in the system, the time spent with each number of jobs, how many each arrival found (with
-    one more entry: the number left at the end), and at each job's departure the last job to have come and the jobs left.
+    one more entry: the number left at the end), and at each job's departure the last job to have come and the jobs
+    left.
     """
     remaining, jobs = np.empty(sizes.size), np.empty(sizes.size, np.int64)
     ages, dwell, found = np.zeros(sizes.size), np.zeros(sizes.size + 1), np.zeros(sizes.size + 1, np.int64)

@@ -14,7 +14,10 @@ from psarena import Floats, compiled
 
 
 class Stream(NamedTuple):
-    """A rate: between each two `edges` a Chebyshev series, plus a sine. It repeats, unless it is `known` only so far."""
+    """A rate: between each two `edges` a Chebyshev series. It repeats, unless it is `known` only so far.
+
+    A rate of one piece may have a sine added.
+    """
 
     edges: Floats
     series: Floats
@@ -27,17 +30,27 @@ class Stream(NamedTuple):
 
 
 @compiled
-def _candidate(stream: Stream, area: float) -> tuple[float, float]:
+def _wave(stream: Stream) -> tuple[float, float, float]:
+    """The mean, amplitude and frequency of a rate that is one piece; a negative mean for any other."""
+    plain = stream.bounds.size == 1 and stream.known == np.inf
+    return stream.series[0, 0] if plain else -1.0, stream.amplitude, stream.frequency
+
+
+@compiled
+def _on_wave(wave: tuple[float, float, float], area: float) -> tuple[float, float]:
+    """As `_on_pieces`, and much faster, since no array is passed."""
+    mean, amplitude, frequency = wave
+    bound = mean + abs(amplitude)
+    time = area / bound if bound else np.inf
+    return time, (mean + amplitude * math.sin(2 * math.pi * frequency * time)) / bound if amplitude else 1.0
+
+
+@compiled
+def _on_pieces(stream: Stream, area: float) -> tuple[float, float]:
     """When the bound's integral reaches `area`, and the chance that a candidate then is kept."""
     whole = stream.upto[-1]
     if whole == 0 or (area >= whole and stream.known < np.inf):
         return np.inf, 0.0
-    if stream.bounds.size == 1 and stream.known == np.inf:
-        time = area / stream.bounds[0]
-        if not stream.amplitude:
-            return time, 1.0
-        rate = stream.series[0, 0] + stream.amplitude * math.sin(2 * math.pi * stream.frequency * time)
-        return time, rate / stream.bounds[0]
     cycles = np.floor(area / whole) if area >= whole else 0.0
     area = min(max(area - cycles * whole, 0.0), whole * (1 - 2e-16))
     piece = np.searchsorted(stream.upto, area, side="right") - 1
@@ -68,11 +81,12 @@ def run(
     """
     times, lengths = np.empty(count), np.empty(count)
     known, per = min(arrivals.known, departures.known), 1 / acceleration
+    coming, going = _wave(arrivals), _wave(departures)
     for index in range(count):
         jobs, now, work = initial, 0.0, size
         come_area, go_area = rng.standard_exponential() * per, rng.standard_exponential() * per
-        comes, come_chance = _candidate(arrivals, come_area)
-        goes, go_chance = _candidate(departures, go_area)
+        comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
+        goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
         while True:
             slowdown = 1 + jobs * per
             done, event = min(now + work * slowdown, stop), min(comes, goes)
@@ -84,11 +98,11 @@ def run(
             if comes < goes:
                 jobs += come_chance >= 1 or rng.random() < come_chance
                 come_area += rng.standard_exponential() * per
-                comes, come_chance = _candidate(arrivals, come_area)
+                comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
             else:
                 chance = go_chance * jobs / (acceleration + jobs) if tagged else go_chance
                 jobs -= jobs > 0 and (chance >= 1 or rng.random() < chance)
                 go_area += rng.standard_exponential() * per
-                goes, go_chance = _candidate(departures, go_area)
+                goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
         times[index], lengths[index] = done, jobs
     return times, lengths

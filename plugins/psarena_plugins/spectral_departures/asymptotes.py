@@ -1,4 +1,4 @@
-"""The logarithms of the tail asymptotes, at service rate 1. All decay like rʲ, with r = 4ρ/(1 + ρ)², or its like in time."""
+"""The logarithms of the tail asymptotes, at service rate 1. The counts decay like rʲ, with r = 4ρ/(1 + ρ)²."""
 
 import math
 

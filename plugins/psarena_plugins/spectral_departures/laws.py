@@ -1,4 +1,4 @@
-"""The exact laws. Each probability comes from its spectral integral, or from recursion on the chain where that cancels."""
+"""The exact laws. A probability comes from its spectral integral or, where that cancels, from recursion."""
 
 import math
 from functools import cached_property

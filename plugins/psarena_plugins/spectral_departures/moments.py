@@ -1,8 +1,9 @@
 """The mean and the variance of what a tagged job counts, in closed form.
 
-Let a count gain a at each arrival, b at each other departure and c at the job's own. With n others present, its first two
-moments solve L u = ρ(n + 1)a + nb + c and a like equation, where (L u)ₙ = (n + 1)((1 + ρ)uₙ − ρuₙ₊₁) − n·uₙ₋₁. L keeps the
-degree of a polynomial: L1 = 1, Ln = (2 − ρ)n − ρ and Ln² = (3 − 2ρ)n² − (1 + 3ρ)n − ρ. So they are polynomials in n.
+Let a count gain a at each arrival, b at each other departure and c at the job's own. With n others present, its first
+two moments solve L u = ρ(n + 1)a + nb + c and a like equation, where (L u)ₙ = (n + 1)((1 + ρ)uₙ − ρuₙ₊₁) − n·uₙ₋₁. L
+keeps the degree of a polynomial: L1 = 1, Ln = (2 − ρ)n − ρ and Ln² = (3 − 2ρ)n² − (1 + 3ρ)n − ρ. So they are
+polynomials in n.
 """
 
 from fractions import Fraction

@@ -4,8 +4,10 @@ Source: R. C. Hampshire, M. Harchol-Balter and W. A. Massey, Fluid and diffusion
 processor sharing queues with time varying rates, 2006.
 """
 
-from psarena import Approximation, hookimpl
-from psarena_plugins.uniform_acceleration import methods
+from pathlib import Path
+
+from psarena import Approximation, Paper, hookimpl
+from psarena_plugins.uniform_acceleration import methods, paper
 from psarena_plugins.uniform_acceleration.regimes import peak_load, regime
 
 __all__ = ["peak_load", "regime"]
@@ -21,3 +23,13 @@ def psarena_approximations() -> list[Approximation]:
         methods.ua_quasi_stationary_corrected,
         methods.stationary_average,
     ]
+
+
+@hookimpl
+def psarena_studies() -> list[Path]:
+    return sorted((Path(__file__).parent / "studies").glob("*.toml"))
+
+
+@hookimpl
+def psarena_papers() -> list[Paper]:
+    return [Paper("hampshire", "Hampshire, Harchol-Balter and Massey: time-varying rates", paper.exhibits)]

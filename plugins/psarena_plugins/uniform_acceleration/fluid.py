@@ -1,7 +1,7 @@
 """The fluid queue: q(t) = z(t) − min(0, the least z so far), with z(t) = q₀ + ∫(λ − μ) (Theorem 2.2).
 
-Time is cut into cells at the rates' knots, at the roots of λ − μ and where the fluid runs out. In each cell q is smooth,
-and either monotone or zero.
+Time is cut into cells at the rates' knots, at the roots of λ − μ and where the fluid runs out. In each cell q is
+smooth, and either monotone or zero.
 """
 
 from collections.abc import Callable
@@ -82,7 +82,7 @@ class Path:
         return bool((drained[following] == drained[ends[: following.size]]).any())
 
     def graded(self) -> "Path":
-        """With cells halved until 1 + q changes by a quarter at most in each, for a Gauss rule to integrate its powers."""
+        """With cells halved until 1 + q changes by a quarter at most in each, so that a Gauss rule suffices."""
         path = self
         while True:
             steep = np.abs(np.diff(np.log1p(path.levels))) > 0.22

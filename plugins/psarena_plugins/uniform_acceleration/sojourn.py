@@ -33,7 +33,8 @@ def fluid_mean(queue: TransientQueue, size: float) -> float:
     start, width = path.edges[cell], path.edges[cell + 1] - path.edges[cell]
 
     def excess(span: float) -> float:
-        return float(work[cell] - size + span * (_WEIGHTS @ (1 / (1 + path.at(cell, start + span * _NODES)))))
+        shares: Floats = 1 / (1 + path.at(np.asarray(cell), start + span * _NODES))
+        return float(work[cell] - size + span * np.dot(_WEIGHTS, shares))
 
     return float(start + (brentq(excess, 0, width, xtol=1e-15 * size) if excess(width) > 0 else width))
 
