@@ -4,14 +4,14 @@ Sericola's recursion gives it as polynomials, exact everywhere, at a cost of sta
 too much the chain changes often, so the law is nearly smooth, and its transform is inverted.
 """
 
+import contextlib
 from abc import abstractmethod
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from psarena import Estimate, Floats, Prediction, Statistic
+from psarena import Declined, Estimate, Floats, Prediction, Statistic
 from psarena_plugins.markov_reward import uniformised
 from psarena_plugins.markov_reward.inversion import Inversion, crowded
 from psarena_plugins.numerics.atoms import SAME_POINT, Atoms
@@ -46,20 +46,29 @@ class Reward(Pointwise):
         return self.truncated()[0]
 
     @cached_property
+    def _recursion_work(self) -> float:
+        return uniformised.bernstein_work(self.truncated()[0], self.time)
+
+    @cached_property
     def _inversion(self) -> Prediction | None:
-        work = uniformised.bernstein_work(self.truncated()[0], self.time)
-        if work <= (_WORTHWHILE if crowded(self._atoms, self.time, np.inf) > 1e-9 else _QUICK):
+        """Atoms slow the inversion, most of all if they are many or the chain has several dimensions."""
+        chain = self.truncated()[0]
+        branching = chain.rates.nnz > 2 * chain.start.size and self._atoms.masses.sum() > 1e-6
+        rough = branching or crowded(self._atoms, self.time, np.inf) > 1e-9
+        if self._recursion_work <= (_WORTHWHILE if rough else _QUICK):
             return None
         return Inversion(self.until, self.time, self._atoms, self.least, self.mean(), self.variance())
 
     def answer(self, statistic: Statistic) -> Estimate:
         if statistic.kind in ("cdf", "tail") and not self.least <= statistic.at * (1 + SAME_POINT) < self._most:
             return Estimate(float((statistic.at * (1 + SAME_POINT) < self.least) == (statistic.kind == "tail")))
-        if statistic.kind in ("cdf", "tail", "quantile") and self._inversion is not None:
-            estimate = self._inversion.answer(statistic)
-            return (
-                replace(estimate, value=min(estimate.value, self._most)) if statistic.kind == "quantile" else estimate
-            )
+        if statistic.kind not in ("cdf", "tail", "quantile") or self._inversion is None:
+            return super().answer(statistic)
+        if self._recursion_work > _WORTHWHILE:
+            return self._inversion.answer(statistic)
+        with contextlib.suppress(Declined):
+            if not (estimate := self._inversion.answer(statistic)).note:
+                return estimate
         return super().answer(statistic)
 
     def cdf(self, points: Floats) -> Floats:
