@@ -20,13 +20,20 @@ _NEGLIGIBLE = 1e-17
 
 
 class Inversion(Prediction):
-    """`until(y)` is a chain that serves for rewards up to y.
+    """`until(y)` is a chain that serves for rewards up to y. `budget` is the most work that is worth spending.
 
     A narrow law far from 0 would need many terms, so it is first moved down. Chernoff's bound says how far is safe.
     """
 
     def __init__(
-        self, until: Callable[[float], Chain], time: float, atoms: Atoms, least: float, mean: float, variance: float
+        self,
+        until: Callable[[float], Chain],
+        time: float,
+        atoms: Atoms,
+        least: float,
+        mean: float,
+        variance: float,
+        budget: float,
     ) -> None:
         super().__init__()
         sd, self._shift = math.sqrt(variance), 0.0
@@ -37,7 +44,7 @@ class Inversion(Prediction):
             if low > 4 * sd:
                 self._shift, least, atoms = low - 4 * sd, 4 * sd, Atoms(np.empty(0), np.empty(0))
         self._least = least
-        self._moved = Inverted(_Moved(until, time, atoms, self._shift, least, mean - self._shift))
+        self._moved = Inverted(_Moved(until, time, atoms, self._shift, least, mean - self._shift, budget))
 
     def answer(self, statistic: Statistic) -> Estimate:
         if statistic.kind == "quantile":
@@ -64,6 +71,7 @@ class _Moved:
     shift: float
     least: float
     scale: float
+    budget: float
     lines: dict[float, tuple[Transform, Complexes]] = field(default_factory=dict)
 
     def transform(self, s: Complexes, horizon: float, effort: Effort) -> Complexes:
@@ -75,7 +83,7 @@ class _Moved:
         while (done := values.size) < s.size:
             if done and np.abs(values - lumps[:done])[-_BLOCK:].max() <= 1e-13 * values[0].real + 1e-16:
                 return np.append(values, lumps[done:])
-            values = np.append(values, line.at(s[done : done + _BLOCK].imag, patient=effort.patience > 1))
+            values = np.append(values, line.at(s[done : done + _BLOCK].imag, effort.patience > 1, self.budget))
             self.lines[horizon] = line, values
         return values[: s.size]
 

@@ -57,7 +57,9 @@ class Reward(Pointwise):
         rough = branching or crowded(self._atoms, self.time, np.inf) > 1e-9
         if self._recursion_work <= (_WORTHWHILE if rough else _QUICK):
             return None
-        return Inversion(self.until, self.time, self._atoms, self.least, self.mean(), self.variance())
+        # With the recursion to fall back on, inversion is worth about half of its time.
+        budget = 3 * self._recursion_work if self._recursion_work <= _WORTHWHILE else np.inf
+        return Inversion(self.until, self.time, self._atoms, self.least, self.mean(), self.variance(), budget)
 
     def answer(self, statistic: Statistic) -> Estimate:
         if statistic.kind in ("cdf", "tail") and not self.least <= statistic.at * (1 + SAME_POINT) < self._most:

@@ -47,8 +47,9 @@ class Transform:
         self.log_at_damping = log_scale + math.log(chain.start @ vector[0].real + 1e-190)
         """The transform's logarithm; an upper bound, if that is too small to tell."""
 
-    def at(self, frequencies: Floats, patient: bool) -> Complexes:
-        """They should be few and close together."""
+    def at(self, frequencies: Floats, patient: bool, budget: float) -> Complexes:
+        """They should be few and close together. `budget` lowers the limit on the whole line's work."""
+        most = min(_MOST_WORK if patient else _USUAL_WORK, budget)
         levels, log_scale = self._firsts.size - 1, 0.0
         vectors = np.tile(self._chain.start.astype(complex), (frequencies.size, 1))
         for stretch, log_worth in enumerate(self._log_worth):
@@ -58,7 +59,7 @@ class Transform:
             low, high = min(self._windows[stretch][0], present[0]), max(self._windows[stretch][1], present[-1] + 1)
             while True:
                 part = slice(int(self._firsts[low]), int(self._firsts[high]))
-                self._check(self._plan(part, frequencies)[0], _MOST_WORK if patient else _USUAL_WORK)
+                self._check(self._plan(part, frequencies)[0], most)
                 trial, gained, peaks = self._evolve(self._forward, vectors, part, frequencies)
                 adds = log_scale + peaks + log_worth[part]
                 felt = self._matter(adds, low, _LOG_NEGLIGIBLE)
