@@ -78,7 +78,7 @@ def test_list_shows_what_is_installed(cli):
         ("ask open load=nan", ["load = nan", "finite"]),
         ("ask open load=high", ['load = "high"', "number"]),
         ("ask open load=0.5 size=inf", ["size = inf", "finite"]),
-        ("ask open load=0.5 seen=1.5", ["seen = 1.5", "integer"]),
+        ("ask open load=0.5 seen=1.5", ["seen = 1.5", "whole number"]),
         ("ask open", ["load is missing"]),
         ("ask open load", ["KEY=VALUE"]),
         ("ask open load=0.5 arrivals=deterministic(mean=0)", ["arrivals = ", "always zero"]),

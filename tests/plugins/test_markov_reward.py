@@ -94,6 +94,7 @@ def test_forward_equations_match_the_bessel_formula(rate):
     [
         ("sine(mean=2, amplitude=2, frequency=7)", 2 * 3.25 + 2 / (14 * math.pi)),
         ("steps(rates=[0, 500], durations=[1, 0.001])", 1.5),
+        (lambda t: 40 * math.exp(-(((t - 3) / 0.02) ** 2)), 0.8 * math.sqrt(math.pi)),
         (lambda t: 40.0 if 2.1 < t < 2.2 else 0.0, 4),
     ],
 )
@@ -104,3 +105,7 @@ def test_with_no_service_the_queue_is_poisson(rate, arrivals):
     assert found["value"].values == pytest.approx(
         [3 * arrivals, 3 * arrivals, stats.poisson(3 * arrivals).cdf(12)], rel=1e-8
     )
+
+
+def test_a_quantile_lies_exactly_on_an_atom_that_holds_nearly_all_the_mass():
+    assert exact(["p50"], arrival_rate=0.5, initial_jobs=3, size=1e-9)["value"] == 4e-9

@@ -42,7 +42,7 @@ def test_ordinary_variants_read_the_same(tmp_path, content):
         ("time,size\n0,1\n1\n", 'line 3: size = ""'),
         ("time,size\n0,1\nnan,1\n", 'line 3: time = "nan"'),
         ("time,size\n0,1,7\n1,1,7\n", "line 2 has 3 fields"),
-        ("time;size\n0;1,5\n", "decimal point"),
+        ("time;size\n0;1,5\n", "as in 1200 or 0.5"),
         ("time,size\n01/02/2024 10:00,1\n", "ISO 8601"),
         ("time,size\n2024-01-02 10:00Z,1\n2024-01-02 10:01,1\n", "time zone"),
         ("time,size\n1700000000000,1\n", "milliseconds"),

@@ -139,3 +139,29 @@ def test_a_function_that_turns_negative_later_fails_with_the_time():
 def test_bad_input(parameters, message):
     with pytest.raises(psarena.InputError, match=message):
         psarena.ask("transient", **{"arrival_rate": 1, "size": 1} | parameters)
+
+
+def test_a_function_need_be_a_rate_only_for_as_long_as_it_is_used():
+    question = {"arrival_rate": lambda t: 2 - t / 10, "statistics": ["mean"]}
+    length = psarena.ask("transient", quantity="queue_length", time=19, methods=["forward-equations"], **question)
+    assert abs(length["z"]) < 4.5
+    stay = psarena.ask("transient", size=5, methods=["ua-fluid"], simulate=False, **question)["value"].item()
+    assert integrate.quad(lambda t: 1 / (1 + t - t * t / 20), 0, stay)[0] == pytest.approx(5)
+
+
+def test_jobs_that_never_finish_are_declined():
+    results = psarena.ask("transient", arrival_rate=lambda t: 1 + t / 10, size=4, statistics=["p50"], methods=[])
+    assert "may never finish" in results["reference_reason"].item()
+
+
+def test_a_grid_tells_lambdas_apart():
+    grid = {"arrival_rate": [lambda t: 2.0, lambda t: 3.0]}
+    study = psarena.Study(
+        model="transient",
+        quantity="queue_length",
+        statistics=["mean"],
+        methods=["ua-fluid"],
+        fixed={"time": 1},
+        grid=grid,
+    )
+    assert psarena.run(study)["value"].values.ravel() == pytest.approx([1, 2])

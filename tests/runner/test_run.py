@@ -97,3 +97,12 @@ def test_without_simulation_there_is_no_reference():
     assert results["value"].item() == 2
     assert results["reference"].isnull().all()
     assert not results["converged"].any()
+
+
+def test_an_interrupt_that_compiled_code_wraps_still_stops_the_run():
+    @psarena.approximation("interrupted")
+    def interrupted(queue: OpenQueue, sojourn: Sojourn):
+        raise SystemError("returned a result with an exception set") from KeyboardInterrupt()
+
+    with pytest.raises(KeyboardInterrupt):
+        psarena.ask("open", load=0.5, methods=[interrupted], simulate=False)

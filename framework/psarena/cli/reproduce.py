@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 def reproduce(
     paper: str | None, out: Path, picture: str, seed: int | None, plugins: tuple[str, ...], style: str
 ) -> None:
-    """Regenerate a paper's tables and figures, or those of every paper.
+    """Regenerate the tables and figures of a paper, or of all.
 
     PAPER is gaver-jacobs, hampshire, guillemin, yashkov or sigman, or another that `psarena list` shows. Tables are
     printed. They, the figures and the results of the studies behind them are saved in DIR/PAPER.
@@ -43,7 +43,7 @@ def reproduce(
     tables: list[tuple[str, Table]] = []
     runs: list[xr.Dataset] = []
     for each in papers:
-        check_writable(out / each.name / "results.nc")
+        check_writable(out / each.name / f"{each.name}.nc")
     for each in papers:
         folder = out / each.name
 

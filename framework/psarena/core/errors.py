@@ -1,7 +1,12 @@
 """The exceptions of the public interface."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
+from pathlib import Path
+
+FILE_MODULE = "psarena_file_"
+"""How the name of a module starts, if it was loaded from a plugin file."""
 
 
 class InputError(ValueError):
@@ -32,5 +37,10 @@ def abridged(value: object) -> str:
 
 
 def describe(error: BaseException) -> str:
-    """An unexpected exception as the reason of a failure."""
-    return f"{type(error).__name__}: {error}".removesuffix(": ")
+    """An unexpected exception as the reason of a failure, with its line if that is in a plugin file."""
+    places = [
+        f" ({Path(frame.f_code.co_filename).name}, line {line})"
+        for frame, line in traceback.walk_tb(error.__traceback__)
+        if frame.f_globals.get("__name__", "").startswith(FILE_MODULE)
+    ]
+    return f"{type(error).__name__}: {error}".removesuffix(": ") + "".join(places[-1:])

@@ -15,6 +15,10 @@ _OUT_OF_RANGE = {
     "finite_number",
     "int_from_float",
 }
+_PLAINER = {
+    **dict.fromkeys(["int_from_float", "int_parsing", "int_type"], "it should be a whole number"),
+    **dict.fromkeys(["float_parsing", "float_type"], "it should be a number with no unit or sign after it, as in 0.8"),
+}
 
 
 class Validated(BaseModel):
@@ -50,7 +54,7 @@ class Validated(BaseModel):
             kind, text = (type(cause) if isinstance(cause, InputError) else ImpossibleModel), str(cause)
         else:
             kind = ImpossibleModel if problem["type"] in _OUT_OF_RANGE else InputError
-            text = problem["msg"].replace("Input should", "it should").split(", unable to")[0]
+            text = _PLAINER.get(problem["type"]) or problem["msg"].replace("Input should", "it should")
         value = problem["input"]
         shown = f'"{abridged(value)}"' if isinstance(value, str) else abridged(value)
         return kind(f"{key} = {shown}: {text}" if key else text)

@@ -14,7 +14,7 @@ from typing import Any
 
 import pluggy
 
-from psarena.core.errors import InputError, describe
+from psarena.core.errors import FILE_MODULE, InputError, describe
 from psarena.core.method import Approximation, Estimator
 from psarena.registry import hooks
 from psarena.registry.catalogue import Catalogue, Plugin
@@ -65,7 +65,7 @@ def _registry_file() -> Path:
 
 
 def _import_file(path: Path) -> ModuleType:
-    name = f"psarena_file_{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    name = f"{FILE_MODULE}{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path)
     # Compiled from the source each time: cached bytecode can miss an edit made within the same second.

@@ -28,13 +28,16 @@ def print_for_people(table: Table, style: str) -> None:
     """In the terminal, Markdown or LaTeX, with its title and note."""
     keys = _keys(table.rows)
     columns = [_column(table, key) for key in keys if not (key.endswith("_se") and key.removesuffix("_se") in keys)]
+    columns = [column for column in columns if any(map(column.show, table.rows))]
+    noisy = any("±" in column.show(row) for column in columns for row in table.rows)
+    note = f"{table.note} {'± is the half-width of the 95% interval.' * noisy}".strip()
     prefix = {"markdown": "## ", "latex": "% "}.get(style)
     if prefix:
         print(prefix + printable(table.title), end="\n\n")
     write(table.rows, keys, columns, style, table.title)
-    if table.note:
+    if note:
         indent = "% " * (style == "latex")
-        print("", textwrap.fill(printable(table.note), 100, initial_indent=indent, subsequent_indent=indent), sep="\n")
+        print("", textwrap.fill(printable(note), 100, initial_indent=indent, subsequent_indent=indent), sep="\n")
     print("\n")
 
 

@@ -23,6 +23,8 @@ class Column:
     heading: str
     show: Callable[[Row], str]
     numeric: bool = False
+    whole: bool = False
+    """Never broken across lines, as a name that will be copied."""
 
 
 def text_column(key: str, heading: str | None = None) -> Column:
@@ -55,7 +57,9 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
 
     table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in columns:
-        table.add_column(column.heading, justify="right" if column.numeric else "left", overflow="fold")
+        table.add_column(
+            column.heading, justify="right" if column.numeric else "left", overflow="fold", no_wrap=column.whole
+        )
     previous, grouped = None, len({columns[0].show(row) for row in rows}) < len(rows)
     for row in rows:
         cells = [printable(column.show(row)) for column in columns]

@@ -25,6 +25,7 @@ def print_leaderboard(results: xr.Dataset, style: str) -> None:
         Column("exact", lambda row: "yes" if row["exact"] else ""),
     ]
     rows: list[Any] = leaderboard(results).to_dict("records")
+    rows = [row if math.isnan(row["rank"]) else row | {"rank": int(row["rank"])} for row in rows]
     write(rows, COLUMNS, columns, style, str(results.attrs.get("title", "")))
 
 
@@ -41,6 +42,11 @@ def leaderboard_notes(results: xr.Dataset) -> list[str]:
         results["reference_reason"].isel(statistic=0), cells == "invalid", f"of {cells.size} cells invalid"
     )
     notes += failure_notes(results)
+    for name in results["approximation"].values:
+        own = results[["status", "reason"]].sel(approximation=name)
+        if (declined := own["status"].values == "declined").any() and not (own["status"] == "ok").any():
+            commonest = Counter(own["reason"].values[declined].tolist()).most_common(2)
+            notes.append(f"{name} answered nothing: {'; or '.join(reason for reason, _ in commonest)}")
     reasons, scored = results["reference_reason"], usable(results)
     total = f"of {status.size} references"
     notes += _counted(reasons, status == "declined", f"{total} missing")

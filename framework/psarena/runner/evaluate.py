@@ -90,6 +90,11 @@ def _answer(prediction: Prediction, statistic: Statistic) -> Answer:
 
 
 def _refusal(error: BaseException) -> Answer:
+    cause: BaseException | None = error
+    while isinstance(cause, SystemError):  # Ctrl-C in compiled code can come out wrapped in these.
+        cause = cause.__cause__
+    if isinstance(cause, KeyboardInterrupt):
+        raise cause from None
     if isinstance(error, Declined):
         return Answer("declined", str(error) or "no reason given")
     return Answer("failed", describe(error))
@@ -103,7 +108,9 @@ def _add_law(outcome: Outcome, compute: Callable[..., dict[str, Floats | float]]
     except Declined:
         pass
     except Exception as error:
-        outcome.answers = [Answer("failed", f"in its cdf or quantiles: {describe(error)}")] * len(outcome.answers)
+        outcome.answers = [Answer("failed", f"in its cdf or quantiles: {_refusal(error).reason}")] * len(
+            outcome.answers
+        )
 
 
 def _reference_curve(truth: Prediction) -> dict[str, Floats | float]:

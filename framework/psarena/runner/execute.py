@@ -1,8 +1,11 @@
 """Runs the cells of a plan, with a progress bar where standard error is a terminal."""
 
+import functools
+
 import xarray as xr
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from threadpoolctl import ThreadpoolController
 
 from psarena.runner.assemble import Assembly
 from psarena.runner.evaluate import evaluate
@@ -10,6 +13,19 @@ from psarena.runner.plan import Cell, Plan
 
 
 def execute(plan: Plan) -> xr.Dataset:
+    # The matrices are small. On a busy machine, threads that wait for each other make them many times slower.
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        return _execute(plan)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401 (SciPy brings a library of its own, which must be loaded to be found)
+
+    return ThreadpoolController()
+
+
+def _execute(plan: Plan) -> xr.Dataset:
     assembly = Assembly(plan)
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()

@@ -14,7 +14,7 @@ from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.study.grid import Axis
 from psarena.study.notation import Call, label
-from psarena.study.study import Study, axes_of
+from psarena.study.study import Simulation, Study, axes_of
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,8 @@ def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
     known = [*question.model.model_fields, *question.conditions]
     if key in known:
         return
+    if key in Simulation.model_fields:
+        raise InputError(f"{key} is a setting, not a parameter: it belongs under [simulation], or is an option of ask")
     for other in catalogue.quantities.values():
         if other.model is question.model and key in other.conditions:
             raise InputError(f'{key} is a condition of "{other.quantity.name}", not of "{question.quantity.name}"')

@@ -55,7 +55,11 @@ def grid_axis(key: str, values: Any) -> Axis:
         )
     if any(isinstance(value, float) and not math.isfinite(value) for value in values):
         raise InputError(f"{where}: every number should be finite")
-    labels = labels_of(values)
+    labels, functions = labels_of(values), Counter[str]()
+    for index, value in enumerate(values):
+        if callable(value) and not any(value is earlier for earlier in values[:index]):
+            functions[name := labels[index]] += 1  # Different functions may share a name, as lambdas do.
+            labels[index] = name if functions[name] == 1 else f"{name} ({functions[name]})"
     [(commonest, count)] = Counter(labels).most_common(1)
     if count > 1:
         raise InputError(f"{where}: {commonest} is listed {count} times; list each value once")

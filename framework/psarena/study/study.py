@@ -13,7 +13,7 @@ from psarena.core.method import Approximation
 from psarena.core.statistic import Statistic
 from psarena.core.validated import Validated
 from psarena.study.grid import CASE, MOST_CELLS, Axis, case_axis, flattened, grid_axis, sobol_axis
-from psarena.study.notation import label, plain
+from psarena.study.notation import is_number, label, plain
 
 DEFAULT_STATISTICS = ("mean", "sd", "p50", "p99")
 
@@ -25,6 +25,13 @@ class Simulation(Validated):
     precision: float = Field(default=0.01, gt=0, lt=1)
     max_samples: int = Field(default=10**9, ge=1, le=10**18)
     enabled: bool = True
+
+    @field_validator("precision", mode="before")
+    @classmethod
+    def _a_share(cls, value: Any) -> Any:
+        if is_number(value) and value >= 1:
+            raise InputError("it should be less than 1: for 5%, give 0.05")
+        return value
 
 
 class Study(Validated):

@@ -20,7 +20,8 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
             cell, label = results.sel(sizes=sizes, load=load), f"load {load:g}"
             cell = cell.isel(point=(cell["curve_at"] <= 8).values)
             some = cell.isel(point=slice(None, None, 4))
-            curves.append(Curve(label, cell["curve_at"], cell["curve"].sel(approximation=method)))
+            cdf = cell["curve"].sel(approximation=method).values
+            curves.append(Curve(label, [1 - 1e-6, *cell["curve_at"].values], [0, *cdf]))
             curves.append(Curve(label, some["curve_at"], some["reference_curve"], mark="points"))
         panels.append(Panel(queue, "sojourn time", "cdf", curves))
     note = (

@@ -27,8 +27,7 @@ _LAST_PLACE, _STANDARD_ERRORS, _SD_SHARE, _COVERAGE_GAP = 1e-4, 3, 0.04, 0.03
 _RULES = (
     f"A formula is flagged if it is over {_LAST_PLACE:g} from ours. A simulated value is flagged against the exact "
     f"one: a mean if it is over {_STANDARD_ERRORS} of its printed standard errors away, an sd if either is over "
-    f"{_SD_SHARE:.0%} above the other, and a coverage if it is over {_COVERAGE_GAP:g} away. In the tables, ± is the "
-    "half-width of our simulation's 95% interval."
+    f"{_SD_SHARE:.0%} above the other, and a coverage if it is over {_COVERAGE_GAP:g} away."
 )
 
 

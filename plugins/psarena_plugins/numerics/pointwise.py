@@ -116,7 +116,7 @@ class Pointwise(Prediction, ABC):
         if self.discrete:
             return float(int(low) + bisect.bisect(range(int(low), int(high)), False, key=reached))
         atoms = self.atom_points()
-        atoms = atoms[(atoms > low) & (atoms <= high)]
+        atoms = atoms[(atoms > low) & (atoms <= high * (1 + 2 * SAME_POINT))]
         first = bisect.bisect(atoms.tolist(), False, key=reached)
         low = float(atoms[first - 1]) if first else low
         if first < atoms.size and not reached(high := float(atoms[first]) * (1 - 2 * SAME_POINT)):

@@ -17,8 +17,8 @@ _ATOMS = 2048
 def _by_class(value: Any) -> Any:
     entries = value.tolist() if isinstance(value, np.ndarray) else value
     entries = entries if isinstance(entries, list | tuple) else [entries]
-    if not entries or any(isinstance(entry, bool | list | tuple) for entry in entries):
-        raise InputError("give a number, or a list with one number for each class")
+    if not entries or any(isinstance(entry, bool | str | list | tuple) for entry in entries):
+        raise InputError("give a number, or a list with one number for each class, as in [5, 5]")
     return entries
 
 

@@ -43,7 +43,7 @@ class FunctionRate(Rate):
         piece, within = self._place(times)
         # Less its value at the left edge, which is 0 but for rounding.
         rise = _evaluate(self._areas, piece, within) - _evaluate(self._areas, piece, -np.ones_like(within))
-        return np.asarray(self._upto[piece] + rise)
+        return np.asarray(np.maximum(self._upto[piece] + rise, 0))
 
     def slope(self, time: float) -> float:
         piece, within = self._place(time)
@@ -69,10 +69,21 @@ class FunctionRate(Rate):
     def _read(self, stop: float) -> None:
         while self._edges[-1] <= stop:
             start = self._edges[-1]
-            rights, series = self._stretch(start, 2 * start or _FIRST_STRETCH)
+            rights, series = self._valid_stretch(start, start or _FIRST_STRETCH)
             self._edges, self._series = np.append(self._edges, rights), np.vstack([self._series, series])
             self._areas = chebyshev.chebint(self._series, lbnd=-1, axis=1) * np.diff(self._edges)[:, None] / 2
             self._upto = np.append(0.0, np.cumsum(self._areas.sum(axis=1), dtype=np.longdouble)).astype(float)
+
+    def _valid_stretch(self, start: float, width: float) -> tuple[Floats, Floats]:
+        """Shortened if need be: a function has to be a rate only for as long as it is used."""
+        errors: list[InputError] = []
+        while not errors or (start and width > 1e-4 * start):
+            try:
+                return self._stretch(start, start + width)
+            except InputError as error:
+                errors.append(error)
+                width /= 2
+        raise errors[0]
 
     def _stretch(self, start: float, stop: float) -> tuple[Floats, Floats]:
         """The right edges of the pieces from `start` to `stop`, and their coefficients."""
@@ -116,7 +127,7 @@ class FunctionRate(Rate):
         if (bad := np.flatnonzero(~finite | (values < -1e-14 * np.abs(values[finite]).max(initial=0)))).size:
             raise ImpossibleModel(
                 f"the rate's function gives {values[bad[0]]:g} at time {times[bad[0]]:.6g}; "
-                "it should be finite, and 0 or more, at every time from 0 on"
+                "it should be finite, and 0 or more, for as long as it is needed"
             )
         return np.maximum(values, 0)
 

@@ -18,7 +18,7 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
     replayed = run("sigman-example")["reference"].values
     listed = sojourn_times([0, 0], list(_PRINTED), algorithm="remaining-list")
     rows = [
-        {"remaining_size": size, "printed": printed, "virtual_time": first, "remaining_list": second}
+        {"remaining_size": size, "in_the_notes": printed, "virtual_time": first, "remaining_list": second}
         | {"flag": "" if math.isclose(first, printed) and math.isclose(second, printed) else "differs"}
         for (size, printed), first, second in zip(_PRINTED.items(), replayed, listed, strict=True)
     ]

@@ -73,17 +73,18 @@ def run(
     tagged: bool,
     size: float,
     stop: float,
-    count: int,
-) -> tuple[Floats, Floats]:
-    """For each of `count` runs, the time at which the job is done or `stop` is reached, and the other jobs then.
+    most_events: float,
+    times: Floats,
+    lengths: Floats,
+) -> int:
+    """Write each run's time when the job is done or `stop` is reached, and the other jobs then; return how many ran.
 
-    The results stop short at the first run that outlasts what is known of a rate.
+    It ends early at a run that outlasts what is known of a rate, and returns -1 at one that passes `most_events`.
     """
-    times, lengths = np.empty(count), np.empty(count)
     known, per = min(arrivals.known, departures.known), 1 / acceleration
     coming, going = _wave(arrivals), _wave(departures)
-    for index in range(count):
-        jobs, now, work = initial, 0.0, size
+    for index in range(times.size):
+        jobs, now, work, events = initial, 0.0, size, 0
         come_area, go_area = rng.standard_exponential() * per, rng.standard_exponential() * per
         comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
         goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
@@ -91,9 +92,12 @@ def run(
             slowdown = 1 + jobs * per
             done, event = min(now + work * slowdown, stop), min(comes, goes)
             if min(done, event) >= known:
-                return times[:index], lengths[:index]
+                return index
             if done <= event:
                 break
+            events += 1
+            if events > most_events:
+                return -1
             work, now = work - (event - now) / slowdown, event
             if comes < goes:
                 jobs += come_chance >= 1 or rng.random() < come_chance
@@ -105,4 +109,4 @@ def run(
                 go_area += rng.standard_exponential() * per
                 goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
         times[index], lengths[index] = done, jobs
-    return times, lengths
+    return times.size

@@ -30,16 +30,20 @@ def thinning(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Sampler:
         typical = soonest = stop
     tagged = queue.customer == "tagged" and isinstance(quantity, Sojourn)
     events = 1 + _events(queue, typical)
+    most = max(1e8, 1000 * events)
     at_once = math.ceil(min(_EVENTS_AT_ONCE / events, 2**14))
 
     def runs(rng: Generator, count: int) -> Floats:
         from psarena_plugins.simulators.thinning import run
 
         horizon, state = typical, rng.bit_generator.state
+        times, jobs = np.empty(count), np.empty(count)
         while True:
             streams = _stream(queue.arrival_rate, horizon), _stream(queue.service_rate, horizon)
-            times, jobs = run(rng, *streams, queue.jobs_at_start, queue.acceleration, tagged, size, stop, count)
-            if times.size == count:
+            done = run(rng, *streams, queue.jobs_at_start, queue.acceleration, tagged, size, stop, most, times, jobs)
+            if done < 0:
+                raise Declined(f"a job was still there after {most:.0e} events; at these rates some may never finish")
+            if done == count:
                 return times if isinstance(quantity, Sojourn) else jobs
             # A run outlasted what has been read of a function. The same numbers again, or long runs would be lost.
             horizon, rng.bit_generator.state = min(stream.known for stream in streams), state

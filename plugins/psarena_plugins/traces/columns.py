@@ -14,7 +14,7 @@ _ZONE = r":\d\d(?:\.\d+)?\s*(?:Z|[+-]\d\d(?::?\d\d)?)$"
 def sizes_of(column: "pd.Series[str]") -> Floats:
     sizes = _numbers(column)
     _require(
-        column, (sizes >= 0) & (sizes < np.inf), "a size should be a finite number of 0 or more, with a decimal point"
+        column, (sizes >= 0) & (sizes < np.inf), "a size should be a finite number of 0 or more, as in 1200 or 0.5"
     )
     return sizes
 

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.optimize import brentq
 
-from psarena import Declined, Floats
+from psarena import Declined, Floats, InputError
 from psarena_plugins.numerics.legendre import antiderivative, basis, gauss
 from psarena_plugins.queues import TransientQueue
 from psarena_plugins.uniform_acceleration.fluid import Path, fluid_path
@@ -18,17 +18,24 @@ from psarena_plugins.uniform_acceleration.fluid import Path, fluid_path
 _NODES, _WEIGHTS = gauss(10)
 # Takes the values at the nodes to the integral from each node to the cell's end.
 _TO_THE_END = _WEIGHTS - basis(_NODES, 11) @ antiderivative(10) @ (basis(_NODES, 10) * _WEIGHTS[:, None]).T
-_MOST_DOUBLINGS = 80
+_LONGEST = 1e24
 
 
 def fluid_mean(queue: TransientQueue, size: float) -> float:
-    for doublings in range(1, _MOST_DOUBLINGS):
-        path = fluid_path(queue, size * 2.0**doublings).graded()
+    horizon, growth = size, 2.0
+    while horizon < _LONGEST * size:
+        try:
+            path = fluid_path(queue, horizon * growth).graded()
+        except InputError:  # A function may cease to be a rate after the job is done.
+            if (growth := math.sqrt(growth)) < 1.001:
+                raise
+            continue
+        horizon *= growth
         work = np.append(0.0, np.cumsum(np.diff(path.edges) * (_shares(path)[1] @ _WEIGHTS)))
         if work[-1] > size:
             break
     else:
-        raise Declined(f"the job stays more than {2.0**_MOST_DOUBLINGS:.0e} times its size")
+        raise Declined(f"the job stays more than {_LONGEST:.0e} times its size, or for ever")
     cell = np.searchsorted(work, size, side="right") - 1
     start, width = path.edges[cell], path.edges[cell + 1] - path.edges[cell]
 
