@@ -30,7 +30,7 @@ def print_for_people(table: Table, style: str) -> None:
     columns = [_column(table, key) for key in keys if not (key.endswith("_se") and key.removesuffix("_se") in keys)]
     columns = [column for column in columns if any(map(column.show, table.rows))]
     noisy = any("±" in column.show(row) for column in columns for row in table.rows)
-    note = f"{table.note} {'± is the half-width of the 95% interval.' * noisy}".strip()
+    note = f"{table.note} {numbers.PLUS_MINUS * noisy}".strip()
     prefix = {"markdown": "## ", "latex": "% "}.get(style)
     if prefix:
         print(prefix + printable(table.title), end="\n\n")

@@ -2,6 +2,8 @@
 
 import math
 
+PLUS_MINUS = "± is the half-width of the 95% interval."
+
 
 def number(value: float, se: float = 0.0) -> str:
     """A value, with its 95% half-width if it has one."""

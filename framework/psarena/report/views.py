@@ -92,7 +92,7 @@ def print_answers(results: xr.Dataset, style: str) -> None:
     write(rows, keys, [*columns, mark] if notes else columns, style)
     lines = [f"[{index}] {printable(reason)}" for reason, index in notes.items()]
     if any(row["se"] > 0 and row["value"] for row in rows):
-        lines.append("± is the half-width of the 95% interval.")
+        lines.append(numbers.PLUS_MINUS)
     if lines:
         print("", *lines, sep="\n")
 

@@ -39,10 +39,11 @@ class SojournLaw:
         total = np.full(s.size, 1 - law.survival(np.zeros(1))[0], complex)
         for sizes, weights in mixing_rule(law, self._given, self._slowdown, s, horizon):
             total += self._given(s, sizes, effort, weights)
+            if not self._explicit_counts:
+                continue
+            r = outlasting(self._queue, sizes)
             for others in self._explicit_counts:
-                masses = weights * undisturbed_masses(
-                    self._queue, self._sojourn.seen, sizes, outlasting(self._queue, sizes), others
-                )
+                masses = weights * undisturbed_masses(self._queue, self._sojourn.seen, sizes, r, others)
                 total -= transform_of(Atoms((others + 1) * sizes, masses), s)
         return total
 

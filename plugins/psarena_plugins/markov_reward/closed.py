@@ -28,8 +28,7 @@ _MOST_TERMS = 5e7
 class GivenSize(Reward):
     def __init__(self, queue: ClosedQueue, size: float) -> None:
         self._chain = work_time_chain(queue)
-        self._longest = size * sum(queue.terminals)
-        super().__init__(size, self._chain, size, self._longest)
+        super().__init__(size, self._chain, size, size * sum(queue.terminals))
 
     @cached_property
     def _likely(self) -> tuple[Chain, float]:
@@ -45,7 +44,7 @@ class GivenSize(Reward):
     def _variance(self) -> float:
         chain, lost = self._likely
         variance = uniformised.moments(chain, self.time, self.mean()).variance
-        if lost * self._longest**2 > 1e-9 * variance:
+        if lost * self._most**2 > 1e-9 * variance:
             variance = uniformised.moments(self._chain, self.time, self.mean()).variance
         return variance
 

@@ -41,7 +41,7 @@ class Transform:
         vector, log_scale = np.ones((1, chain.start.size), complex), 0.0
         self._log_worth: list[Floats] = []
         for _ in range(_STRETCHES):
-            vector, gained, peaks = self._evolve(backward, vector, slice(0, chain.start.size), at_rest)
+            vector, gained, peaks = self._evolve(backward, vector, slice(0, chain.start.size), at_rest, _MOST_WORK)
             self._log_worth.insert(0, log_scale + peaks + np.log1p(chain.exits * self._span))
             log_scale += gained
         self.log_at_damping = log_scale + math.log(chain.start @ vector[0].real + 1e-190)
@@ -59,8 +59,7 @@ class Transform:
             low, high = min(self._windows[stretch][0], present[0]), max(self._windows[stretch][1], present[-1] + 1)
             while True:
                 part = slice(int(self._firsts[low]), int(self._firsts[high]))
-                self._check(self._plan(part, frequencies)[0], most)
-                trial, gained, peaks = self._evolve(self._forward, vectors, part, frequencies)
+                trial, gained, peaks = self._evolve(self._forward, vectors, part, frequencies, most)
                 adds = log_scale + peaks + log_worth[part]
                 felt = self._matter(adds, low, _LOG_NEGLIGIBLE)
                 below, above = low > 0 and low in felt, high < levels and high - 1 in felt
@@ -106,12 +105,13 @@ class Transform:
         return float(stages[best] * terms[best] * entries), float(rates[best]), int(stages[best]), int(terms[best])
 
     def _evolve(
-        self, matrix: "_Matrix", vectors: Complexes, part: slice, frequencies: Floats
+        self, matrix: "_Matrix", vectors: Complexes, part: slice, frequencies: Floats, most: float
     ) -> tuple[Complexes, float, Floats]:
         """The vectors one stretch later, with the states outside `part` dropped, and what `kernels.evolve` returns."""
         from psarena_plugins.markov_reward import kernels
 
         work, rate, stages, terms = self._plan(part, frequencies)
+        self._check(work, most)
         self._spent += work
         expected, offsets = rate * self._span / stages, self._offsets[part]
         weights = np.cumprod(np.append(math.exp(-expected), expected / np.arange(1, terms)))

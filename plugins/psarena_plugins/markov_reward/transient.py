@@ -18,6 +18,8 @@ from psarena_plugins.numerics.chains import Chain, poisson_steps
 from psarena_plugins.numerics.work_time import MOST_STATES
 from psarena_plugins.queues import TransientQueue
 
+_TOO_LONG = f"the queue may grow past {MOST_STATES:,} jobs, the limit on states, before the job is done"
+
 
 class TransientSojourn(Reward):
     def __init__(self, queue: TransientQueue, size: float) -> None:
@@ -27,7 +29,7 @@ class TransientSojourn(Reward):
         self._queue, self._come, self._go, self.time = queue, come, go, size
         self._first_top = self._likely_top()
         if not self._first_top < MOST_STATES:
-            raise Declined(f"the queue may grow past {MOST_STATES:,} jobs, the limit on states, before the job is done")
+            raise Declined(_TOO_LONG)
         jobs, at_first = queue.jobs_at_start, (1 + queue.initial_jobs) * size
         start = self._chain(jobs).within(np.arange(jobs + 1) == jobs)
         super().__init__(size, start, size if go else at_first, math.inf if come else at_first)
@@ -69,7 +71,7 @@ class TransientSojourn(Reward):
             if found.lost <= 1e-16 and found.lost * worst**2 <= 1e-9 * found.variance:
                 return chain, found
             top, near = math.ceil(1.4 * top), found.mean
-        raise Declined(f"the queue may grow past {MOST_STATES:,} jobs, the limit on states, before the job is done")
+        raise Declined(_TOO_LONG)
 
     def mean(self) -> float:
         return self._solved[1].mean

@@ -24,11 +24,11 @@ def rows(matrix: sparse.sparray) -> "Rows":
     return compressed.indptr.astype(np.uint32), compressed.indices.astype(np.uint32), compressed.data.astype(float)
 
 
-def check_work(chain: Chain, steps: float, most: float = MOST_WORK) -> None:
-    if not (work := steps * (chain.rates.nnz + chain.start.size + _OVERHEAD)) <= most:
+def check_work(chain: Chain, steps: float) -> None:
+    if not (work := steps * (chain.rates.nnz + chain.start.size + _OVERHEAD)) <= MOST_WORK:
         raise TooCostly(
             f"it would take {steps:.1e} steps of a chain of {chain.start.size:,} states: "
-            f"{work:.1e} operations, where the limit is {most:.0e}"
+            f"{work:.1e} operations, where the limit is {MOST_WORK:.0e}"
         )
 
 

@@ -10,9 +10,9 @@ from psarena_plugins.numerics.band import CURVE_LEVELS, Band, Transformed
 from psarena_plugins.numerics.fourier import FLOOR
 from psarena_plugins.numerics.pointwise import SILENT, WORST, stated
 
-# Errors: absolute for a probability, relative for a quantile. Refinement goes on until the first is met. Up to the
-# second an answer carries no note, and past the third it is declined.
-_AIM, _SILENT, _WORST = 5e-8, SILENT, WORST
+# Errors are absolute for a probability, and relative for a quantile. Refinement goes on until this one is met. Up to
+# SILENT an answer carries no note, and past WORST it is declined.
+_AIM = 5e-8
 
 
 class Inverted(Prediction):
@@ -55,21 +55,21 @@ class Inverted(Prediction):
         if t * (1 + SAME_POINT) >= atoms.complete_below:
             raise Declined(f"the sizes make too many atoms to resolve from {atoms.complete_below:.6g} on")
         mass = atoms.at(t)
-        return Estimate(mass, note=f"accurate to {atoms.error:.0e}" if atoms.error > _WORST * mass > 0 else "")
+        return Estimate(mass, note=f"accurate to {atoms.error:.0e}" if atoms.error > WORST * mass > 0 else "")
 
     def _probability(self, t: float, tail: bool) -> Estimate:
         if t <= self._source.least * (1 + SAME_POINT):
             return Estimate(1 - self._at_the_start(t) if tail else self._at_the_start(t))
         band = self._band(t)
         value, error, aim = math.nan, math.inf, _AIM
-        for series in band.levels(insist=lambda: error > _WORST / 3):  # noqa: B023 (it reads the latest error)
+        for series in band.levels(insist=lambda: error > WORST / 3):  # noqa: B023 (it reads the latest error)
             cdf, cdf_error = band.cdf(series, t, aim)
             if cdf_error < error:
                 value, error = min(max(1 - cdf if tail else cdf, 0.0), 1.0), cdf_error
             aim = max(min(_AIM, 1e-5 * value), 5 * FLOOR)
             if error <= aim:
                 break
-        if not error <= _WORST:
+        if not error <= WORST:
             raise Declined(
                 f"the inversion reaches only {error:.0e} here, beside an atom or a kink that it cannot take out"
             )
@@ -83,18 +83,18 @@ class Inverted(Prediction):
         band = self._band(self._octave_of(level))
         value, error = math.nan, math.inf
         aim = max(_AIM * min(level, 1 - level), 2 * FLOOR)
-        for series in band.levels(insist=lambda: error > _WORST / 3):  # noqa: B023 (it reads the latest error)
+        for series in band.levels(insist=lambda: error > WORST / 3):  # noqa: B023 (it reads the latest error)
             if math.isnan(point := band.quantile(series, level, aim)):
                 continue
             slack = band.cdf(series, point, aim)[1]
             ends = [band.quantile(series, level + sign * slack, aim) for sign in (-1, 1)]
             if (spread := float(np.abs(np.subtract(ends, point)).max()) / point) < error:
                 value, error = point, spread
-            if error <= _SILENT / 4 or slack <= aim:
+            if error <= SILENT / 4 or slack <= aim:
                 break
-        if not error <= _WORST:
-            raise Declined(f"the inversion cannot place this quantile to within {_WORST:.1%}")
-        return Estimate(value, note=f"accurate to {error:.0e} of its value" if error > _SILENT else "")
+        if not error <= WORST:
+            raise Declined(f"the inversion cannot place this quantile to within {WORST:.1%}")
+        return Estimate(value, note=f"accurate to {error:.0e} of its value" if error > SILENT else "")
 
     def _octave_of(self, level: float) -> float:
         """The top of the octave that holds the quantile."""

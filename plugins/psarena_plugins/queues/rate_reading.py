@@ -4,6 +4,7 @@ import numbers
 from typing import Any
 
 from psarena import Call, ImpossibleModel, InputError, unknown_name
+from psarena_plugins.queues.arguments import named_arguments
 from psarena_plugins.queues.function_rate import FunctionRate
 from psarena_plugins.queues.rates import Constant, Rate, Sine, Steps
 
@@ -16,11 +17,9 @@ def as_rate(value: Any) -> Rate:
         return value
     if isinstance(value, str):
         try:
-            return Constant(_number("it", float(value)))
-        except ValueError as error:
-            if isinstance(error, InputError):
-                raise
-        return _parse(value)
+            value = float(value)
+        except ValueError:
+            return _parse(value)
     if callable(value):
         return FunctionRate(value)
     if not isinstance(value, numbers.Real):
@@ -33,13 +32,7 @@ def _parse(text: str) -> Rate:
     name = call.name.lower()
     if name not in _ARGUMENTS:
         raise unknown_name("rate", call.name, _ARGUMENTS)
-    given = {key.lower(): value for key, value in call.keywords.items()}
-    for key in given.keys() - _ARGUMENTS[name]:
-        raise unknown_name(f"argument of {name}", key, _ARGUMENTS[name])
-    if call.positional:
-        raise InputError(f"name the arguments, as in {_EXAMPLES[name]}")
-    if missing := [key for key in _ARGUMENTS[name] if key not in given]:
-        raise InputError(f"{name} needs its {missing[0]}, as in {_EXAMPLES[name]}")
+    given = named_arguments(call, _ARGUMENTS[name], _ARGUMENTS[name], _EXAMPLES[name])
     if name == "sine":
         return Sine(*(_number(key, given[key], signed=key == "amplitude") for key in _ARGUMENTS[name]))
     for key, values in given.items():

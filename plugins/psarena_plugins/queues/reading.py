@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from psarena import Call, ImpossibleModel, InputError, unknown_name
+from psarena_plugins.queues.arguments import named_arguments
 from psarena_plugins.queues.continuous import Exponential, Gamma, Hyperexponential, Lognormal, Pareto, Uniform, Weibull
 from psarena_plugins.queues.discrete import Deterministic, Empirical
 from psarena_plugins.queues.laws import Law
@@ -41,15 +42,10 @@ def _parse(text: str) -> Law:
     example = f"{name}({', '.join(f'{key}={_EXAMPLES[key]}' for key in required) or 'mean=2'})"
     if name == "hyperexponential":
         example = f"{name}(scv=4)"
-    arguments = {key.lower(): value for key, value in call.keywords.items()}
-    for key in arguments.keys() - accepted.keys():
-        if key in {*_RANGES, *_EXAMPLES}:
+    for key in map(str.lower, call.keywords):
+        if key in {*_RANGES, *_EXAMPLES} and key not in accepted:
             raise ImpossibleModel(f"{name} has no {key} to set; it takes {' and '.join(accepted)}")
-        raise unknown_name(f"argument of {name}", key, accepted)
-    if call.positional:
-        raise InputError(f"name the arguments, as in {example}")
-    if missing := [key for key in required if key not in arguments]:
-        raise InputError(f"{name} needs its {missing[0]}, as in {example}")
+    arguments = named_arguments(call, accepted, required, example)
     return _LAWS[name](**{key: _number(key, value) if key in _RANGES else value for key, value in arguments.items()})
 
 

@@ -8,7 +8,7 @@ from numpy.random import Generator
 
 from psarena import Declined, Floats, Sampler, estimator
 from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, OpenQueue, QueueLength, Sojourn
-from psarena_plugins.simulators.traffic import Asked, Traffic, regenerative_sampler, tagged_cost
+from psarena_plugins.simulators.traffic import Asked, Traffic, regenerative_sampler, size_of, tagged_cost
 
 _JOBS_AT_ONCE = 2**16
 
@@ -16,7 +16,7 @@ _JOBS_AT_ONCE = 2**16
 @estimator("remaining-list")
 def remaining_list(queue: OpenQueue, quantity: Asked) -> Sampler:
     """Sigman's sorted list of remaining sizes, O(n) an event: slow and plain, the cross-check."""
-    stride, cost, size = 1.0, 1.0, getattr(quantity, "size", None)
+    stride, cost, size = 1.0, 1.0, size_of(quantity)
     if isinstance(quantity, Sojourn) and quantity.size is not None:
         stride = tagged_cost(queue, quantity) if quantity.seen is None else 1
         cost = 2 * stride if quantity.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, quantity)

@@ -17,6 +17,7 @@ from psarena_plugins.uniform_acceleration.regimes import peak_load, regime
 from psarena_plugins.uniform_acceleration.sojourn import at_constant_rates, diffusion_variance, fluid_mean
 
 _CRITICAL = "the queue is critically loaded for a while (no fluid, and equal rates)"
+_NOT_NORMAL = f"{_CRITICAL}, where the limit is not normal"
 _TOUCHING = "the fluid only touches zero between two overload periods, so the true limit is not normal"
 
 
@@ -94,14 +95,16 @@ def _fluid_stay(queue: TransientQueue, size: float) -> float:
 
 def _diffusion_stay(queue: TransientQueue, size: float) -> tuple[float, float, str]:
     """The mean, the variance and any caveat."""
-    come, go, mean = queue.arrival_rate.constant, queue.service_rate.constant, _fluid_stay(queue, size)
+    come, go = queue.arrival_rate.constant, queue.service_rate.constant
     if come is not None and go is not None:
         if come == go > 0 and not queue.initial_jobs:
-            raise Declined(f"{_CRITICAL}, where the limit is not normal")
-        return mean, at_constant_rates(come, go, queue.initial_jobs, size)[1] / queue.acceleration, ""
+            raise Declined(_NOT_NORMAL)
+        mean, variance = at_constant_rates(come, go, queue.initial_jobs, size)
+        return mean, variance / queue.acceleration, ""
+    mean = fluid_mean(queue, size)
     path = fluid_path(queue, mean)
     if path.critical().any():
-        raise Declined(f"{_CRITICAL}, where the limit is not normal")
+        raise Declined(_NOT_NORMAL)
     return mean, diffusion_variance(path) / queue.acceleration, _TOUCHING * path.touches_zero()
 
 
@@ -111,7 +114,7 @@ def _diffusion_length(queue: TransientQueue, time: float) -> Prediction:
     since = int(np.flatnonzero(path.draining()).max(initial=-1)) + 1
     path = replace(path, edges=path.edges[since:], levels=path.levels[since:])
     if path.critical().any():
-        raise Declined(f"{_CRITICAL}, where the limit is not normal")
+        raise Declined(_NOT_NORMAL)
     if not path.levels[-1] and path.levels.any():
         raise Declined("the fluid runs out at this very time, where the limit is not normal")
     start = path.edges[np.flatnonzero(path.levels == 0).max(initial=0)]
