@@ -17,10 +17,13 @@ if TYPE_CHECKING:
     from psarena.core.sampler import Sampler
     from psarena.core.statistic import Estimate, Statistic
     from psarena.registry.hooks import hookimpl
+    from psarena.report.page import write_report
     from psarena.results.storage import load, save
     from psarena.runner.api import ask, run
     from psarena.runner.solving import solve
+    from psarena.scoring.convergence import convergence
     from psarena.scoring.leaderboard import leaderboard
+    from psarena.search.worst_case import stress
     from psarena.study.notation import Call
     from psarena.study.study import Study
 
@@ -48,6 +51,7 @@ __all__ = [
     "approximation",
     "ask",
     "compiled",
+    "convergence",
     "estimator",
     "hookimpl",
     "leaderboard",
@@ -55,7 +59,9 @@ __all__ = [
     "run",
     "save",
     "solve",
+    "stress",
     "unknown_name",
+    "write_report",
 ]
 
 _HOMES = {
@@ -69,10 +75,13 @@ _HOMES = {
     "core.sampler": ["Sampler"],
     "core.statistic": ["Estimate", "Statistic"],
     "registry.hooks": ["hookimpl"],
+    "report.page": ["write_report"],
     "results.storage": ["load", "save"],
     "runner.api": ["ask", "run"],
     "runner.solving": ["solve"],
+    "scoring.convergence": ["convergence"],
     "scoring.leaderboard": ["leaderboard"],
+    "search.worst_case": ["stress"],
     "study.notation": ["Call"],
     "study.study": ["Study"],
 }

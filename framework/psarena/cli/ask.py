@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from psarena.cli.options import exit_if_failed, format_option, plugin_option
+from psarena.cli.options import format_option, plugin_option
 from psarena.core.errors import InputError
 
 
@@ -43,9 +43,12 @@ def ask(
       psarena ask open load=0.8 'sizes=lognormal(scv=4)' size=2 --stat p99
       psarena ask trace file=log.csv size_column=bytes load=0.5
     """
+    from psarena.cli.closing import exit_if_failed, sound_alarms
     from psarena.registry.loading import load_catalogue
-    from psarena.report.views import print_answers
-    from psarena.runner.api import run
+    from psarena.report.answers import print_answers
+    from psarena.runner.api import plan_study
+    from psarena.runner.execute import execute
+    from psarena.scoring.cells import cells_of
     from psarena.study.study import Study
 
     plugins = options.pop("plugins")
@@ -63,8 +66,9 @@ def ask(
             simulation={"enabled": options.pop("simulate"), **options},
             **({"statistics": statistics} if statistics else {}),
         )
-        results = run(study, plugins=plugins)
+        results = execute(plan_study(study, None, plugins))
     print_answers(results, style)
+    sound_alarms(cells_of(results))
     exit_if_failed(results)
 
 

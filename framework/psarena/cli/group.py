@@ -8,11 +8,14 @@ from typing import Any
 import click
 
 from psarena.cli.ask import ask
+from psarena.cli.convergence import convergence
 from psarena.cli.leaderboard import leaderboard
 from psarena.cli.list import list_
 from psarena.cli.options import say
+from psarena.cli.report import report
 from psarena.cli.reproduce import reproduce
 from psarena.cli.run import run
+from psarena.cli.stress import stress
 from psarena.core.errors import InputError, unknown_name
 
 
@@ -53,7 +56,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, ask, leaderboard, reproduce, list_],
+    commands=[run, ask, leaderboard, report, stress, convergence, reproduce, list_],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(package_name="psarena")

@@ -29,7 +29,7 @@ def list_(plugins: tuple[str, ...], style: str) -> None:
         dict(zip(_KEYS, (kind, name, about, catalogue.owners[item].name), strict=True))
         for kind, name, about, item in _entries(catalogue)
     ]
-    columns = [replace(text_column(key), whole=key != "about") for key in _KEYS]
+    columns = [replace(text_column(key), whole=key != "about", leading=key == "kind") for key in _KEYS]
     write(rows, _KEYS, columns[:-1] if style == "table" else columns, style)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from psarena.cli.options import exit_if_failed, format_option, plugin_option, say
+from psarena.cli.options import format_option, plugin_option, say
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,14 +28,15 @@ def reproduce(
     PAPER is gaver-jacobs, hampshire, guillemin, yashkov or sigman, or another that `psarena list` shows. Tables are
     printed. They, the figures and the results of the studies behind them are saved in DIR/PAPER.
     """
+    from psarena.cli.closing import exit_if_failed, sound_alarms
     from psarena.core.exhibits import Table
     from psarena.registry.loading import load_catalogue
-    from psarena.report import exhibits
-    from psarena.report.views import failure_notes
+    from psarena.report import exhibits, notes
     from psarena.results.files import check_writable
     from psarena.results.storage import save
     from psarena.runner.api import plan_study
     from psarena.runner.execute import execute
+    from psarena.scoring.cells import cells_of
 
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
         catalogue = load_catalogue(plugins)
@@ -50,9 +51,9 @@ def reproduce(
         def run(study: str, reference: str | None = None, folder: Path = folder) -> "xr.Dataset":
             say(f"Running the study {study}" + (f" against {reference}" if reference else ""))
             with contextlib.redirect_stdout(sys.stderr):
-                runs.append(execute(plan_study(catalogue.studies[study], seed, plugins, reference)))
+                runs.append(execute(plan_study(catalogue.studies[study], seed, plugins, reference=reference)))
             save(runs[-1], folder / ".".join(filter(None, [study, reference, "nc"])))
-            for note in failure_notes(runs[-1]):
+            for note in notes.failures(cells_of(runs[-1])):
                 say(note)
             return runs[-1]
 
@@ -67,5 +68,7 @@ def reproduce(
     if tables:
         exhibits.print_for_programs(tables, style)
     say(f"Saved the tables, figures and results in {out / papers[0].name if paper else out}")
+    for results in runs:
+        sound_alarms(cells_of(results))
     for results in runs:
         exit_if_failed(results)

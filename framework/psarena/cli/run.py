@@ -6,34 +6,42 @@ from pathlib import Path
 
 import click
 
-from psarena.cli.options import exit_if_failed, format_option, plugin_option, say
+from psarena.cli.options import format_option, plugin_option, say, tolerance_option
 
 
 @click.command()
 @click.argument("study")
-@click.option("--out", type=Path, metavar="DIR", help="Where to write results.nc.  [default: results/STUDY]")
+@click.option(
+    "--out", type=Path, metavar="DIR", help="Where to write results.nc and report.html.  [default: results/STUDY]"
+)
 @click.option("--seed", type=int, help="Replaces the study's seed.")
 @plugin_option
+@tolerance_option
 @format_option
-def run(study: str, out: Path | None, seed: int | None, plugins: tuple[str, ...], style: str) -> None:
-    """Run a study, save its results and print the leaderboard.
+def run(study: str, out: Path | None, seed: int | None, plugins: tuple[str, ...], tolerance: float, style: str) -> None:
+    """Run a study, save its results and report, and print the leaderboard.
 
     STUDY is a TOML file, or the name of a bundled study such as `quickstart`.
     """
-    from psarena.report.views import leaderboard_notes, print_leaderboard
+    from psarena.cli.closing import exit_if_failed, show_leaderboard, sound_alarms
+    from psarena.report.contents import Contents
+    from psarena.report.page import write_page
     from psarena.results.files import check_writable
     from psarena.results.storage import save
     from psarena.runner.api import plan_study
     from psarena.runner.execute import execute
 
-    target = (out or Path("results", Path(study).stem)) / "results.nc"
+    folder = out or Path("results", Path(study).stem)
+    target, page = folder / "results.nc", folder / "report.html"
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
         plan = plan_study(study, seed, plugins)
         check_writable(target)
+        check_writable(page)
         results = execute(plan)
     save(results, target)
-    print_leaderboard(results, style)
-    for note in leaderboard_notes(results):
-        say(note)
-    say(f"Saved {target}")
+    contents = Contents.of(results, tolerance)
+    show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)
+    write_page(contents, page)
+    say(f"Saved {target} and {page}")
+    sound_alarms(contents.cells)
     exit_if_failed(results)

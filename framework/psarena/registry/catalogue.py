@@ -28,9 +28,11 @@ class Catalogue:
     papers: dict[str, Paper] = field(default_factory=dict)
     commands: dict[str, Any] = field(default_factory=dict)
     owners: dict[object, Plugin] = field(default_factory=dict)
+    files: list[Path] = field(default_factory=list)
+    """The plugin files that were loaded beside the installed plugins."""
 
     def copy(self) -> "Catalogue":
-        return Catalogue(**{table.name: dict(getattr(self, table.name)) for table in fields(self)})
+        return Catalogue(**{table.name: getattr(self, table.name).copy() for table in fields(self)})
 
     def add(self, kind: str, item: Any, plugin: Plugin) -> None:
         """Add one offer of the hook `psarena_<kind>`; raises `TypeError` or `ValueError` if it cannot be taken."""

@@ -37,6 +37,7 @@ def load_catalogue(files: Iterable[str | Path] = ()) -> Catalogue:
             catalogue = _with_plugin(catalogue, Plugin(path.name), _import_file(path))
         except Exception as error:
             raise InputError(f'plugin file "{file}" did not load: {describe(error)}') from error
+        catalogue.files.append(path)
     return catalogue
 
 

@@ -3,12 +3,14 @@
 import math
 import textwrap
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from psarena.core.exhibits import Figure, Table
 from psarena.report import numbers
-from psarena.report.tables import Column, Row, as_csv, printable, write
+from psarena.report.escaping import for_markdown, printable
+from psarena.report.tables import Column, Row, as_csv, write
 from psarena.results.files import write_whole
 
 
@@ -17,9 +19,10 @@ def save(exhibit: Table | Figure, folder: Path, picture: str) -> Path:
     if isinstance(exhibit, Table):
         path, content = folder / f"{exhibit.name}.csv", (as_csv(exhibit.rows, _keys(exhibit.rows)) + "\n").encode()
     else:
-        from psarena.report.charts import render
+        from psarena.report.charts.figures import chart
+        from psarena.report.charts.rendering import render
 
-        path, content = folder / f"{exhibit.name}.{picture}", render(exhibit, picture)
+        path, content = folder / f"{exhibit.name}.{picture}", render(chart(exhibit), picture)
     write_whole(path, content)
     return path
 
@@ -29,15 +32,17 @@ def print_for_people(table: Table, style: str) -> None:
     keys = _keys(table.rows)
     columns = [_column(table, key) for key in keys if not (key.endswith("_se") and key.removesuffix("_se") in keys)]
     columns = [column for column in columns if any(map(column.show, table.rows))]
+    columns[:1] = [replace(column, leading=True) for column in columns[:1]]
+    escaped = for_markdown if style == "markdown" else printable
     noisy = any("±" in column.show(row) for column in columns for row in table.rows)
     note = f"{table.note} {numbers.PLUS_MINUS * noisy}".strip()
     prefix = {"markdown": "## ", "latex": "% "}.get(style)
     if prefix:
-        print(prefix + printable(table.title), end="\n\n")
+        print(prefix + escaped(table.title), end="\n\n")
     write(table.rows, keys, columns, style, table.title)
     if note:
         indent = "% " * (style == "latex")
-        print("", textwrap.fill(printable(note), 100, initial_indent=indent, subsequent_indent=indent), sep="\n")
+        print("", textwrap.fill(escaped(note), 100, initial_indent=indent, subsequent_indent=indent), sep="\n")
     print("\n")
 
 

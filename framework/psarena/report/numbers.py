@@ -1,6 +1,7 @@
 """Numbers as people read them, with no more digits than are known."""
 
 import math
+from collections.abc import Sequence
 
 PLUS_MINUS = "± is the half-width of the 95% interval."
 
@@ -27,7 +28,41 @@ def percent(share: float) -> str:
     if not math.isfinite(share):
         return ""
     size = abs(100 * share)
+    if 1e-4 <= size < 0.0095:
+        return f"{100 * share:.1g}%"
     return f"{100 * share:{'.2f' if size < 1 else '.1f' if size < 100 else ',.0f' if size < 1e7 else '.1e'}}%"
+
+
+def share(part: float) -> str:
+    """A whole percentage, which is 0% or 100% only if that is so."""
+    return "" if math.isnan(part) else f"{min(max(part, 0.01), 0.99) if 0 < part < 1 else part:.0%}"
+
+
+def given(part: float) -> str:
+    """A percentage that the user chose, with the digits that it has."""
+    return f"{100 * part:.10g}%"
+
+
+def signed(error: float) -> str:
+    text = percent(error)
+    return "0.00%" if text.lstrip("-") == "0.00%" else ("+" if error > 0 and text else "") + text
+
+
+def duration(seconds: float) -> str:
+    """To two digits: a timing does not repeat to more."""
+    if math.isnan(seconds):
+        return ""
+    rounded = float(f"{seconds:.2g}")
+    scale, unit = (1, "s") if rounded >= 1 else (1e3, "ms") if rounded >= 1e-3 else (1e6, "µs")
+    return f"{rounded * scale:,g} {unit}"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def listed(names: Sequence[str], word: str = "and") -> str:
+    return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
 def miss(value: float, reference: float) -> str:
@@ -39,5 +74,4 @@ def miss(value: float, reference: float) -> str:
         factor = max(ratio, 1 / ratio)
         form = ".1f" if factor < 10 else ",.0f" if factor < 1e6 else ".1e"
         return f"{factor:{form}}× too {'high' if ratio > 1 else 'low'}"
-    text = percent(ratio - 1)
-    return "0.00%" if text.lstrip("-") == "0.00%" else ("+" if ratio > 1 else "") + text
+    return signed(ratio - 1)

@@ -2,14 +2,16 @@
 
 import csv
 import io
+import itertools
 import json
 import math
-import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from psarena.report.escaping import for_latex, for_markdown, for_spreadsheet, printable
 
 FORMATS = ("table", "csv", "json", "markdown", "latex")
 
@@ -25,19 +27,16 @@ class Column:
     numeric: bool = False
     whole: bool = False
     """Never broken across lines, as a name that will be copied."""
+    leading: bool = False
+    """One of the first columns, whose values divide the table into sections."""
 
 
-def text_column(key: str, heading: str | None = None) -> Column:
-    return Column(heading or key, lambda row: str(row[key]))
-
-
-def printable(text: str) -> str:
-    """One line, with no control character for a terminal to act on."""
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", " ", text)
+def text_column(key: str, heading: str | None = None, *, leading: bool = False) -> Column:
+    return Column(heading or key, lambda row: str(row[key]), leading=leading)
 
 
 def write(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[Column], style: str, title: str = "") -> None:
-    """Print to standard output. In the terminal, runs of rows with the same first cell form a section."""
+    """Print to standard output."""
     if style == "table":
         _print_for_terminal(rows, columns, title)
     elif style == "csv":
@@ -45,8 +44,7 @@ def write(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[Column], s
     elif style == "json":
         print(json.dumps([{key: _for_programs(row[key]) for key in keys} for row in rows], indent=2))
     else:
-        cells = [[column.heading for column in columns], *([column.show(row) for column in columns] for row in rows)]
-        print((_markdown if style == "markdown" else _latex)(cells, [column.numeric for column in columns]))
+        print((_markdown if style == "markdown" else as_latex)(rows, columns))
 
 
 def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: str) -> None:
@@ -57,17 +55,13 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
 
     table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
     for column in columns:
-        table.add_column(
-            column.heading, justify="right" if column.numeric else "left", overflow="fold", no_wrap=column.whole
-        )
-    previous, grouped = None, len({columns[0].show(row) for row in rows}) < len(rows)
-    for row in rows:
-        cells = [printable(column.show(row)) for column in columns]
-        first, cells[0] = cells[0], "" if cells[0] == previous else cells[0]
-        if grouped and previous not in (None, first):
-            table.add_section()
-        table.add_row(*map(Text, cells))
-        previous = first
+        # A heading takes two lines, so that it makes its column no wider than the numbers do.
+        heading = Text(printable(column.heading).replace(" ", "\n", column.numeric))
+        table.add_column(heading, justify="right" if column.numeric else "left", overflow="fold", no_wrap=column.whole)
+    for section in sections(rows, columns):
+        for line in section:
+            table.add_row(*map(Text, line))
+        table.add_section()
     console = Console()
     if not console.is_terminal:
         console.width = 10_000  # A file or a pipe has no edge to wrap at.
@@ -82,35 +76,36 @@ def _for_programs(value: Any) -> Any:
 
 
 def as_csv(rows: Sequence[Row], keys: Sequence[str]) -> str:
-    def inert(value: Any) -> Any:
-        """A spreadsheet would run text that starts like a formula."""
-        if not isinstance(value, str):
-            return value
-        return "'" + printable(value) if value.lstrip().startswith(("=", "+", "-", "@")) else printable(value)
-
+    lines = [keys, *([_for_programs(row[key]) for key in keys] for row in rows)]
     buffer = io.StringIO()
-    csv.writer(buffer, lineterminator="\n").writerows(
-        [keys, *([inert(_for_programs(row[key])) for key in keys] for row in rows)]
-    )
+    csv.writer(buffer, lineterminator="\n").writerows([for_spreadsheet(value) for value in line] for line in lines)
     return buffer.getvalue().removesuffix("\n")
 
 
-def _markdown(cells: Sequence[Sequence[str]], numeric: Sequence[bool]) -> str:
-    lines = [[re.sub(r"([\\`*_\[\]<>|&~$])", r"\\\1", printable(cell)) for cell in line] for line in cells]
-    lines.insert(1, ["---:" if right else "---" for right in numeric])
+def sections(rows: Sequence[Row], columns: Sequence[Column]) -> list[list[list[str]]]:
+    """The cells as text. Rows that agree in the `leading` columns form a section, and only its first shows them."""
+    leading = sum(column.leading for column in columns)
+    lines = ([printable(column.show(row)) for column in columns] for row in rows)
+    runs = [list(run) for _, run in itertools.groupby(lines, key=lambda line: line[:leading])]
+    if len(runs) == len(rows):
+        return [[line for run in runs for line in run]]
+    return [[first, *([""] * leading + line[leading:] for line in rest)] for first, *rest in runs]
+
+
+def _markdown(rows: Sequence[Row], columns: Sequence[Column]) -> str:
+    lines = [[for_markdown(column.heading) for column in columns]]
+    lines.append(["---:" if column.numeric else "---" for column in columns])
+    lines += [[for_markdown(column.show(row)) for column in columns] for row in rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-_LATEX = str.maketrans(
-    {character: "\\" + character for character in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "±": r"$\pm$", "×": r"$\times$", "[": "{[}", "*": "{*}"}
-)
+def as_latex(rows: Sequence[Row], columns: Sequence[Column]) -> str:
+    """A tabular for the package booktabs."""
 
+    def line(cells: Sequence[str]) -> str:
+        return " & ".join(map(for_latex, cells)) + r" \\"
 
-def _latex(cells: Sequence[Sequence[str]], numeric: Sequence[bool]) -> str:
-    head, *body = (" & ".join(printable(cell).translate(_LATEX) for cell in line) + r" \\" for line in cells)
-    alignment = "".join("r" if right else "l" for right in numeric)
-    return "\n".join(
-        [rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    )
+    alignment = "".join("r" if column.numeric else "l" for column in columns)
+    body = [text for section in sections(rows, columns) for text in (r"\midrule", *map(line, section))]
+    head = line([column.heading for column in columns])
+    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, *body, r"\bottomrule", r"\end{tabular}"])

@@ -1,6 +1,7 @@
 """`run` and `ask`."""
 
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,8 @@ from psarena.core.method import Approximation
 from psarena.registry.loading import load_catalogue
 from psarena.runner.execute import execute
 from psarena.runner.plan import Plan, make_plan
+from psarena.scoring.cells import cells_of
+from psarena.scoring.referee import RefereeWarning, alarms
 from psarena.study.files import find_study, read_study
 from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
 
@@ -23,26 +26,32 @@ def run(
 
     seed: replaces the study's.
     plugins: Python files to load beside the installed plugins.
+
+    It warns if an exact method differs from the referee by more than noise.
     """
-    return execute(plan_study(study, seed, plugins))
+    results = execute(plan_study(study, seed, plugins))
+    for alarm in alarms(cells_of(results)):
+        warnings.warn(alarm, RefereeWarning, stacklevel=2)
+    return results
 
 
 def plan_study(
-    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], reference: str | None = None
+    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], **changes: Any
 ) -> Plan:
+    """`changes` replace keys of the study, unless they are None."""
     catalogue = load_catalogue([plugins] if isinstance(plugins, str | Path) else plugins)
-    folder = Path()
+    file = None
     if not isinstance(study, Study | str | os.PathLike):
         raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
     if not isinstance(study, Study):
-        path = find_study(os.fspath(study), catalogue.studies)
-        study, folder = read_study(path), path.parent
+        file = find_study(os.fspath(study), catalogue.studies)
+        study = read_study(file)
     if seed is not None:
         settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
         study = study.model_copy(update={"simulation": Simulation(**settings)})
-    if reference is not None:
-        study = study.model_copy(update={"reference": reference})
-    return make_plan(study, catalogue, folder)
+    if changes := {key: value for key, value in changes.items() if value is not None}:
+        study = Study(**dict(study) | changes)
+    return make_plan(study, catalogue, file)
 
 
 def ask(

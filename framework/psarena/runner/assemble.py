@@ -93,6 +93,8 @@ class Assembly:
             "schema_version": SCHEMA_VERSION,
             "title": plan.study.title,
             "study": as_json(plan.study),
+            "study_file": plan.file.name if plan.file else "",
+            "plugin_files": json.dumps([file.name for file in plan.catalogue.files]),
             "model": plan.question.model.name,
             "quantity": plan.question.quantity.name,
             "seed": plan.study.simulation.seed,

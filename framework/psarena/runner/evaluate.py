@@ -45,20 +45,20 @@ def evaluate(plan: Plan, cell: Cell, on_progress: Callable[[float], None]) -> tu
         why = "no estimator applies" if plan.study.simulation.enabled else "not simulated"
         referee, truth = Outcome([Answer("declined", why)] * len(plan.goal.statistics)), None
     else:
-        referee, truth = _attempt(plan.referee, cell, setting)
+        referee, truth = attempt(plan.referee, cell, setting)
     if truth is not None:
         referee.samples = truth.samples if isinstance(truth, Simulated) else 0
         _add_law(referee, _reference_curve, truth)
     outcomes = []
     for method in plan.methods:
-        outcome, prediction = _attempt(method, cell, setting)
+        outcome, prediction = attempt(method, cell, setting)
         if prediction is not None and referee.law:
             _add_law(outcome, _comparison, prediction, truth, referee.law["curve_at"])
         outcomes.append(outcome)
     return referee, outcomes
 
 
-def _attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) -> tuple[Outcome, Prediction | None]:
+def attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) -> tuple[Outcome, Prediction | None]:
     statistics = setting.goal.statistics
     if isinstance(method, Estimator):
         import psarena.core.compiled  # noqa: F401 (numba's import is not the estimator's cost)
@@ -72,7 +72,7 @@ def _attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) ->
             answers = [_refusal(error)] * len(statistics)
     if not had_numba and "numba" in sys.modules:
         # The stopwatch could not see this first compilation.
-        return _attempt(method, cell, setting)
+        return attempt(method, cell, setting)
     return Outcome(answers, watch.seconds), prediction
 
 

@@ -1,6 +1,8 @@
 """Runs the cells of a plan, with a progress bar where standard error is a terminal."""
 
+import contextlib
 import functools
+from collections.abc import Callable, Iterator
 
 import xarray as xr
 from rich.console import Console
@@ -13,9 +15,26 @@ from psarena.runner.plan import Cell, Plan
 
 
 def execute(plan: Plan) -> xr.Dataset:
-    # The matrices are small. On a busy machine, threads that wait for each other make them many times slower.
+    assembly, total = Assembly(plan), len(plan.cells)
+    with one_thread(), progress_bar(total) as show:
+        for index, cell in enumerate(plan.cells):
+
+            def advance(share: float, index: int = index) -> None:
+                show(index + 0.99 * min(share, 1), f"cell {index + 1:,} of {total:,}")
+
+            advance(0)
+            if isinstance(cell, Cell):
+                assembly.add(index, *evaluate(plan, cell, advance))
+            else:
+                assembly.add_invalid(index, str(cell))
+    return assembly.dataset()
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """The matrices are small. On a busy machine, threads that wait for each other make them many times slower."""
     with _thread_pools().limit(limits=1, user_api="blas"):
-        return _execute(plan)
+        yield
 
 
 @functools.cache
@@ -25,22 +44,12 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _execute(plan: Plan) -> xr.Dataset:
-    assembly = Assembly(plan)
+@contextlib.contextmanager
+def progress_bar(total: int) -> Iterator[Callable[[float, str], None]]:
+    """Gives a function of the work done and a description."""
     console = Console(stderr=True)
     columns = TextColumn("{task.description}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     shown = console.is_terminal or console.is_jupyter
     with Progress(*columns, console=console, transient=True, redirect_stdout=False, disable=not shown) as progress:
-        total = len(plan.cells)
         task = progress.add_task("", total=total)
-        for index, cell in enumerate(plan.cells):
-            progress.update(task, completed=index, description=f"cell {index + 1:,} of {total:,}")
-
-            def advance(share: float, index: int = index) -> None:
-                progress.update(task, completed=index + 0.99 * min(share, 1))
-
-            if isinstance(cell, Cell):
-                assembly.add(index, *evaluate(plan, cell, advance))
-            else:
-                assembly.add_invalid(index, str(cell))
-    return assembly.dataset()
+        yield lambda done, description: progress.update(task, completed=done, description=description)

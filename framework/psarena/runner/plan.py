@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from psarena.core.errors import ImpossibleModel, InputError, abridged, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity, Question
@@ -35,10 +37,25 @@ class Plan:
     referee: Approximation | Estimator | None
     axes: list[Axis]
     cells: list[Cell | ImpossibleModel]
+    file: Path | None
+
+    def settings(self, index: int) -> dict[str, Any]:
+        """The parameters and conditions of one of the cells."""
+        settings = dict(self.study.fixed)
+        for axis, place in zip(
+            self.axes, np.unravel_index(index, [len(axis.labels) for axis in self.axes]), strict=True
+        ):
+            settings |= axis.settings[place]
+        return settings
+
+    def cell(self, settings: Mapping[str, Any]) -> Cell:
+        """Another cell of the same question; raises `ImpossibleModel` if there is none."""
+        return _cell(settings, self.question, self.file.parent if self.file else Path())
 
 
-def make_plan(study: Study, catalogue: Catalogue, folder: Path = Path()) -> Plan:
-    """Files that the study names are relative to `folder`."""
+def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> Plan:
+    """Files that the study names are relative to its own `file`, if it came from one."""
+    folder = file.parent if file else Path()
     question = catalogue.question(study.model, study.quantity)
     axes = axes_of(study)
     for key in [*study.fixed, *(key for axis in axes for key in axis.keys)]:
@@ -57,7 +74,7 @@ def make_plan(study: Study, catalogue: Catalogue, folder: Path = Path()) -> Plan
             cells.append(error.with_traceback(None))
     if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
         raise cells[0]
-    return Plan(study, catalogue, question, goal, methods, referee, axes, cells)
+    return Plan(study, catalogue, question, goal, methods, referee, axes, cells, file)
 
 
 def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:

@@ -1,1 +1,1 @@
-"""Leaderboards, computed from a dataset alone."""
+"""Leaderboards, the check on the referee and orders of convergence, computed from datasets alone."""

@@ -1,72 +1,131 @@
-"""The leaderboard: a row for each statistic and method."""
+"""The leaderboard: a row for each statistic and method, and for each method overall."""
 
 import math
+import numbers
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from psarena.core.errors import InputError
-from psarena.scoring.ranking import ranks
+from psarena.core.arrays import Floats
+from psarena.core.errors import InputError, abridged
+from psarena.scoring.cells import ABSENT, Cells, Results, cells_of
+from psarena.scoring.ranking import Duel, rank
+from psarena.scoring.selection import as_list, groups, select
 
-COLUMNS = ["statistic", "approximation", "rank", "median_error", "worst_error", "answered", "cells", "exact"]
-WIDEST_USABLE = 0.1
-"""A reference that did not converge still counts if its 95% half-width is within this share of its value."""
-
-_NEEDED = ["value", "value_se", "status", "reference", "reference_se", "reference_status", "converged", "exact"]
-
-
-def usable(results: xr.Dataset) -> xr.DataArray:
-    """Where the reference can carry a relative error."""
-    narrow = 1.96 * results["reference_se"] <= WIDEST_USABLE * abs(results["reference"])
-    return (results["reference_status"] == "ok") & (results["reference"] != 0) & (results["converged"] | narrow)
-
-
-def leaderboard(results: xr.Dataset) -> pd.DataFrame:
-    """Rank the methods of a dataset, or of any selection from one. docs/leaderboard.md explains the columns."""
-    if not isinstance(results, xr.Dataset) or not results.keys() >= set(_NEEDED):
-        raise InputError("leaderboard needs the dataset that psarena.run, psarena.ask or psarena.load returns")
-    results = results[_NEEDED]
-    if "statistic" not in results.dims:
-        results = results.expand_dims("statistic").assign(exact=results["exact"])
-    if "approximation" not in results.dims:
-        own = ["value", "value_se", "status", "exact"]
-        results = results.drop_vars([*own, "approximation"]).merge(results[own].expand_dims("approximation"))
-    if not results.sizes["approximation"]:
-        return pd.DataFrame(columns=COLUMNS)
-    rows = [row for index in range(results.sizes["statistic"]) for row in _rows(results.isel(statistic=index))]
-    return pd.DataFrame(rows, columns=COLUMNS)
+COLUMNS = [
+    "statistic",
+    "approximation",
+    "rank",
+    "median_error",
+    "worst_error",
+    "bias",
+    "within",
+    "answered",
+    "cells",
+    "seconds",
+    "ks",
+    "coverage_error",
+    "exact",
+    "tied_with",
+    "precision_needed",
+]
+OVERALL = "overall"
+TOLERANCE = 0.05
 
 
-def _rows(results: xr.Dataset) -> list[dict[str, Any]]:
-    grid = results["reference"].dims
+@dataclass(frozen=True)
+class Standing:
+    """The contest for one statistic, or overall, in one group of cells. `rows` are in the order shown."""
 
-    def by_method(name: str) -> np.ndarray:
-        return results[name].transpose("approximation", *grid).values.reshape(results.sizes["approximation"], -1)
+    group: dict[str, Any]
+    statistic: str
+    cells: Cells
+    ranks: Floats
+    duels: list[Duel]
+    rows: list[dict[str, Any]]
 
-    scored = usable(results).transpose(*grid).values.ravel()
-    status = by_method("status")
-    values = np.where(status == "ok", by_method("value"), np.nan)[:, scored]
-    reference, reference_se = (results[name].values.ravel()[scored] for name in ("reference", "reference_se"))
-    rank = ranks(values, by_method("value_se")[:, scored], reference, np.nan_to_num(reference_se))
-    rows = []
-    for index, name in enumerate(results["approximation"].values):
-        errors = np.abs(values[index] / reference - 1)
-        errors = errors[~np.isnan(errors)]
-        possible = np.count_nonzero(status[index] != "invalid")
-        rows.append(
-            {
-                "statistic": str(results["statistic"].item()),
-                "approximation": str(name),
-                "rank": rank[index],
-                "median_error": np.median(errors) if errors.size else math.nan,
-                "worst_error": errors.max() if errors.size else math.nan,
-                "answered": np.count_nonzero(status[index] == "ok") / possible if possible else math.nan,
-                "cells": errors.size,
-                "exact": bool(results["exact"].values[index]),
-            }
+
+def leaderboard(
+    results: Results,
+    *,
+    tolerance: float = TOLERANCE,
+    by: str | Sequence[str] | None = None,
+    where: str | Sequence[str] | None = None,
+) -> pd.DataFrame:
+    """Rank the methods of a dataset, of a selection from one, or of a list. docs/leaderboard.md explains the columns.
+
+    tolerance: the relative error that counts for the column `within`.
+    by: ranks within each value of these dimensions, which become the first columns.
+    where: conditions that the cells must meet, such as "load>=0.8" or "sizes=exponential,deterministic".
+    """
+    keys = grouping(by)
+    rows = [row for standing in standings(select(cells_of(results), where), tolerance, keys) for row in standing.rows]
+    return pd.DataFrame(rows, columns=[*keys, *COLUMNS])
+
+
+def grouping(by: str | Sequence[str] | None) -> list[str]:
+    keys = [key for key in dict.fromkeys(as_list("by", by)) if key != "statistic"]
+    for key in set(keys) & set(COLUMNS):
+        raise InputError(f'by = "{key}": that is a column of the leaderboard; give a dimension of the grid')
+    return keys
+
+
+def standings(cells: Cells, tolerance: float = TOLERANCE, by: Sequence[str] = ()) -> list[Standing]:
+    """Within each group, every statistic; then all of them together, if there are several."""
+    if not isinstance(tolerance, numbers.Real) or isinstance(tolerance, bool) or not 0 < tolerance < math.inf:
+        raise InputError(f"tolerance = {abridged(tolerance)}: give a number greater than 0; for 5%, 0.05")
+    found = []
+    for group, part in groups(cells, by):
+        part = part.take(
+            methods=(part.status != ABSENT).any(axis=(1, 2)), statistics=(part.reference_status != ABSENT).any(axis=1)
         )
-    return sorted(
-        rows, key=lambda row: (np.nan_to_num(row["rank"], nan=math.inf), not row["exact"], row["median_error"])
-    )
+        contests = {name: part.take(statistics=[index]) for index, name in enumerate(part.statistics)}
+        for statistic, own in (contests | {OVERALL: part} if len(contests) > 1 else contests).items():
+            own = own.take(methods=(own.status != ABSENT).any(axis=(1, 2)))
+            if own.methods:
+                ranks, duels = rank(own)
+                rows = [group | {"statistic": statistic} | row for row in _rows(own, ranks, duels, tolerance)]
+                found.append(Standing(group, statistic, own, ranks, duels, sorted(rows, key=_place)))
+    return found
+
+
+def _rows(cells: Cells, ranks: Floats, duels: list[Duel], tolerance: float) -> Iterator[dict[str, Any]]:
+    valid, scored = np.count_nonzero(cells.valid), np.count_nonzero(cells.scored)
+    for index, name in enumerate(cells.methods):
+        errors = cells.errors[index][~np.isnan(cells.errors[index])]
+        took_part = cells.answered[index].any(axis=0)
+        compared = (cells.answered[index] & cells.scored).any(axis=0)
+        ties = [d for d in duels if index in (d.leader, d.other) and ranks[d.leader] == ranks[d.other]]
+        yield {
+            "approximation": name,
+            "rank": ranks[index],
+            "median_error": _median(np.abs(errors)),
+            "worst_error": np.abs(errors).max() if errors.size else math.nan,
+            "bias": _median(errors),
+            "within": np.count_nonzero(is_within(errors, tolerance)) / scored if scored else math.nan,
+            "answered": np.count_nonzero(cells.answered[index]) / valid if valid else math.nan,
+            "cells": errors.size,
+            "seconds": _median(cells.seconds[index, took_part]),
+            "ks": _median(cells.ks[index, compared]),
+            "coverage_error": _median(cells.coverage_error[index, compared]),
+            "exact": bool(cells.exact[index]),
+            "tied_with": ", ".join(cells.methods[d.leader + d.other - index] for d in ties),
+            "precision_needed": min((d.precision for d in ties if d.outcome == "noise"), default=math.nan),
+        }
+
+
+def is_within(errors: Floats | float, tolerance: float) -> np.ndarray:
+    return np.asarray(np.abs(errors) <= tolerance * (1 + 1e-12))
+
+
+def _median(values: Floats) -> float:
+    known = values[~np.isnan(values)]
+    return float(np.median(known)) if known.size else math.nan
+
+
+def _place(row: dict[str, Any]) -> tuple[Any, ...]:
+    rank, error = (math.inf if math.isnan(row[key]) else row[key] for key in ("rank", "median_error"))
+    return row["exact"], rank, -row["cells"], error

@@ -80,24 +80,33 @@ def sobol_axis(box: Mapping[str, Any]) -> Axis:
     for key in box.keys() - {"points", "ranges"}:
         raise unknown_name("key of [sobol]", key, ["points", "ranges"])
     points = _count("sobol: points", box.get("points"))
-    if not isinstance(box.get("ranges"), Mapping) or not (ranges := flattened(box["ranges"])):
-        raise InputError("sobol: give the box under [sobol.ranges], as in load = [0.1, 0.9]")
+    ranges = sobol_ranges(box)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # SciPy would prefer a power of two.
         shares = qmc.Sobol(len(ranges), rng=0).random(points)
     columns = {}
-    for (key, ends), column in zip(ranges.items(), shares.T, strict=True):
-        where = f"sobol: {key} = {abridged(ends)}"
-        call = _call(where, ends) if isinstance(ends, str) else Call("linear", positional=(*np.ravel(ends).tolist(),))
-        start, stop = _arguments(where, call, ("start", "stop"), ("linear", "log", "integers"))
-        if call.name == "integers":
+    for (key, (scale, start, stop)), column in zip(ranges.items(), shares.T, strict=True):
+        if scale == "integers":
             columns[key] = (
                 np.floor(math.ceil(start) + column * (math.floor(stop) - math.ceil(start) + 1)).astype(int).tolist()
             )
         else:
-            columns[key] = _spread(where, call.name, start, stop, column, digits=6)
+            columns[key] = _spread(f"sobol: {key} = {scale}({start}, {stop})", scale, start, stop, column, digits=6)
     return Axis(
         CASE, list(range(points)), [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     )
+
+
+def sobol_ranges(box: Mapping[str, Any]) -> dict[str, tuple[str, float, float]]:
+    """For each key: `linear`, `log` or `integers`, and the two ends."""
+    if not isinstance(box.get("ranges"), Mapping) or not (given := flattened(box["ranges"])):
+        raise InputError("sobol: give the box under [sobol.ranges], as in load = [0.1, 0.9]")
+    ranges = {}
+    for key, ends in given.items():
+        where = f"sobol: {key} = {abridged(ends)}"
+        call = _call(where, ends) if isinstance(ends, str) else Call("linear", positional=(*np.ravel(ends).tolist(),))
+        start, stop = _arguments(where, call, ("start", "stop"), ("linear", "log", "integers"))
+        ranges[key] = call.name, start, stop
+    return ranges
 
 
 def _range(where: str, text: str) -> list[float]:

@@ -1,0 +1,37 @@
+"""The last steps of the commands that have results: the leaderboard, its notes, the alarm and the exit code."""
+
+from collections.abc import Sequence
+
+import click
+import xarray as xr
+
+from psarena.cli.options import say
+from psarena.report import notes
+from psarena.report.standings import print_paragraphs, print_standings
+from psarena.report.verdict import caveats, verdict
+from psarena.scoring.cells import Cells
+from psarena.scoring.leaderboard import Standing
+from psarena.scoring.referee import alarms
+
+
+def show_leaderboard(
+    cells: Cells, standings: Sequence[Standing], title: str, style: str, tolerance: float, by: Sequence[str] = ()
+) -> None:
+    """Only the terminal's table has words after it. Other formats keep standard output for the table alone."""
+    print_standings(standings, by, tolerance, style, title)
+    if style == "table":
+        overall = standings[-1] if standings else None
+        advice = [] if by else [" ".join([verdict(cells, overall, tolerance), *caveats(cells)])]
+        print_paragraphs([*notes.ties(standings), *advice])
+    for note in notes.ties(standings) * (style != "table") + notes.left_out(cells):
+        say(note)
+
+
+def sound_alarms(cells: Cells) -> None:
+    for alarm in alarms(cells):
+        say(f"WARNING: {alarm}", fg="red", bold=True)
+
+
+def exit_if_failed(results: xr.Dataset) -> None:
+    if (results["status"] == "failed").any() or (results["reference_status"] == "failed").any():
+        raise click.exceptions.Exit(1)

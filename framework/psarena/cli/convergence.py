@@ -1,0 +1,34 @@
+"""`psarena convergence`."""
+
+import click
+
+from psarena.cli.options import format_option, say, where_option
+
+
+@click.command()
+@click.argument("results")
+@click.option("--along", required=True, metavar="DIMENSION", help="Such as terminals, acceleration or 1-load.")
+@where_option
+@format_option
+def convergence(results: str, along: str, where: tuple[str, ...], style: str) -> None:
+    """Fit each method's order of convergence along a dimension.
+
+    RESULTS is a results.nc that `psarena run` wrote, or its folder. A slope of -2 means that the relative error falls
+    as one over the dimension squared.
+    """
+    from psarena.cli.closing import sound_alarms
+    from psarena.report import notes, orders
+    from psarena.report.tables import write
+    from psarena.results.storage import load
+    from psarena.scoring.cells import cells_of
+    from psarena.scoring.convergence import COLUMNS, fits, others
+    from psarena.scoring.selection import select
+
+    whole = cells_of(load(results))
+    cells = select(whole, where)
+    held, rows = others(cells, along), [fit.row for fit in fits(cells, along)]
+    title = f"Slope of the relative error against {along} on log axes, with its 95% interval"
+    write(rows, [*held, *COLUMNS], orders.columns_of(held), style, title)
+    for note in notes.left_out(cells) + ["No inexact method has a scored answer."] * (not rows):
+        say(note)
+    sound_alarms(whole)

@@ -1,0 +1,68 @@
+"""`psarena report`."""
+
+from pathlib import Path
+
+import click
+
+from psarena.cli.options import format_option, say, tolerance_option, where_option
+
+
+@click.command()
+@click.argument("results")
+@click.option("--out", type=Path, metavar="FILE", help="Where to write the page.  [default: beside RESULTS]")
+@click.option("--figures", type=Path, metavar="DIR", help="Also write each chart to a file in this folder.")
+@click.option(
+    "--figure-format",
+    "kinds",
+    type=click.Choice(["pdf", "svg", "png"], case_sensitive=False),
+    multiple=True,
+    help="For --figures. May be repeated.  [default: png]",
+)
+@click.option("--along", multiple=True, metavar="DIMENSION", help="Fit orders of convergence, as for 1-load.")
+@where_option
+@tolerance_option
+@format_option
+def report(
+    results: str,
+    out: Path | None,
+    figures: Path | None,
+    kinds: tuple[str, ...],
+    along: tuple[str, ...],
+    where: tuple[str, ...],
+    tolerance: float,
+    style: str,
+) -> None:
+    """Write the report of saved results, and print its leaderboard.
+
+    RESULTS is a results.nc that `psarena run` wrote, or its folder. The report is one HTML file that works offline.
+    """
+    from psarena.cli.closing import show_leaderboard, sound_alarms
+    from psarena.core.errors import InputError
+    from psarena.report.contents import Contents
+    from psarena.report.page import write_page
+    from psarena.report.pictures import write_pictures
+    from psarena.results.files import check_writable
+    from psarena.results.storage import load
+
+    if kinds and not figures:
+        raise InputError("--figure-format needs a folder to write to: add --figures DIR")
+    contents = Contents.of(load(results), tolerance, where, along)
+    page = _page(Path(results), out)
+    if page.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f'--out "{out}": the report is a web page, so give a folder or a name that ends in .html')
+    for path in [page, *([figures / "chart"] if figures else [])]:
+        check_writable(path)
+    show_leaderboard(contents.cells, contents.standings, contents.title, style, tolerance)
+    write_page(contents, page)
+    say(f"Saved {page}")
+    if figures:
+        say(f"Saved {len(write_pictures(contents, figures, kinds or ['png']))} files in {figures}")
+    sound_alarms(contents.whole)
+
+
+def _page(results: Path, out: Path | None) -> Path:
+    if out is not None:
+        return out / "report.html" if out.is_dir() or not out.suffix else out
+    if results.is_dir():
+        return results / "report.html"
+    return results.with_name("report.html" if results.stem == "results" else f"{results.stem}.html")

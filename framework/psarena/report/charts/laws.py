@@ -1,0 +1,94 @@
+"""For a chosen cell, each method's cdf and tail over the referee's."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from psarena.report.charts.group import Group, Key, by_key, quantity, table, tooltip
+from psarena.report.charts.style import HEIGHT, LINE, Spec, axis, log_axis
+from psarena.report.escaping import printable
+from psarena.scoring.cells import Cells
+
+MOST_CELLS = 100
+# The curves are computed to about 1e-4, so a tail means little below these.
+_LAST_LEVEL, _LEAST_TAIL = 0.9995, 1e-4
+
+
+def with_a_law(results: xr.Dataset, cells: Cells) -> np.ndarray:
+    """The positions in `cells` of those that have curves."""
+    if "curve_at" not in results or not results.sizes["point"]:
+        return np.empty(0, dtype=int)
+    known = np.isfinite(_flat(results, "curve_at", "point")).any(axis=0)
+    return np.flatnonzero(known[cells.parameters.index])
+
+
+def _flat(results: xr.Dataset, name: str, *first: str) -> np.ndarray:
+    grid = [dimension for dimension in results["reference"].dims if dimension != "statistic"]
+    values = results[name].transpose(*first, *grid).values
+    return values.reshape([*values.shape[: len(first)], results["reference_seconds"].size])
+
+
+def laws(results: xr.Dataset, cells: Cells, keys: Mapping[str, Key]) -> Iterator[Group]:
+    """First the cell where the methods are worst on average. In a large study: each one's worst, and an even spread."""
+    if not (available := with_a_law(results, cells)).size:
+        return
+    errors = np.nan_to_num(np.abs(cells.errors[:, :, available]), nan=-1.0).max(axis=1)
+    rows = [np.clip(errors, 0, 1).sum(axis=0), *(errors[cells.methods.index(name)] for name in keys)]
+    worst = [int(available[row.argmax()]) for row in rows][: MOST_CELLS // 2]
+    room = available.size if available.size <= MOST_CELLS else MOST_CELLS - len(worst)
+    spread = available[np.linspace(0, available.size - 1, room).round().astype(int)].tolist()
+    at, reference = (_flat(results, name, "point") for name in ("curve_at", "reference_curve"))
+    curves = dict(zip(results["approximation"].values, _flat(results, "curve", "approximation", "point"), strict=True))
+    referee = Key(printable(f"{results.attrs.get('estimator', '')} (referee)".strip()))
+    shown = results["point"].values <= _LAST_LEVEL
+    for cell in dict.fromkeys([*worst[:1], *sorted({*worst, *spread})]):
+        index = cells.parameters.index[cell]
+        known = np.flatnonzero(shown & np.isfinite(at[:, index]))
+        x, first = np.unique(at[known, index], return_index=True)
+        series = {referee: reference[known[first], index]}
+        series |= {replace(key, shape=LINE): curves[name][known[first], index] for name, key in keys.items()}
+        series = {key: values for key, values in series.items() if np.isfinite(values).any()}
+        if series:
+            yield _group(cells.describe(cell), x, series, results.attrs.get("quantity", "value"))
+
+
+def _group(place: str, x: np.ndarray, series: dict[Key, np.ndarray], name: str) -> Group:
+    legend = list(series)
+    blocks = [{"key": key.label, "x": x, "cdf": values.round(6)} for key, values in series.items()]
+    data = table(blocks)
+    whole = bool((x == x.round()).all())
+    log = bool(x.size and x[0] > 0 and x[-1] > 30 * np.median(x))
+    across = quantity("x", name, axis(x, log))
+    if whole and not log:
+        across["axis"]["tickMinStep"] = 1
+    line: Spec = {"type": "line", "clip": True, "interpolate": "step-after" if whole else "linear"}
+    for block, key in zip(data["data"]["values"], legend, strict=True):
+        block["referee"] = key is legend[0]
+
+    def panel(field: str, title: str, scale: Spec) -> Spec:
+        tips = tooltip(key="method", x="at", shown="probability")
+        steps: list[Any] = [{"calculate": "isValid(datum.cdf) && datum.cdf < 1 ? 1 - datum.cdf : null", "as": "tail"}]
+        steps.append({"calculate": f"format(datum.{field}, '.3~g')", "as": "shown"})
+        marks = {"type": "point", "filled": True, "clip": True, "size": 70, "opacity": float(x.size == 1)}
+        return {
+            "height": HEIGHT,
+            "data": {"name": "curves"},
+            "transform": [*data["transform"], *steps],
+            "encoding": {"x": across, "y": quantity(field, title, scale)} | by_key(legend),
+            "layer": [
+                {"mark": line, "transform": [{"filter": "datum.referee"}], "encoding": {"strokeWidth": {"value": 7}}},
+                {"mark": line | {"strokeWidth": 1.6}, "transform": [{"filter": "!datum.referee"}]},
+                {"mark": marks, "encoding": tips},
+            ],
+        }
+
+    panels = [
+        ("cdf", panel("cdf", "probability at or below", {"scale": {"domain": [0, 1]}})),
+        ("tail", panel("tail", "probability above", log_axis(_LEAST_TAIL, 1))),
+    ]
+    note = "Curves are drawn over the range of the referee's values. A method that gives no whole law has none."
+    title = f"The law at {place}" if place else "The law"
+    return Group("law", {"cell": place}, title, note, legend, panels, {"curves": data["data"]["values"]})

@@ -1,0 +1,46 @@
+"""Runs Vega: to make picture files, and as the script that draws the charts in a page."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+
+import platformdirs
+
+from psarena.core.errors import InputError
+from psarena.report.charts.style import Spec
+from psarena.results.files import write_whole
+
+
+def render(definition: Spec, kind: str) -> bytes:
+    """As `png`, `svg` or `pdf`."""
+    import vl_convert
+
+    if kind == "svg":
+        return vl_convert.vegalite_to_svg(definition, allowed_base_urls=[]).encode()
+    if kind == "pdf":
+        return vl_convert.vegalite_to_pdf(definition, allowed_base_urls=[])
+    return vl_convert.vegalite_to_png(definition, scale=1.5, allowed_base_urls=[])
+
+
+@functools.cache
+def script() -> str:
+    """Vega, Vega-Lite and Vega-Embed. Bundling them takes seconds, so the bundle is kept.
+
+    It is code, so it stays in the user's own cache folder and never in one that PSARENA_CACHE may share with others.
+    """
+    file = platformdirs.user_cache_path("psarena") / f"vega-{importlib.metadata.version('vl-convert-python')}.js"
+    with contextlib.suppress(OSError):
+        digest, _, kept = file.read_bytes().partition(b"\n")
+        if digest == _digest(kept):
+            return kept.decode()
+    import vl_convert
+
+    bundle = vl_convert.javascript_bundle()  # type: ignore[call-arg,unused-ignore]
+    with contextlib.suppress(InputError):
+        write_whole(file, _digest(bundle.encode()) + b"\n" + bundle.encode())
+    return bundle
+
+
+def _digest(content: bytes) -> bytes:
+    return b"// " + hashlib.sha256(content).hexdigest().encode()

@@ -1,0 +1,94 @@
+"""What a report holds, computed once for the page, the picture files and the printed table."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import xarray as xr
+
+from psarena.core.errors import InputError
+from psarena.report.charts import errors, laws, maps
+from psarena.report.charts.factors import is_scattered, varying
+from psarena.report.charts.group import Group, method_keys
+from psarena.scoring.cells import Cells, cells_of
+from psarena.scoring.convergence import Fit, fits
+from psarena.scoring.leaderboard import TOLERANCE, Standing, standings
+from psarena.scoring.selection import as_list, select
+
+# Unasked, orders are fitted only where they make a table that someone might read.
+_MOST_FITS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """`cells` are those of the `whole` study that meet the conditions `where`. `orders` are by dimension."""
+
+    results: xr.Dataset
+    whole: Cells
+    cells: Cells
+    where: list[str]
+    tolerance: float
+    standings: list[Standing]
+    orders: dict[str, list[Fit]]
+
+    @classmethod
+    def of(
+        cls,
+        results: xr.Dataset,
+        tolerance: float = TOLERANCE,
+        where: str | Sequence[str] | None = None,
+        along: str | Sequence[str] | None = None,
+    ) -> "Contents":
+        if not isinstance(results, xr.Dataset):
+            raise InputError("a report is of one dataset, as psarena.run, psarena.ask or psarena.load returns it")
+        for name in ("approximation", "statistic"):
+            if name in results.coords and name not in results.dims:
+                raise InputError(f'a report needs the dimension "{name}": select with a list, as in {name}=[...]')
+        whole = cells_of(results)
+        cells = select(whole, where)
+        orders = {key: list(fits(cells, key)) for key in as_list("along", along) or _laid_out_for_a_slope(cells)}
+        if not along:
+            orders = {key: own for key, own in orders.items() if any(fit.row["slope"] < 0 for fit in own)}
+        return cls(results, whole, cells, as_list("where", where), tolerance, standings(cells, tolerance), orders)
+
+    @property
+    def title(self) -> str:
+        return f"{self.results.attrs.get('title', '')}{selection(self.where)}".strip()
+
+    @property
+    def overall(self) -> Standing | None:
+        return self.standings[-1] if self.standings else None
+
+    @cached_property
+    def groups(self) -> list[Group]:
+        """The charts. Of those that one control chooses between, the first is the one to show first."""
+        return list(self._groups())
+
+    def _groups(self) -> Iterator[Group]:
+        rows = self.overall.rows if self.overall else []
+        keys = method_keys([row["approximation"] for row in rows if row["answered"] > 0])
+        pairs = maps.pairs(self.cells)
+        for standing in self.standings:
+            yield from errors.along_dimensions(standing, keys)
+            for across, down in pairs:
+                yield from maps.maps(standing, across, down, keys, self.tolerance)
+            yield from errors.against_cost(standing, keys, self.results.attrs.get("estimator", ""))
+        for along, own in self.orders.items():
+            yield from errors.fitted_orders(along, own, keys)
+        yield from laws.laws(self.results, self.cells, keys)
+
+
+def selection(where: Sequence[str]) -> str:
+    return f" (only {'; '.join(where)})" if where else ""
+
+
+def _laid_out_for_a_slope(cells: Cells) -> Iterator[str]:
+    """The dimensions whose values, or their distances from 1, are evenly spaced on a log axis."""
+    for key in varying(cells):
+        values = cells.parameters[key]
+        slopes = len(cells) // values.nunique() * len(cells.statistics) * int((~cells.exact).sum())
+        if values.dtype.kind in "if" and not is_scattered(cells, key) and slopes <= _MOST_FITS:
+            if errors.is_geometric(values.to_numpy()):
+                yield key
+            elif errors.is_geometric(1 - values.to_numpy()):
+                yield f"1-{key}"
