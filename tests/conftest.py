@@ -1,6 +1,8 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
+import xarray as xr
 from click.testing import CliRunner
 from hypothesis import settings
 
@@ -26,3 +28,34 @@ def cli(tmp_path, monkeypatch):
     return lambda *arguments: CliRunner().invoke(
         main, [str(argument) for argument in arguments], catch_exceptions=False
     )
+
+
+@pytest.fixture(scope="session")
+def toy():
+    """A plugin file with a model whose truth and errors are closed forms."""
+    return Path(__file__).with_name("toy_plugin.py")
+
+
+@pytest.fixture(scope="session")
+def made_up():
+    """Builds results of one statistic over the dimension `x`, from each method's values. NaN is declined."""
+
+    def build(reference, se=0.0, converged=True, *, exact=(), noisy=None, x=None, **methods):
+        values = np.array(list(methods.values()), dtype=float)[:, None]
+        own_se = np.array([np.broadcast_to((noisy or {}).get(name, 0.0), values.shape[1:]) for name in methods])
+        reference = np.array([reference], dtype=float)
+        every, referee = ("approximation", "statistic", "x"), ("statistic", "x")
+        variables = {
+            "value": (every, values),
+            "value_se": (every, own_se),
+            "status": (every, np.where(np.isnan(values), "declined", "ok")),
+            "reference": (referee, reference),
+            "reference_se": (referee, np.broadcast_to(se, reference.shape)),
+            "reference_status": (referee, np.full(reference.shape, "ok")),
+            "converged": (referee, np.broadcast_to(converged, reference.shape)),
+            "exact": ("approximation", [name in exact for name in methods]),
+        }
+        x = np.arange(reference.size) + 1 if x is None else x
+        return xr.Dataset(variables, {"approximation": list(methods), "statistic": ["mean"], "x": x})
+
+    return build

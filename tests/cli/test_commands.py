@@ -33,6 +33,7 @@ def test_run_saves_results_and_leaderboard_prints_them_again(cli):
     assert "1 of 2 cells invalid: load = 1.2" in ran.stderr
     assert psarena.load("out/results.nc").attrs["seed"] == 7
     assert "heavy-traffic-slowdown" in ran.stdout
+    assert "heavy-traffic-slowdown" in Path("out/report.html").read_text(encoding="utf-8")
     assert cli("leaderboard", "out/results.nc").stdout == ran.stdout
 
 

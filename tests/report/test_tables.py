@@ -21,7 +21,7 @@ def test_a_name_stays_text_in_every_format(capsys):
     assert list(csv.reader(io.StringIO(written(capsys, "csv"))))[1] == ["'=a|b_[bold]c &  [2J100%", ""]
     assert "=a|b_[bold]c &  [2J100%" in written(capsys, "table")
     assert r"=a\|b\_\[bold\]c" in written(capsys, "markdown")
-    assert r"=a\textbar{}b\_{[}bold]c \&  {[}2J100\%" in written(capsys, "latex")
+    assert r"=a\textbar{}b\_{[}bold{]}c \&  {[}2J100\%" in written(capsys, "latex")
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 """What a leaderboard cannot show in its columns: the cells that it left out, and why methods tie."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -60,28 +60,38 @@ def _counted(reasons: np.ndarray, where: Mask, what: str) -> list[str]:
 
 
 def ties(standings: Sequence[Standing]) -> list[str]:
-    """A sentence for each pair whose places are not simply that one beats the other."""
-    found: dict[tuple[str, str, str], list[tuple[Standing, Duel]]] = defaultdict(list)
+    """A sentence for each set of methods whose places are not simply that one beats the other."""
+    found: dict[tuple[str, tuple[str, ...]], list[tuple[Standing, Duel]]] = defaultdict(list)
     for standing in standings:
-        for duel in standing.duels:
-            first, second = (standing.cells.methods[index] for index in (duel.leader, duel.other))
-            gap = standing.ranks[duel.other] - standing.ranks[duel.leader]
-            if duel.outcome != "beats":
-                found[duel.outcome, min(first, second), max(first, second)].append((standing, duel))
-            elif gap <= 0:
-                found["held", first, second].append((standing, duel))
-    pairs = sorted(
-        found, key=lambda key: (key[0] != "noise", min(each.ranks[duel.leader] for each, duel in found[key]))
-    )
-    notes = [_tie(*key, found[key]) for key in pairs[:_MOST_TIES]]
-    if more := len(pairs) - len(notes):
-        notes.append(
-            f"{more:,} more pairs tie. In CSV, JSON and Python, see the columns tied_with and precision_needed."
-        )
+        for kind, members, duel in _undecided(standing):
+            names = tuple(standing.cells.methods[index] for index in members)
+            found[kind, names if kind == "held" else tuple(sorted(names))].append((standing, duel))
+    keys = sorted(found, key=lambda key: (key[0] != "noise", min(each.ranks[duel.leader] for each, duel in found[key])))
+    notes = [_tie(*key, found[key]) for key in keys[:_MOST_TIES]]
+    if more := len(keys) - len(notes):
+        notes.append(f"And {counted(more, 'more tie')}: in CSV, JSON and Python, see tied_with and precision_needed.")
     return notes
 
 
-def _tie(kind: str, first: str, second: str, duels: list[tuple[Standing, Duel]]) -> str:
+def _undecided(standing: Standing) -> Iterator[tuple[str, list[int], Duel]]:
+    """Methods that all give the same answers come as one set; the others in pairs."""
+    same = {frozenset([duel.leader, duel.other]): duel for duel in standing.duels if duel.outcome == "identical"}
+    left = dict(same)
+    while left:
+        pair, duel = next(iter(left.items()))
+        members = list(pair)
+        for index in range(len(standing.ranks)):
+            members += [index] * all(frozenset([index, member]) in same for member in members)
+        left = {pair: other for pair, other in left.items() if not pair <= set(members)}
+        yield "identical", members, duel
+    for duel in standing.duels:
+        if duel.outcome in ("noise", "level"):
+            yield duel.outcome, [duel.leader, duel.other], duel
+        elif duel.outcome == "beats" and standing.ranks[duel.other] <= standing.ranks[duel.leader]:
+            yield "held", [duel.leader, duel.other], duel
+
+
+def _tie(kind: str, names: tuple[str, ...], duels: list[tuple[Standing, Duel]]) -> str:
     places = [
         standing.statistic + "".join(f" at {key} = {spelled(value)}" for key, value in standing.group.items())
         for standing, _ in duels
@@ -90,15 +100,16 @@ def _tie(kind: str, first: str, second: str, duels: list[tuple[Standing, Duel]])
     where = listed(places if more <= 1 else [*places[:_MOST_PLACES], f"{more:,} more"])
     if kind == "held":
         return (
-            f"{first} beats {second} ({where}) on the cells that both answered, but does not rank above it: "
+            f"{names[0]} beats {names[1]} ({where}) on the cells that both answered, but does not rank above it: "
             "it does not beat a third method that ranks no higher."
         )
     if kind == "noise":
         precision = min(duel.precision for _, duel in duels)
         why = f"noise could reverse their order. If the gap is real, precision = {precision:g} would settle it."
     elif kind == "identical":
-        why = "they give the same answers where both answer, so no precision would separate them."
+        why = "they give the same answers, so no precision would separate them."
     else:
         why = "their median errors are equal."
-    apart = any(standing.ranks[duel.leader] != standing.ranks[duel.other] for standing, duel in duels)
-    return f"{first} and {second} tie ({where}): {why}" + " The one that answered more cells ranks higher." * apart
+    ranks = ({standing.ranks[standing.cells.methods.index(name)] for name in names} for standing, _ in duels)
+    apart = " One that answered fewer cells ranks lower." * any(len(own) > 1 for own in ranks)
+    return f"{listed(names)} tie ({where}): {why}{apart}"

@@ -1,6 +1,7 @@
 """How to run a study again, from what its results record."""
 
 import json
+import re
 import shlex
 from typing import Any
 
@@ -13,7 +14,9 @@ def study_file(results: xr.Dataset) -> str:
     study = json.loads(results.attrs.get("study", "{}"))
     study |= {"methods": [str(name) for name in results["approximation"].values]}
     study |= {"reference": results.attrs.get("estimator") or None, "title": study.get("title") or None}
-    return tomli_w.dumps(_without_nulls(study))
+    # Each list on one line. A string's own line breaks are written as escapes, so these are the only ones.
+    text = re.sub(r"(?<=\[)\n +|,\n *(?=\])", "", tomli_w.dumps(_without_nulls(study)))
+    return re.sub(r",\n +", ", ", text)
 
 
 def command(results: xr.Dataset) -> str:

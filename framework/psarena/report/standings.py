@@ -17,9 +17,10 @@ from psarena.scoring.leaderboard import COLUMNS, OVERALL, Standing
 # These belong to a method's whole answer in a cell, so they hardly differ from one statistic to the next.
 _OF_THE_METHOD = ("seconds", "ks", "coverage_error")
 _CAPTION = (
-    "Median and worst are absolute relative errors, and bias is the median signed one. Tied methods share a rank. "
-    "Exact methods are not ranked: their error is that of the reference."
+    "Median and worst are absolute relative errors, and bias is the median signed one. "
+    "A rank with = is a tie, and exact methods are not ranked."
 )
+_OF_LAWS = " KS is the largest gap between the cdfs, and coverage that of the quantiles' levels: medians over cells."
 
 
 def columns_of(rows: Sequence[Row], tolerance: float) -> dict[str, Column]:
@@ -99,7 +100,7 @@ def _print_for_a_paper(rows: Sequence[Row], first: list[Column], columns: dict[s
         rows, [*first, *(replace(each, heading=shorter.get(key, each.heading)) for key, each in columns.items())]
     )
     title = title.strip()
-    caption = f"{title}{'.' * title[-1:].isalnum()} {_CAPTION}".strip()
+    caption = f"{title}{'.' * title[-1:].isalnum()} {_CAPTION}{_OF_LAWS * ('ks' in columns)}".strip()
     print(r"% Needs \usepackage{booktabs}.", r"\begin{table*}", rf"\caption{{{for_latex(caption)}}}", sep="\n")
     print(r"\smallskip\footnotesize\setlength{\tabcolsep}{3pt}", r"\noindent\makebox[\linewidth]{%", sep="\n")
     print(table + "}", r"\end{table*}", sep="\n")

@@ -1,5 +1,6 @@
 """The verdict in a sentence or two: which method to use, where, and how wrong it can be."""
 
+import decimal
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -37,7 +38,8 @@ def caveats(cells: Cells) -> list[str]:
     found = []
     if cells.scored.any() and (unscored := np.count_nonzero(cells.valid & ~cells.scored)):
         asked = numbers.counted(int(cells.valid.sum()), "question")
-        found.append(f"This leaves out {unscored:,} of {asked}, whose reference is missing, zero or not converged.")
+        why = "whose reference is missing, zero or not converged"
+        found.append(f"This leaves out {unscored:,} of {asked} (a statistic in a cell), {why}.")
     if (cells.scored & ~cells.converged).any():
         found.append("It is provisional: it rests on some references that did not converge.")
     return found
@@ -115,7 +117,7 @@ def _region(cells: Cells, good: Mask, bad: Mask) -> str:
 
     Empty if that is only a sliver of the study, which might be chance.
     """
-    conditions = [condition for key in cells.varied for condition in _conditions(cells, key)]
+    conditions = [condition for key in cells.varied for condition in _conditions(cells, key, bad)]
     best, most = "", max(len(cells) // 10, 1) - 1
     for first, second in [*((one, None) for one in conditions), *itertools.combinations(conditions, 2)]:
         if second is not None and first.key == second.key:
@@ -126,20 +128,35 @@ def _region(cells: Cells, good: Mask, bad: Mask) -> str:
     return best
 
 
-def _conditions(cells: Cells, key: str) -> Iterator[_Condition]:
+def _conditions(cells: Cells, key: str, bad: Mask) -> Iterator[_Condition]:
     values = cells.parameters[key]
-    if values.dtype.kind not in "if":
-        codes, labels = pd.factorize(values)
-        for size in range(1, _MOST_NAMED + 1 if len(labels) <= 6 else 2 if len(labels) <= _MOST_THRESHOLDS else 1):
-            for chosen in itertools.combinations(range(len(labels)), size):
-                text = numbers.listed([str(labels[code]) for code in chosen], "or")
-                yield _Condition(key, f"{key} = {text}", np.isin(codes, chosen))
+    if values.dtype.kind in "if":
+        yield from _spans(key, values.to_numpy())
         return
-    column = values.to_numpy()
+    codes, labels = pd.factorize(values.map(spelled))
+    spoiled = np.unique(codes[bad])
+    singles = [[code] for code in range(len(labels))] if len(labels) <= _MOST_THRESHOLDS else []
+    for chosen in [*singles, np.setdiff1d(codes, spoiled).tolist()]:
+        if 0 < len(chosen) <= _MOST_NAMED:
+            yield _Condition(key, f"{key} = {numbers.listed(list(labels[chosen]), 'or')}", np.isin(codes, chosen))
+    if 0 < spoiled.size <= _MOST_NAMED:
+        text = f"the study's values of {key} other than {numbers.listed(list(labels[spoiled]))}"
+        yield _Condition(key, text, ~np.isin(codes, spoiled))
+
+
+def _spans(key: str, column: np.ndarray) -> Iterator[_Condition]:
+    """Both ends are named: the study says nothing of what lies beyond them."""
     distinct = np.unique(column[~np.isnan(column)])
-    picked = np.unique(np.linspace(0, distinct.size - 1, _MOST_THRESHOLDS).astype(int)) if distinct.size > 1 else []
-    # Both ends are named: the study says nothing of what lies beyond them.
-    for index in picked:
+    if distinct.size < 2:
+        return
+    for index in np.unique(np.linspace(0, distinct.size - 1, _MOST_THRESHOLDS).astype(int)):
         for low, high in ((distinct[0], distinct[index]), (distinct[index], distinct[-1])):
-            text = f"{key} from {spelled(low)} to {spelled(high)}" if low < high else f"{key} = {spelled(low)}"
+            start, stop = _rounded(low, decimal.ROUND_CEILING), _rounded(high, decimal.ROUND_FLOOR)
+            start, stop = (start, stop) if start < stop else (low, high)
+            text = f"{key} from {spelled(start)} to {spelled(stop)}" if low < high else f"{key} = {spelled(low)}"
             yield _Condition(key, text, (column >= low) & (column <= high))
+
+
+def _rounded(value: float, inwards: str) -> float:
+    text = spelled(value)
+    return value if len(text) <= 7 else float(decimal.Context(3, inwards).create_decimal(text))

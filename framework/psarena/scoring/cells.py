@@ -100,7 +100,7 @@ class Cells:
     def describe(self, cell: int) -> str:
         """As in `load = 0.8, size = 2`. Empty if nothing varies."""
         values = ((key, self.parameters[key].iloc[cell]) for key in self.varied)
-        return ", ".join(f"{key} = {spelled(value)}" for key, value in values if not pd.isna(value) and value != "")
+        return ", ".join(f"{key} = {_brief(value)}" for key, value in values if not pd.isna(value) and value != "")
 
     def take(self, cells: Any = None, *, methods: Any = None, statistics: Any = None) -> "Cells":
         """A part, by positions or masks."""
@@ -130,6 +130,11 @@ def spelled(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float | np.floating) else str(value)
 
 
+def _brief(value: Any) -> str:
+    """A log range gives values with twelve digits."""
+    return f"{value:.6g}" if isinstance(value, float) and len(spelled(value)) > 11 else spelled(value)
+
+
 def cells_of(results: Results) -> Cells:
     """Of a dataset, any selection from one, or several. The keys of a mapping name the studies."""
     if isinstance(results, xr.Dataset) or not isinstance(results, Mapping | list | tuple):
@@ -152,8 +157,8 @@ def _flattened(results: Any, name: str) -> Cells:
 
     def flat(data: xr.DataArray | None, dimensions: Sequence[str], fill: Any) -> np.ndarray:
         variable = xr.Variable((), fill) if data is None else data.variable
-        spread = variable.set_dims({key: sizes[key] for key in [*dimensions, *grid]})
-        return spread.values.reshape([*(sizes[key] for key in dimensions), count])
+        spread = variable.set_dims({key: sizes[key] for key in [*dimensions, *grid]})  # type: ignore[no-untyped-call]
+        return np.asarray(spread).reshape([*(sizes[key] for key in dimensions), count])
 
     arrays = {key: flat(derived.get(key, results.get(key)), *layout) for key, layout in _LAYOUT.items()}
     coordinates = {

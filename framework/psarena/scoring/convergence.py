@@ -56,7 +56,7 @@ def others(cells: Cells, along: str) -> list[str]:
             f'along = "{along}": a slope needs {_FEWEST} values of {key}, and there are {values.nunique()}'
         )
     repeated = [name for name in cells.varied if name != key and cells.parameters[name].nunique() > 1]
-    return [name for name in repeated if values.groupby(cells.parameters[name].values).nunique().max() > 1]
+    return [name for name in repeated if values.groupby(cells.parameters[name].to_numpy()).nunique().max() > 1]
 
 
 def fits(cells: Cells, along: str) -> Iterator[Fit]:

@@ -39,7 +39,7 @@ def checks(cells: Cells) -> list[Check]:
     """One for each exact method that has an answer beside the referee's."""
     noise = np.hypot(cells.value_se[cells.exact], cells.reference_se)
     found = []
-    for method, se in zip(np.flatnonzero(cells.exact), noise, strict=True):
+    for method, se in zip(np.flatnonzero(cells.exact).tolist(), noise, strict=True):
         error = cells.value[method] - cells.reference
         compared = cells.answered[method] & np.isfinite(error) & np.isfinite(se)
         if not compared.any():

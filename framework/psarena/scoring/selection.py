@@ -76,7 +76,10 @@ def _meets(values: "pd.Series[Any]", relation: str, text: str, key: str) -> Mask
         met = np.zeros(len(names), dtype=bool)
         # A comma inside brackets belongs to the value, as in gamma(scv=2, mean=3).
         for wanted in [text] if _canonical(text) in canonical else re.split(r",(?![^(\[]*[)\]])", text):
-            if not (found := canonical == _canonical(wanted)).any():
+            found = canonical == _canonical(wanted)
+            if not found.any():  # Reports show a long number to six digits.
+                found = np.array([float(f"{number:.6g}") for number in numbers]) == _number(wanted)
+            if not found.any():
                 raise InputError(f"{where}: no cell has {key} = {abridged(wanted.strip())}; {listing}")
             met |= found
         met = ~met if relation == "!=" else met

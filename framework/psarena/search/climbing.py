@@ -1,4 +1,4 @@
-"""Chooses the points to try: the study's own cells, the corners and a Sobol design, and then Nelder and Mead's method."""
+"""Chooses the points to try: the study's own cells, corners and a Sobol design, then Nelder and Mead's method."""
 
 import contextlib
 import itertools

@@ -58,7 +58,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Trial:
-    """`outcome` is `scored`, `invalid`, `declined`, `failed` or `no reference`, and `reason` explains all but the first."""
+    """`outcome` is "scored", "invalid", "declined", "failed" or "no reference"; `reason` says why."""
 
     outcome: str
     reason: str = ""

@@ -45,7 +45,8 @@ def along_dimensions(standing: Standing, keys: Mapping[str, Key]) -> Iterator[Gr
     single = len(factors) == len(cells.statistics) == 1 and not factors[0].pooled
     for which, measure in enumerate(["median", "worst"]):
         drawn = [np.array([pair[which] for pair in summary]) for summary in summaries]
-        scale, floor = error_axis(*(np.concatenate([rows[part].ravel() for rows in drawn]) for part in (slice(-1), -1)))
+        together = np.hstack(drawn)
+        scale, floor = error_axis(together[:-1], noise=together[-1])
         what = "error" if single else f"{measure} error"
         panels = [
             (each.key, _along(each, [keys[name] for name in names], rows, legend, quantity("y", what, scale), floor))
@@ -82,8 +83,15 @@ def _along(along: Factor, keys: list[Key], rows: np.ndarray, legend: list[Key], 
         points["mark"] = _POINT | {"size": 18}
     line = {**methods, "mark": {"type": "line", "strokeWidth": 1.6}, "encoding": by_key(legend)}
     layers = [{**noise, "mark": "area", "encoding": band | {"y2": {"datum": floor}}}, line, points]
-    x = quantity("x", along.key, axis(along.x, needs_log(along.x) or is_geometric(along.x)))
+    x = quantity("x", along.key, axis(along.x, _is_more_even_on_a_log_axis(along.x)))
     return {"height": HEIGHT, "encoding": {"x": x, "y": error}, "layer": layers[_NOISE not in legend :]}
+
+
+def _is_more_even_on_a_log_axis(x: np.ndarray) -> bool:
+    if not (needs_log(x) or is_geometric(x)):
+        return False
+    linear, log = (np.diff(places).max() / np.ptp(places) for places in (x, np.log(x)))
+    return bool(log < linear)
 
 
 def is_geometric(values: np.ndarray) -> bool:
@@ -111,12 +119,12 @@ def against_cost(standing: Standing, keys: Mapping[str, Key], referee: str) -> I
     columns |= {"cost": [*map(numbers.duration, cost)]}
     columns |= {"median": [*map(numbers.percent, median)], "worst": [*map(numbers.percent, worst)]}
     tips = tooltip(key="method", cost="cost", median="median error", worst="worst error")
-    own = standing.cells.reference_seconds[standing.cells.scored.any(axis=0)]
-    own = np.median(own) if (own > 0).all() else cost.max()
-    x = quantity("x", "seconds a cell", log_axis(min(*cost, own) / 1.5, max(*cost, own) * 1.5))
+    own = max(float(np.median(standing.cells.reference_seconds[standing.cells.scored.any(axis=0)])), 1e-7)
+    x = quantity("x", "time for a cell", log_axis(min(*cost, own) / 1.5, max(*cost, own) * 1.5))
+    x["axis"]["labelExpr"] = "format(datum.value, datum.value < 1 ? '~s' : ',') + 's'"
     y = quantity("y", "error", scale)
     mark = {"type": "text", "angle": 270, "align": "right", "dy": -8, "y": 2, "color": "#555555"}
-    marker = table([{"x": [float(own)], "text": f"referee: {referee}"}])
+    marker = table([{"x": [own], "text": f"referee: {referee}"}])
     layers = [
         {**marker, "mark": {"type": "rule", "strokeDash": [4, 4], "color": INK}},
         {**marker, "mark": mark, "encoding": {"text": {"field": "text"}}},

@@ -1,6 +1,7 @@
 """A group of charts with one legend: a block of the page, or one picture file."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,9 +39,15 @@ class Group:
 
 def method_keys(names: Sequence[str]) -> dict[str, Key]:
     return {
-        name: Key(printable(name), PALETTE[index % len(PALETTE)], SHAPES[index % len(SHAPES)])
+        name: Key(_label(name), PALETTE[index % len(PALETTE)], SHAPES[index % len(SHAPES)])
         for index, name in enumerate(names)
     }
+
+
+def _label(name: str) -> str:
+    """Vega cannot group by a name that every JavaScript object has, so such a one gets a zero-width space."""
+    inherited = re.fullmatch(r"__\w+__|constructor|to(Locale)?String|valueOf|\w*[pP]ro(perty|totype)\w*", name)
+    return printable(name) + "\u200b" * bool(inherited)
 
 
 def by_key(legend: Sequence[Key], shapes: bool = False) -> Spec:

@@ -51,7 +51,7 @@ def laws(results: xr.Dataset, cells: Cells, keys: Mapping[str, Key]) -> Iterator
         series = {referee: reference[known[first], index]}
         series |= {replace(key, shape=LINE): curves[name][known[first], index] for name, key in keys.items()}
         series = {key: values for key, values in series.items() if np.isfinite(values).any()}
-        if series:
+        if referee in series:
             yield _group(cells.describe(cell), x, series, results.attrs.get("quantity", "value"))
 
 
@@ -64,7 +64,7 @@ def _group(place: str, x: np.ndarray, series: dict[Key, np.ndarray], name: str) 
     across = quantity("x", name, axis(x, log))
     if whole and not log:
         across["axis"]["tickMinStep"] = 1
-    line: Spec = {"type": "line", "clip": True, "interpolate": "step-after" if whole else "linear"}
+    line: Spec = {"type": "line", "clip": True}
     for block, key in zip(data["data"]["values"], legend, strict=True):
         block["referee"] = key is legend[0]
 
@@ -72,7 +72,9 @@ def _group(place: str, x: np.ndarray, series: dict[Key, np.ndarray], name: str) 
         tips = tooltip(key="method", x="at", shown="probability")
         steps: list[Any] = [{"calculate": "isValid(datum.cdf) && datum.cdf < 1 ? 1 - datum.cdf : null", "as": "tail"}]
         steps.append({"calculate": f"format(datum.{field}, '.3~g')", "as": "shown"})
-        marks = {"type": "point", "filled": True, "clip": True, "size": 70, "opacity": float(x.size == 1)}
+        # Marks carry the tooltips. For a count they are also seen, as the lines between them mean nothing.
+        seen = whole or x.size == 1
+        marks = {"type": "point", "filled": True, "clip": True, "size": 22 if seen else 70, "opacity": float(seen)}
         return {
             "height": HEIGHT,
             "data": {"name": "curves"},
@@ -80,7 +82,8 @@ def _group(place: str, x: np.ndarray, series: dict[Key, np.ndarray], name: str) 
             "encoding": {"x": across, "y": quantity(field, title, scale)} | by_key(legend),
             "layer": [
                 {"mark": line, "transform": [{"filter": "datum.referee"}], "encoding": {"strokeWidth": {"value": 7}}},
-                {"mark": line | {"strokeWidth": 1.6}, "transform": [{"filter": "!datum.referee"}]},
+                *[{"mark": line | {"strokeWidth": 1.6}, "transform": [{"filter": "!datum.referee"}]}]
+                * (len(legend) > 1),
                 {"mark": marks, "encoding": tips},
             ],
         }

@@ -32,7 +32,8 @@ def pairs(cells: Cells) -> list[tuple[Factor, Factor]]:
     methods = contenders(cells)
     if len(varying(cells)) < 2 or not methods:
         return []
-    sizes = np.log(np.abs(cells.errors[methods]) + 1e-3)
+    # No answer counts as an error of 100%, so that a dimension along which a method gives up is not taken for flat.
+    sizes = np.log(np.where(cells.scored & ~cells.answered[methods], 1.0, np.abs(cells.errors[methods])) + 1e-3)
 
     def effect(key: str) -> float:
         coarse = factor(cells, key, 6)

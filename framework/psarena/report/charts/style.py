@@ -55,7 +55,7 @@ def axis(values: ArrayLike, log: bool, nice: bool = False) -> Spec:
         return {"scale": {"zero": False, "nice": nice, "padding": 0 if nice else 6}, "axis": {}}
     low, high = math.floor(math.log10(known.min())), math.ceil(math.log10(known.max()))
     step = math.ceil((high - low) / 7) or 1
-    multiples = (1, 2, 5) if known.max() <= 300 * known.min() else (1,)
+    multiples = (1, 2, 5) if known.max() / 300 <= known.min() else (1, 3) if known.max() / 5000 <= known.min() else (1,)
     powers = range(low - low % step, min(high, 307) + 1, step)
     ticks = sorted(float(f"{multiple}e{power}") for power in powers for multiple in multiples)
     form = "~g" if low >= -4 and high <= 5 else ".0e"

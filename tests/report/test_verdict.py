@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import psarena
+from psarena.report import notes
+from psarena.report.contents import Contents
+from psarena.report.verdict import caveats, verdict
+
+NAN = np.nan
+
+
+def said(results, tolerance=0.05):
+    contents = Contents.of(results, tolerance)
+    return " ".join([verdict(contents.cells, contents.overall, tolerance), *caveats(contents.cells)])
+
+
+def test_it_says_which_method_where_and_how_wrong(made_up):
+    results = made_up([1] * 4, a=[0.4, 1.1, 1.04, 1.02], b=[2] * 4)
+    assert said(results) == (
+        "Use a for x from 3 to 4, where it is within 5%; "
+        "over the whole study it is typically 7.0% off and at worst 2.5× too low (mean at x = 1)."
+    )
+    assert "for x from 2 to 4, where it is within 10%" in said(results, 0.1)
+    assert "none of its answers is within 1%" in said(results, 0.01)
+
+
+def test_a_region_may_need_two_conditions(toy):
+    grid = {"a": "log(1, 100, 7)", "kind": ["plain", "steep", "flat"]}
+    results = psarena.run(psarena.Study(model="toy", grid=grid, methods="large-a", reference="truth"), plugins=toy)
+    assert "for a from 10 to 100, where" in said(results)
+    assert "for a from 4.65 to 100, where" in said(results, 0.1)
+    results["value"].loc[{"kind": ["steep", "flat"]}] *= 2
+    assert "for a from 10 to 100 and kind = plain, where" in said(results)
+
+
+def test_a_narrow_winner_comes_with_a_method_for_the_rest(made_up):
+    text = said(made_up([1] * 3, narrow=[1.01, NAN, NAN], wide=[1.1, 1.3, 1.2]))
+    assert text.startswith("Use narrow where it answers (33% of the questions): it is within 5%, 1.0% too high")
+    assert "where it gives no answer, wide is typically 25.0% off and at worst 30.0% too high (mean at x = 2)" in text
+
+
+def test_it_does_not_speak_for_cells_without_a_reference(made_up):
+    assert "throughout" in said(made_up([1, 1, 1], a=[1.01] * 3))
+    text = said(made_up([1, 1, 1], converged=[True, True, False], a=[1.01] * 3))
+    assert "throughout" not in text
+    assert "leaves out 1 of 3" in text
+    assert "provisional" in said(made_up([1], 0.01, False, a=[1.01]))
+    assert said(made_up([0], a=[1])).startswith("No method was scored")
+
+
+def test_there_is_none_if_the_referee_fails_its_check(made_up):
+    assert said(made_up([1], 0.001, exact=["truth"], truth=[1.1], a=[1])).startswith(
+        "No verdict: truth should be exact"
+    )
+
+
+@pytest.mark.parametrize(
+    ("se", "methods", "expected"),
+    [
+        (
+            0.01,
+            {"a": [1.02], "b": [0.976]},
+            "a and b tie (mean): noise could reverse their order. If the gap is real, precision = 0.001 ",
+        ),
+        (0.01, {"a": [2], "b": [2], "c": [2]}, "a, b and c tie (mean): they give the same answers"),
+        (0, {"a": [2], "b": [0.5]}, "their median errors are equal"),
+        (0.01, {"a": [1.0], "b": [1.03], "c": [0.95]}, "a beats c (mean) on the cells that both answered, but"),
+    ],
+)
+def test_a_tie_is_explained(made_up, se, methods, expected):
+    assert expected in " ".join(notes.ties(Contents.of(made_up([1], se, **methods)).standings))
