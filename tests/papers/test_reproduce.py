@@ -8,7 +8,8 @@ from xml.etree import ElementTree
 import pytest
 
 import psarena
-from psarena.report.charts import render
+from psarena.report.charts.figures import chart
+from psarena.report.charts.rendering import render
 from psarena.runner import api
 from psarena_plugins.heavy_traffic import paper as gaver_jacobs
 
@@ -103,7 +104,7 @@ def test_bad_input_is_found_before_any_work(cli):
 @pytest.mark.parametrize(("kind", "start"), [("png", b"\x89PNG"), ("pdf", b"%PDF"), ("svg", b"<svg")])
 def test_a_figure_leaves_out_what_its_axes_cannot_show(kind, start):
     curve = psarena.Curve("a <b> & c", [1, 2, 3, 4], [0, float("nan"), 1e-9, 1], se=0.1, mark="points")
-    content = render(psarena.Figure("f", "Title", [psarena.Panel("", "x", "y", [curve], log_y=True)]), kind)
+    content = render(chart(psarena.Figure("f", "Title", [psarena.Panel("", "x", "y", [curve], log_y=True)])), kind)
     assert content.startswith(start)
     if kind == "svg":
         texts = [node.text for node in ElementTree.fromstring(content).iter()]

@@ -49,7 +49,7 @@ def test_a_file_of_format_version_1_opens_whole():
     assert results["value"].sel(load=0.5, approximation="eps-mm1", statistic="mean").item() == 4
     assert results["status"].sel(approximation="eps-md1", statistic="mean").values.tolist() == ["declined", "invalid"]
     assert results.keys() >= VARIABLES.keys()
-    assert psarena.leaderboard(results)["approximation"][0] == "eps-mm1"
+    assert psarena.leaderboard(results, where=["approximation=eps-mm1", "statistic=mean"])["answered"].item() == 1
 
 
 @pytest.mark.parametrize(

@@ -66,4 +66,4 @@ def summarise(values: Floats, step: np.ndarray, steps: int) -> Iterator[Floats]:
     """The median, then the largest, of each step's values, which are by statistic and cell. NaN is left out."""
     grouped = pd.Series(values.ravel()).groupby(np.tile(step, len(values)))
     for summary in (grouped.median(), grouped.max()):
-        yield summary.reindex(range(steps), fill_value=math.nan).to_numpy(dtype=np.float64)
+        yield np.asarray(summary.reindex(range(steps), fill_value=math.nan), dtype=np.float64)
