@@ -152,7 +152,7 @@ def test_a_false_claim_to_be_exact_heads_the_page(toy, show):
         ({"simulation": {"enabled": False}, "grid": {"a": [1, 2]}}, {"leaderboard"}),
         (
             {"sobol": {"points": 40, "ranges": {"a": "log(1, 100)", "b": [0, 1]}}, "reference": "truth"},
-            {"leaderboard", "error", "maps", "cost", "law", "referee"},
+            {"leaderboard", "error", "maps", "cost", "law"},
         ),
     ],
 )

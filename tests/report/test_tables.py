@@ -24,6 +24,16 @@ def test_a_name_stays_text_in_every_format(capsys):
     assert r"=a\textbar{}b\_{[}bold{]}c \&  {[}2J100\%" in written(capsys, "latex")
 
 
+def test_a_narrow_terminal_breaks_no_name(capsys, monkeypatch):
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("COLUMNS", "40")
+    rows = [{"law": "deterministic(mean=2)", "name": name} for name in ("ua-quasi-stationary-corrected", "other")]
+    write(rows, [], [text_column("law", leading=True), text_column("name")], "table")
+    printed = capsys.readouterr().out
+    assert "ua-quasi-stationary-corrected" in printed
+    assert "deterministic(mean=2)" in printed
+
+
 @pytest.mark.parametrize(
     ("value", "se", "text"),
     [(5.00712, 0.0112, "5.007 ± 0.022"), (0, 1e-7, "< 2e-07"), (2 / 3, 0, "0.66667"), (3.14159, np.nan, "3.14 ± ?")],

@@ -11,14 +11,14 @@ NAN = np.nan
 
 def said(results, tolerance=0.05):
     contents = Contents.of(results, tolerance)
-    return " ".join([verdict(contents.cells, contents.overall, tolerance), *caveats(contents.cells)])
+    return " ".join([verdict(contents.cells, contents.overall, tolerance), *caveats(contents.cells, tolerance)])
 
 
 def test_it_says_which_method_where_and_how_wrong(made_up):
     results = made_up([1] * 4, a=[0.4, 1.1, 1.04, 1.02], b=[2] * 4)
     assert said(results) == (
         "Use a for x from 3 to 4, where it is within 5%; "
-        "over the whole study it is typically 7.0% off and at worst 2.5× too low (mean at x = 1)."
+        "over all scored cells it is typically 7.0% off and at worst 2.5× too low (mean at x = 1)."
     )
     assert "for x from 2 to 4, where it is within 10%" in said(results, 0.1)
     assert "none of its answers is within 1%" in said(results, 0.01)
@@ -33,10 +33,33 @@ def test_a_region_may_need_two_conditions(toy):
     assert "for a from 10 to 100 and kind = plain, where" in said(results)
 
 
-def test_a_narrow_winner_comes_with_a_method_for_the_rest(made_up):
-    text = said(made_up([1] * 3, narrow=[1.01, NAN, NAN], wide=[1.1, 1.3, 1.2]))
-    assert text.startswith("Use narrow where it answers (33% of the questions): it is within 5%, 1.0% too high")
-    assert "where it gives no answer, wide is typically 25.0% off and at worst 30.0% too high (mean at x = 2)" in text
+def test_a_narrow_winner_does_not_lead(made_up):
+    text = said(made_up([1] * 3, narrow=[1.01, NAN, NAN], wide=[1.02, 1.03, 1.04]))
+    assert text.startswith("Use wide: it is within 5% throughout")
+    assert "narrow ranks higher, but answers only 33% of the questions" in text
+
+
+def test_methods_that_never_met_are_not_called_tied(made_up):
+    text = said(made_up([1] * 3, awful=[NAN, 100, 100], good=[1.01, NAN, NAN]))
+    assert text.startswith("Use good where it answers (33% of the questions): it is within 5%, 1.0% too high")
+    assert "where it gives no answer, awful is typically 9,900% off" in text
+
+
+def test_being_far_too_low_is_not_favoured_or_hidden(made_up):
+    assert said(made_up([1] * 3, down=[1, 1, 0.001], up=[1, 1, 3])).startswith("Use up (tied with down)")
+    assert "48.0% too low (mean at x = 2) or 90.0% too high" in said(made_up([1] * 2, a=[1.9, 0.52]))
+
+
+def test_a_gross_error_beside_a_rough_reference_is_not_hidden(made_up):
+    text = said(made_up([1] * 3, [0, 0, 0.02], [True, True, False], cliff=[1.01, 1.01, 10]))
+    assert text.startswith("Use cliff for x from 1 to 2, where")
+    assert "cliff is clearly off in 1 answer that the table leaves out, at worst 10× too high (mean at x = 3)" in text
+
+
+def test_a_stand_in_that_is_exact_here_is_named_as_such(made_up):
+    text = said(made_up([1, 1], exact=["truth"], truth=[1, 1], twin=[1, 1], rough=[1.02, 1.03]))
+    assert text.startswith("Use rough")
+    assert text.endswith("use truth, which answers everything here; twin gives the same answers.")
 
 
 def test_it_does_not_speak_for_cells_without_a_reference(made_up):
@@ -69,3 +92,9 @@ def test_there_is_none_if_the_referee_fails_its_check(made_up):
 )
 def test_a_tie_is_explained(made_up, se, methods, expected):
     assert expected in " ".join(notes.ties(Contents.of(made_up([1], se, **methods)).standings))
+
+
+def test_a_loss_by_a_method_s_own_noise_is_explained(made_up):
+    values = np.random.default_rng(1).normal(1, 0.03, 200)
+    results = made_up([1] * 200, noisy={"simulated": 0.03}, simulated=values, formula=[1.01] * 200)
+    assert "simulated loses to formula (mean) by its own noise" in notes.ties(Contents.of(results).standings)[0]

@@ -109,6 +109,12 @@ def test_methods_of_separate_runs_meet_on_the_cells_that_they_share(toy):
     )
 
 
+def test_by_study_keeps_the_cells_that_studies_share(toy):
+    table = psarena.leaderboard({name: study(toy, [name]) for name in ("large-a", "small-b")}, by="study")
+    assert (table["study"] == table["approximation"]).all()
+    assert table["study"].nunique() == 2
+
+
 def test_a_method_that_one_study_lacks_has_not_answered_it(toy):
     runs = [study(toy, ["large-a"], grid={"c": [5, 6]}, statistics=["mean", "sd"]), study(toy)]
     table = psarena.leaderboard(runs).set_index(["statistic", "approximation"])["answered"]

@@ -34,6 +34,11 @@ def test_a_twin_that_declines_the_hard_cells_does_not_pass_the_honest_method(ran
     assert found == {"good": 1, "honest": 2, "twin": 2}
 
 
+def test_declining_does_not_close_a_cycle(ranks):
+    found = ranks([1] * 3, good=[1.3, 1.01, 1.01], poor=[1.1, 1.5, 1.5], shy=[1.2, NAN, NAN])
+    assert found == {"good": 1, "poor": 2, "shy": 3}
+
+
 def test_failing_gains_no_more_than_declining(made_up):
     results = made_up([1] * 3, good=[1.1] * 3, honest=[1.01, 2, 2], twin=[1.01, NAN, NAN])
     results["status"] = results["status"].where(results["status"] == "ok", "failed")

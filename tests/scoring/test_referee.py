@@ -3,7 +3,7 @@ import pytest
 
 import psarena
 from psarena.scoring.cells import cells_of
-from psarena.scoring.referee import alarms
+from psarena.scoring.referee import alarms, checks
 from psarena_plugins.queues import OpenQueue, Sojourn
 
 
@@ -38,6 +38,10 @@ def test_an_exact_method_that_simulates_has_its_noise_counted(alarm):
 def test_two_exact_answers_must_agree(made_up):
     assert not alarms(cells_of(made_up([1, 0], exact=["truth"], truth=[1 + 1e-6, 1e-12])))
     assert "neither has any noise" in alarms(cells_of(made_up([1], exact=["truth"], truth=[1.01])))[0]
+
+
+def test_the_referee_is_no_check_on_itself(made_up):
+    assert not checks(cells_of(made_up([1], exact=["truth"], truth=[1]).assign_attrs(estimator="truth")))
 
 
 def test_an_event_never_seen_bounds_the_exact_answer(made_up):

@@ -18,12 +18,20 @@ def show_leaderboard(
     cells: Cells, standings: Sequence[Standing], title: str, style: str, tolerance: float, by: Sequence[str] = ()
 ) -> None:
     """Only the terminal's table has words after it. Other formats keep standard output for the table alone."""
-    print_standings(standings, by, tolerance, style, title)
+    if standings or style in ("csv", "json"):
+        print_standings(standings, by, tolerance, style, title)
     if style == "table":
         overall = standings[-1] if standings else None
-        advice = [] if by else [" ".join([verdict(cells, overall, tolerance), *caveats(cells)])]
-        print_paragraphs([*notes.ties(standings), *advice])
-    for note in notes.ties(standings) * (style != "table") + notes.left_out(cells):
+        advice = (
+            notes.hidden_misses(cells, tolerance)
+            if by
+            else [verdict(cells, overall, tolerance), " ".join(caveats(cells, tolerance))]
+        )
+        print_paragraphs([*notes.ties(standings), *filter(None, advice)])
+    else:
+        for note in notes.ties(standings) + notes.hidden_misses(cells, tolerance):
+            say(note)
+    for note in notes.left_out(cells):
         say(note)
 
 

@@ -23,11 +23,12 @@ def leaderboard(
     from psarena.results.storage import load
     from psarena.scoring.cells import cells_of
     from psarena.scoring.leaderboard import grouping, standings
-    from psarena.scoring.selection import select
+    from psarena.scoring.selection import names_the_study, select
 
     datasets = {path: load(path) for path in results}
-    whole = cells_of(datasets)
-    cells, keys = select(whole, where), grouping(by)
+    keys = grouping(by)
+    whole = cells_of(datasets, apart=names_the_study(keys, where))
+    cells = select(whole, where)
     title = datasets[results[0]].attrs.get("title", "") if len(datasets) == 1 else f"{len(datasets)} studies together"
     title = f"{title}{selection(where)}".strip()
     show_leaderboard(cells, standings(cells, tolerance, keys), title, style, tolerance, keys)

@@ -47,7 +47,7 @@ def report(
     if kinds and not figures:
         raise InputError("--figure-format needs a folder to write to: add --figures DIR")
     contents = Contents.of(load(results), tolerance, where, along)
-    page = _page(Path(results), out)
+    page = _page(Path(results), out, "-selection" * bool(where))
     if page.suffix.lower() not in (".html", ".htm"):
         raise InputError(f'--out "{out}": the report is a web page, so give a folder or a name that ends in .html')
     for path in [page, *([figures / "chart"] if figures else [])]:
@@ -60,9 +60,10 @@ def report(
     sound_alarms(contents.whole)
 
 
-def _page(results: Path, out: Path | None) -> Path:
+def _page(results: Path, out: Path | None, suffix: str) -> Path:
+    """The report of a selection does not replace that of the whole, unless it is told to."""
     if out is not None:
         return out / "report.html" if out.is_dir() or not out.suffix else out
     if results.is_dir():
-        return results / "report.html"
-    return results.with_name("report.html" if results.stem == "results" else f"{results.stem}.html")
+        return results / f"report{suffix}.html"
+    return results.with_name(f"{'report' if results.stem == 'results' else results.stem}{suffix}.html")

@@ -47,6 +47,8 @@ def stress(
         _explain(found)
     else:
         write(found.rows(), COLUMNS, _COLUMNS, style)
+    if found.cells_skipped:
+        say(f"{found.cells_skipped:,} of the study's own cells were not tried: raise --budget, or run the study")
     reasons = found.unscored.most_common()
     for (outcome, reason), count in reasons[:_MOST_REASONS]:
         say(f"{count:,} of {found.points:,} points {outcome.replace('no ', 'had no ')}: {reason}")
@@ -95,6 +97,10 @@ def _explain(found: "WorstCase") -> None:
         error, name = _error(found.rows()[0]), finding.statistic.label
         if found.confirmed:
             lines.append(f"The worst error found for {found.method} is {error}, in {name} at {found.at}.")
+            if -0.5 < finding.error < -0.1:
+                lines.append(
+                    f"Errors are compared as ratios, so that is as bad as {numbers.signed(1 / (1 + finding.error) - 1)}."
+                )
         else:
             limit = "the simulation's noise" if finding.se else "the referee's own accuracy"
             lines.append(f"No error of {found.method} is confirmed. The likeliest was in {name} at {found.at}.")

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from psarena.report.numbers import counted, listed
+from psarena.report.numbers import counted, listed, miss, percent
 from psarena.scoring.cells import ABSENT, Cells, Mask, spelled
 from psarena.scoring.leaderboard import Standing
-from psarena.scoring.ranking import Duel
+from psarena.scoring.ranking import Duel, loss
 
 _MOST_REASONS = 5
 _MOST_TIES = 8
@@ -25,6 +25,33 @@ def left_out(cells: Cells) -> list[str]:
             commonest = Counter(reasons[own == "declined"].tolist()).most_common(2)
             notes.append(f"{name} answered nothing: {'; or '.join(reason for reason, _ in commonest)}")
     return notes + unscored(cells)
+
+
+def hidden_misses(cells: Cells, tolerance: float) -> list[str]:
+    """A reference that is too rough to score can still show that an answer is far off."""
+    misses = cells.surely_outside(tolerance) & ~cells.exact[:, None, None]
+    return [
+        f"{name} is clearly off in {counted(int(own.sum()), 'answer')} that the table leaves out, "
+        f"at worst {extreme(cells, method, own)}."
+        for method, (name, own) in enumerate(zip(cells.methods, misses, strict=True))
+        if own.any()
+    ]
+
+
+def extreme(cells: Cells, method: int, among: Mask) -> str:
+    """The worst of these answers, as in `12.0% too low (p99 at load = 0.9)`."""
+    values, references = cells.value[method][among], cells.reference[among]
+    with np.errstate(over="ignore"):
+        errors = values / references - 1
+    worst = np.lexsort((np.abs(errors), loss(values, references)))[-1]
+    at = statistic, cell = tuple(np.argwhere(among)[worst])
+    text = miss(values[worst], references[worst])
+    if "×" not in text:
+        text = f"{percent(abs(errors[worst]))} too {'high' if errors[worst] > 0 else 'low'}"
+    place = f" at {where}" if (where := cells.describe(cell)) else ""
+    # The largest of many noisy errors is itself noise, up to about four standard errors.
+    noise = ", which may be the simulation's noise" * bool(abs(errors[worst]) <= 2 * cells.noise[at])
+    return f"{text} ({cells.statistics[statistic]}{place}{noise})"
 
 
 def unscored(cells: Cells) -> list[str]:
@@ -65,7 +92,7 @@ def ties(standings: Sequence[Standing]) -> list[str]:
     for standing in standings:
         for kind, members, duel in _undecided(standing):
             names = tuple(standing.cells.methods[index] for index in members)
-            found[kind, names if kind == "held" else tuple(sorted(names))].append((standing, duel))
+            found[kind, names if kind in ("held", "excused") else tuple(sorted(names))].append((standing, duel))
     keys = sorted(found, key=lambda key: (key[0] != "noise", min(each.ranks[duel.leader] for each, duel in found[key])))
     notes = [_tie(*key, found[key]) for key in keys[:_MOST_TIES]]
     if more := len(keys) - len(notes):
@@ -89,6 +116,15 @@ def _undecided(standing: Standing) -> Iterator[tuple[str, list[int], Duel]]:
             yield duel.outcome, [duel.leader, duel.other], duel
         elif duel.outcome == "beats" and standing.ranks[duel.other] <= standing.ranks[duel.leader]:
             yield "held", [duel.leader, duel.other], duel
+        elif duel.simulating:
+            yield "excused", [duel.leader, duel.other], duel
+
+
+def _remedy(standing: Standing, duel: Duel) -> str:
+    own = listed([standing.cells.methods[index] for index in duel.simulating])
+    also = f", if the noise of {own} falls that far too" * bool(own)
+    cost = f" (up to {float(f'{duel.effort:.0e}'):,.0f} times the simulation)" * (duel.effort >= 10)
+    return f"If the gap is real, precision = {duel.precision:g} would settle it{cost}{also}."
 
 
 def _tie(kind: str, names: tuple[str, ...], duels: list[tuple[Standing, Duel]]) -> str:
@@ -101,11 +137,12 @@ def _tie(kind: str, names: tuple[str, ...], duels: list[tuple[Standing, Duel]]) 
     if kind == "held":
         return (
             f"{names[0]} beats {names[1]} ({where}) on the cells that both answered, but does not rank above it: "
-            "it does not beat a third method that ranks no higher."
+            "a third method comes between them, through a tie or a cycle of wins."
         )
+    if kind == "excused":
+        return f"{names[1]} loses to {names[0]} ({where}) by its own noise: a longer run of it might win."
     if kind == "noise":
-        precision = min(duel.precision for _, duel in duels)
-        why = f"noise could reverse their order. If the gap is real, precision = {precision:g} would settle it."
+        why = f"noise could reverse their order. {_remedy(*min(duels, key=lambda pair: pair[1].precision))}"
     elif kind == "identical":
         why = "they give the same answers, so no precision would separate them."
     else:

@@ -11,7 +11,7 @@ def columns_of(held: Sequence[str]) -> list[Column]:
     return [
         *map(group_column, held),
         text_column("statistic", leading=True),
-        text_column("approximation"),
+        Column("approximation", lambda row: row["approximation"], whole=True),
         Column("slope", slope, numeric=True, whole=True),
         Column("cells used", lambda row: f"{row['cells']:,}", numeric=True),
         Column("in noise", lambda row: f"{row['lost_in_noise']:,}", numeric=True),

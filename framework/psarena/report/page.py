@@ -73,7 +73,7 @@ def _words(contents: Contents) -> dict[str, Any]:
     return {
         "title": contents.title or "psarena report",
         "verdict": verdict(cells, contents.overall, contents.tolerance),
-        "caveats": caveats(cells),
+        "caveats": caveats(cells, contents.tolerance),
         "alarms": referee.alarms(contents.whole),
         "cell_count": len(cells),
         "standings": [(standing, notes.ties([standing])) for standing in standings[::-1][:1] + standings[:-1]],

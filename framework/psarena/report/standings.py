@@ -32,7 +32,7 @@ def columns_of(rows: Sequence[Row], tolerance: float) -> dict[str, Column]:
     columns = dict(
         [
             ("rank", Column("rank", _rank, numeric=True, whole=True)),
-            ("approximation", text_column("approximation")),
+            ("approximation", replace(text_column("approximation"), whole=True)),
             numeric("median_error", "median error", numbers.percent),
             numeric("worst_error", "worst error", numbers.percent),
             numeric("bias", "bias", numbers.signed),
@@ -60,7 +60,7 @@ def rows_for_people(standings: Sequence[Standing]) -> list[Row]:
     """A method that answered nothing is listed once, in the overall standing."""
     several = any(standing.statistic == OVERALL for standing in standings)
     rows = (row for standing in standings for row in standing.rows)
-    return [row for row in rows if row["answered"] or row["statistic"] == OVERALL or not several]
+    return [row for row in rows if row["answered"] > 0 or row["statistic"] == OVERALL or not several]
 
 
 def print_standings(standings: Sequence[Standing], by: Sequence[str], tolerance: float, style: str, title: str) -> None:

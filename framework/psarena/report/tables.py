@@ -53,21 +53,43 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
-    for column in columns:
-        # A heading takes two lines, so that it makes its column no wider than the numbers do.
-        heading = Text(printable(column.heading).replace(" ", "\n", column.numeric))
-        table.add_column(heading, justify="right" if column.numeric else "left", overflow="fold", no_wrap=column.whole)
-    for section in sections(rows, columns):
-        for line in section:
-            table.add_row(*map(Text, line))
-        table.add_section()
     console = Console()
     if not console.is_terminal:
         console.width = 10_000  # A file or a pipe has no edge to wrap at.
+    parts = sections(rows, columns)
+    lines = [[column.heading for column in columns], *(line for part in parts for line in part)]
+    needed = sum(
+        2 + max(_unbroken(line[i], each.whole and line is not lines[0]) for line in lines)
+        for i, each in enumerate(columns)
+    )
+    # Where names would have to be broken, a section's leading cells become a line of their own, under the first name.
+    leading = sum(column.leading for column in columns) if needed - 2 > console.width else 0
+    names = next((index for index, column in enumerate(columns[leading:]) if not column.numeric), 0)
+
+    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column in columns[leading:]:
+        # A heading takes two lines, so that it makes its column no wider than the numbers do.
+        heading = Text(printable(column.heading).replace(" ", "\n", column.numeric))
+        width = max(len(line[columns.index(column)]) for line in lines[1:] or lines) if column.whole else None
+        least = min(width, console.width // 2) if width else None
+        table.add_column(heading, justify="right" if column.numeric else "left", overflow="fold", min_width=least)
+    for part in parts:
+        for line in part:
+            if any(line[:leading]):
+                label = ", ".join(
+                    f"{column.heading} {cell}" if cell[:1].isdigit() else cell
+                    for column, cell in zip(columns[:leading], line, strict=False)
+                )
+                table.add_row(*[""] * names, Text(label, style="bold"))
+            table.add_row(*map(Text, line[leading:]))
+        table.add_section()
     if title:
         console.print(Text(printable(title), style="bold"), end="\n\n")
     console.print(table)
+
+
+def _unbroken(text: str, whole: bool) -> int:
+    return len(text) if whole else max(map(len, text.split()), default=0)
 
 
 def _for_programs(value: Any) -> Any:

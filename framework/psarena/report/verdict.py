@@ -1,21 +1,18 @@
 """The verdict in a sentence or two: which method to use, where, and how wrong it can be."""
 
-import decimal
-import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from psarena.report import numbers
-from psarena.scoring.cells import Cells, Mask, spelled
+from psarena.report.notes import extreme, hidden_misses
+from psarena.report.region import region
+from psarena.scoring.cells import Cells, Mask
 from psarena.scoring.leaderboard import Standing, is_within
-from psarena.scoring.ranking import loss
+from psarena.scoring.ranking import NEGLIGIBLE, loss
 from psarena.scoring.referee import checks
 
 _MOST_NAMED = 3
-_MOST_THRESHOLDS = 24
 
 
 def verdict(cells: Cells, overall: Standing | None, tolerance: float) -> str:
@@ -28,13 +25,13 @@ def verdict(cells: Cells, overall: Standing | None, tolerance: float) -> str:
     if overall is None:
         return "No method was scored: the study has the referee alone."
     if not cells.scored.any():
-        return "No method was scored, because no reference is both converged and different from zero."
-    sentences = [*_approximations(overall, tolerance), *_exact(overall)]
-    return " ".join(sentences) or "No method answered a cell that has a usable reference."
+        why = "no reference is both converged and different from zero" if cells.valid.any() else "no cell is valid"
+        return f"No method was scored, because {why}."
+    return " ".join(_sentences(overall, tolerance)) or "No method answered a cell that has a usable reference."
 
 
-def caveats(cells: Cells) -> list[str]:
-    """What the verdict does not rest on."""
+def caveats(cells: Cells, tolerance: float) -> list[str]:
+    """What the verdict and the table do not rest on."""
     found = []
     if cells.scored.any() and (unscored := np.count_nonzero(cells.valid & ~cells.scored)):
         asked = numbers.counted(int(cells.valid.sum()), "question")
@@ -42,121 +39,108 @@ def caveats(cells: Cells) -> list[str]:
         found.append(f"This leaves out {unscored:,} of {asked} (a statistic in a cell), {why}.")
     if (cells.scored & ~cells.converged).any():
         found.append("It is provisional: it rests on some references that did not converge.")
-    return found
+    for name, failures in zip(cells.methods, (cells.status == "failed").any(axis=1).sum(axis=1), strict=True):
+        found += [f"{name} failed in {numbers.counted(int(failures), 'cell')}."] * bool(failures)
+    return found + hidden_misses(cells, tolerance)
 
 
-def _exact(overall: Standing) -> Iterator[str]:
-    if rows := [row for row in overall.rows if row["exact"] and row["cells"]]:
-        best = min(rows, key=lambda row: (-row["answered"], row["seconds"]))
+def _sentences(overall: Standing, tolerance: float) -> Iterator[str]:
+    cells = overall.cells
+    exact = [row for row in overall.rows if row["exact"] and row["cells"]]
+    best = min(exact, key=lambda row: (-row["answered"], row["seconds"]), default=None)
+    ranked = [int(method) for method in np.flatnonzero(overall.ranks >= 1)]
+    # A stand-in that is exact in this study says nothing about approximating.
+    twins = [method for method in ranked if best and _same(cells, method, cells.methods.index(best["approximation"]))]
+    if ranked := [method for method in ranked if method not in twins]:
+        yield _Advice(overall, ranked).sentence(tolerance)
+    if best:
         reach = "everything" if best["answered"] == 1 else f"{numbers.share(best['answered'])} of the questions"
         cost = f", in about {text} a cell" if (text := numbers.duration(best["seconds"])) else ""
-        opening = (
-            "For an exact answer, use" if any(row["rank"] >= 1 for row in overall.rows) else "Use the exact method"
-        )
-        yield f"{opening} {best['approximation']}, which answers {reach} here{cost}."
+        opening = "For an exact answer, use" if ranked else "Use the exact method"
+        same = f"; {_some(cells, twins)} give{'s' * (len(twins) == 1)} the same answers" * bool(twins)
+        yield f"{opening} {best['approximation']}, which answers {reach} here{cost}{same}."
 
 
-def _approximations(overall: Standing, tolerance: float) -> Iterator[str]:
-    cells, ranked = overall.cells, [row for row in overall.rows if row["rank"] >= 1]
-    if not ranked:
-        return
-    best = min(ranked, key=lambda row: (row["rank"], -row["cells"], row["worst_error"]))
-    method, limit = cells.methods.index(best["approximation"]), numbers.given(tolerance)
-    unanswered, right = np.isnan(cells.errors[method]), is_within(cells.errors[method], tolerance)
-    rivals = [row["approximation"] for row in ranked if row["rank"] == best["rank"] and row is not best]
-    name = best["approximation"] + f" (tied with {_some(rivals)})" * bool(rivals)
-    partial = best["cells"] < np.count_nonzero(cells.scored)
-    answers = f" where it answers ({numbers.share(best['answered'])} of the questions)" * bool(partial)
-    good = (right | ~cells.scored).all(axis=0)
-    if (right | unanswered).all():
-        throughout = " throughout this study" * bool(best["cells"] > 1 and not partial and not caveats(cells))
-        advice = f"Use {name}{answers}: it is within {limit}{throughout},"
-    elif region := _region(cells, good & cells.scored.any(axis=0), ~good):
-        advice = f"Use {name} for {region}, where it is within {limit}; over the whole study it is"
-    else:
-        opening = "The best approximation" if len(ranked) > 1 else "The only approximation scored"
-        share = np.count_nonzero(right) / best["cells"]
-        reach = f"only {numbers.share(share)} of its answers are" if share else "none of its answers is"
-        advice = f"{opening} is {name}{answers}, but {reach} within {limit}: it is"
-    advice += f" {_how_wrong(cells, method, ~unanswered)}"
-    widest = min(ranked, key=lambda row: (-row["cells"], row["rank"], row["worst_error"]))
-    if widest["cells"] > best["cells"]:
-        other = _how_wrong(cells, cells.methods.index(widest["approximation"]), unanswered)
-        advice += f"; where it gives no answer, {widest['approximation']} is {other}"
-    yield advice + "."
+def _same(cells: Cells, method: int, other: int) -> bool:
+    own = cells.answered[method]
+    return bool(np.allclose(cells.value[method][own], cells.value[other][own], rtol=NEGLIGIBLE, atol=0))
 
 
-def _some(names: list[str]) -> str:
+def _some(cells: Cells, methods: list[int]) -> str:
+    names = [cells.methods[method] for method in methods]
     return numbers.listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} others"
 
 
-def _how_wrong(cells: Cells, method: int, among: Mask) -> str:
-    among = among & ~np.isnan(cells.errors[method])
-    sizes = np.abs(cells.errors[method][among])
-    worst = np.lexsort((sizes, loss(cells.value[method][among], cells.reference[among])))[-1]
-    at = statistic, cell = tuple(np.argwhere(among)[worst])
-    text = numbers.miss(cells.value[method][at], cells.reference[at])
-    if "×" not in text:
-        text = f"{numbers.percent(sizes[worst])} too {'high' if cells.errors[method][at] > 0 else 'low'}"
-    place = f" at {where}" if (where := cells.describe(cell)) else ""
-    # The largest of many noisy errors is itself noise, up to about four standard errors.
-    noise = ", which may be the simulation's noise" * bool(sizes[worst] <= 2 * cells.noise[at])
-    typical = f"typically {numbers.percent(float(np.median(sizes)))} off and at worst " * (sizes.size > 1)
-    return f"{typical}{text} ({cells.statistics[statistic]}{place}{noise})"
+class _Advice:
+    """On the approximations. The lead is the best-ranked of those that answer at least half as much as any does."""
 
+    def __init__(self, overall: Standing, ranked: list[int]) -> None:
+        self._overall, self._cells, self._ranked = overall, overall.cells, ranked
+        self._answers = ~np.isnan(overall.cells.errors)
+        counts = self._answers.sum(axis=(1, 2))
+        wide = [method for method in ranked if 2 * counts[method] >= counts[ranked].max()]
+        first = self._best(wide, overall.cells.scored)
+        self._lead = min([first, *self._tied(first)], key=lambda method: (-counts[method], self._losses(method).max()))
 
-@dataclass(frozen=True)
-class _Condition:
-    key: str
-    text: str
-    holds: Mask
+    def _losses(self, method: int, among: Mask | bool = True) -> np.ndarray:
+        own = self._answers[method] & among
+        return loss(self._cells.value[method][own], self._cells.reference[own])
 
+    def _best(self, methods: list[int], among: Mask) -> int:
+        return min(methods, key=lambda method: (self._overall.ranks[method], np.median(self._losses(method, among))))
 
-def _region(cells: Cells, good: Mask, bad: Mask) -> str:
-    """One or two conditions that hold for as many good cells as can be, and for no bad one.
+    def _tied(self, method: int) -> list[int]:
+        """Methods that never met share a rank without having tied."""
+        level = (other for other in self._ranked if self._overall.ranks[other] == self._overall.ranks[method])
+        return [other for other in level if other != method and (self._answers[other] & self._answers[method]).any()]
 
-    Empty if that is only a sliver of the study, which might be chance.
-    """
-    conditions = [condition for key in cells.varied for condition in _conditions(cells, key, bad)]
-    best, most = "", max(len(cells) // 10, 1) - 1
-    for first, second in [*((one, None) for one in conditions), *itertools.combinations(conditions, 2)]:
-        if second is not None and first.key == second.key:
-            continue
-        inside = first.holds if second is None else first.holds & second.holds
-        if (count := int(np.count_nonzero(inside & good))) > most and not (inside & bad).any():
-            best, most = " and ".join(part.text for part in (first, second) if part), count
-    return best
+    def sentence(self, tolerance: float) -> str:
+        cells, lead, answers = self._cells, self._lead, self._answers[self._lead]
+        text = f"{self._opening(tolerance)} {self._how_wrong(lead, answers)}"
+        if fillers := [method for method in self._ranked if (self._answers[method] & ~answers).any()]:
+            most = max((self._answers[method] & ~answers).sum() for method in fillers)
+            other = self._best(
+                [each for each in fillers if 2 * (self._answers[each] & ~answers).sum() >= most], ~answers
+            )
+            text += f"; where it gives no answer, {cells.methods[other]} is {self._how_wrong(other, ~answers)}"
+        if better := [method for method in self._ranked if self._overall.ranks[method] < self._overall.ranks[lead]]:
+            other = self._best(better, cells.scored)
+            text += f"; {cells.methods[other]} ranks higher, but answers only {self._reach(other)}"
+        return f"{text}."
 
+    def _reach(self, method: int) -> str:
+        return f"{numbers.share(self._cells.answered[method].sum() / self._cells.valid.sum())} of the questions"
 
-def _conditions(cells: Cells, key: str, bad: Mask) -> Iterator[_Condition]:
-    values = cells.parameters[key]
-    if values.dtype.kind in "if":
-        yield from _spans(key, values.to_numpy())
-        return
-    codes, labels = pd.factorize(values.map(spelled))
-    spoiled = np.unique(codes[bad])
-    singles = [[code] for code in range(len(labels))] if len(labels) <= _MOST_THRESHOLDS else []
-    for chosen in [*singles, np.setdiff1d(codes, spoiled).tolist()]:
-        if 0 < len(chosen) <= _MOST_NAMED:
-            yield _Condition(key, f"{key} = {numbers.listed(list(labels[chosen]), 'or')}", np.isin(codes, chosen))
-    if 0 < spoiled.size <= _MOST_NAMED:
-        text = f"the study's values of {key} other than {numbers.listed(list(labels[spoiled]))}"
-        yield _Condition(key, text, ~np.isin(codes, spoiled))
+    def _opening(self, tolerance: float) -> str:
+        cells, lead, limit = self._cells, self._lead, numbers.given(tolerance)
+        answers, right = self._answers[lead], is_within(cells.errors[lead], tolerance)
+        tied = self._tied(lead)
+        name = cells.methods[lead] + f" (tied with {_some(cells, tied)})" * bool(tied)
+        partial = bool((cells.scored & ~answers).any())
+        reach = f" where it answers ({self._reach(lead)})" * partial
+        # Nothing is claimed for a cell without a usable reference, unless both it and the method say zero.
+        unknown = cells.valid & ~cells.scored & ~((cells.reference == 0) & (cells.value[lead] == 0))
+        if (right | ~answers).all() and not cells.surely_outside(tolerance)[lead].any():
+            scope = (
+                " wherever it is scored"
+                if unknown.any()
+                else " throughout this study" * (not partial and len(cells) > 1)
+            )
+            return f"Use {name}{reach}: it is within {limit}{scope},"
+        good = ((right | ~cells.scored) & ~unknown).all(axis=0)
+        if part := region(cells, good & cells.scored.any(axis=0), ~good):
+            return f"Use {name} for {part}, where it is within {limit}; over all scored cells it is"
+        share = right.sum() / (answers | cells.surely_outside(tolerance)[lead]).sum()
+        count = f"only {numbers.share(share)} of its answers are" if share else "none of its answers is"
+        opening = "The best approximation" if len(self._ranked) > 1 else "The only approximation scored"
+        return f"{opening} is {name}{reach}, but {count} within {limit}: where it is scored it is"
 
-
-def _spans(key: str, column: np.ndarray) -> Iterator[_Condition]:
-    """Both ends are named: the study says nothing of what lies beyond them."""
-    distinct = np.unique(column[~np.isnan(column)])
-    if distinct.size < 2:
-        return
-    for index in np.unique(np.linspace(0, distinct.size - 1, _MOST_THRESHOLDS).astype(int)):
-        for low, high in ((distinct[0], distinct[index]), (distinct[index], distinct[-1])):
-            start, stop = _rounded(low, decimal.ROUND_CEILING), _rounded(high, decimal.ROUND_FLOOR)
-            start, stop = (start, stop) if start < stop else (low, high)
-            text = f"{key} from {spelled(start)} to {spelled(stop)}" if low < high else f"{key} = {spelled(low)}"
-            yield _Condition(key, text, (column >= low) & (column <= high))
-
-
-def _rounded(value: float, inwards: str) -> float:
-    text = spelled(value)
-    return value if len(text) <= 7 else float(decimal.Context(3, inwards).create_decimal(text))
+    def _how_wrong(self, method: int, among: Mask) -> str:
+        cells, among = self._cells, among & self._answers[method]
+        errors = cells.errors[method]
+        worst = extreme(cells, method, among)
+        # The worst ratio may be on the low side while the table's worst percentage is on the high side.
+        if "too low" in worst.partition("(")[0] and errors[among].max() > -errors[among].min():
+            worst += f" or {extreme(cells, method, among & (errors > 0))}"
+        typical = f"typically {numbers.percent(float(np.median(np.abs(errors[among]))))} off and at worst "
+        return typical * bool(among.sum() > 1) + worst

@@ -37,7 +37,6 @@ _LAYOUT: dict[str, tuple[tuple[str, ...], Any]] = {
     "reference_status": (_BY_STATISTIC, ABSENT),
     "reference_reason": (_BY_STATISTIC, ""),
     "converged": (_BY_STATISTIC, False),
-    "scored": (_BY_STATISTIC, False),
     "seconds": (_BY_METHOD, math.nan),
     "ks": (_BY_METHOD, math.nan),
     "coverage_error": (_BY_METHOD, math.nan),
@@ -51,7 +50,6 @@ class Cells:
 
     parameters: a row for each cell, with all that is known of it. Its index is the cell's place in its flattened grid.
     varied: the parameters that tell the cells apart.
-    scored: where the reference can carry a relative error.
     """
 
     methods: list[str]
@@ -68,7 +66,6 @@ class Cells:
     reference_status: np.ndarray
     reference_reason: np.ndarray
     converged: Mask
-    scored: Mask
     seconds: Floats
     ks: Floats
     coverage_error: Floats
@@ -84,6 +81,19 @@ class Cells:
     @cached_property
     def valid(self) -> Mask:
         return np.asarray((self.reference_status != "invalid") & (self.reference_status != ABSENT))
+
+    @cached_property
+    def scored(self) -> Mask:
+        """Converged references that are not zero. If a statistic has none, fairly narrow ones count provisionally."""
+        usable = (self.reference_status == "ok") & (self.reference != 0)
+        converged = usable & self.converged
+        narrow = 1.96 * self.reference_se <= WIDEST_PROVISIONAL * np.abs(self.reference)
+        return np.asarray(converged | (usable & narrow & ~converged.any(axis=1, keepdims=True)))
+
+    def surely_outside(self, tolerance: float) -> Mask:
+        """Answers that are not scored, and yet miss the tolerance by far more than the reference's noise."""
+        margin = tolerance * np.abs(self.reference) + 4 * np.hypot(self.value_se, self.reference_se)
+        return np.asarray(~self.scored & (self.reference != 0) & (np.abs(self.value - self.reference) > margin))
 
     @cached_property
     def errors(self) -> Floats:
@@ -135,15 +145,18 @@ def _brief(value: Any) -> str:
     return f"{value:.6g}" if isinstance(value, float) and len(spelled(value)) > 11 else spelled(value)
 
 
-def cells_of(results: Results) -> Cells:
-    """Of a dataset, any selection from one, or several. The keys of a mapping name the studies."""
+def cells_of(results: Results, apart: bool = False) -> Cells:
+    """Of a dataset, any selection from one, or several. The keys of a mapping name the studies.
+
+    apart: a cell that several studies share stays in each, and is not merged.
+    """
     if isinstance(results, xr.Dataset) or not isinstance(results, Mapping | list | tuple):
         return _flattened(results, "")
     if not results:
         raise InputError("no results were given: pass what psarena.run, psarena.ask or psarena.load returns")
     named = results.items() if isinstance(results, Mapping) else (("", dataset) for dataset in results)
     parts = [_flattened(dataset, str(name)) for name, dataset in named]
-    return parts[0] if len(parts) == 1 else _without_repeats(_joined(parts))
+    return parts[0] if len(parts) == 1 else _joined(parts) if apart else _without_repeats(_joined(parts))
 
 
 def _flattened(results: Any, name: str) -> Cells:
@@ -153,7 +166,7 @@ def _flattened(results: Any, name: str) -> Cells:
     methods, statistics = ([str(label) for label in np.atleast_1d(results[key])] for key in _BY_BOTH)
     sizes = {"approximation": len(methods), "statistic": len(statistics)} | {key: results.sizes[key] for key in grid}
     count = math.prod(sizes[key] for key in grid)
-    derived = {"scored": _scored(results, grid), "coverage_error": _coverage_error(results)}
+    derived = {"coverage_error": _coverage_error(results)}
 
     def flat(data: xr.DataArray | None, dimensions: Sequence[str], fill: Any) -> np.ndarray:
         variable = xr.Variable((), fill) if data is None else data.variable
@@ -169,7 +182,7 @@ def _flattened(results: Any, name: str) -> Cells:
     attributes = results.attrs
     known = {
         "study": name or Path(attributes.get("study_file", "")).stem or attributes.get("title", ""),
-        **{key: attributes.get(key, "") for key in ("model", "quantity")},
+        **{key: attributes.get(key, "") for key in ("model", "quantity", "estimator")},
         **{key: _scalar(value) for key, value in json.loads(attributes.get("study", "{}")).get("fixed", {}).items()},
     }
     # A Sobol point's number says nothing; its parameters do.
@@ -183,14 +196,6 @@ def _flattened(results: Any, name: str) -> Cells:
 
 def _scalar(value: Any) -> Any:
     return value if isinstance(value, int | float) else str(value)
-
-
-def _scored(results: xr.Dataset, grid: list[str]) -> xr.DataArray:
-    """Converged references. If a statistic has none, those with a fairly narrow interval give a provisional table."""
-    usable = (results["reference_status"] == "ok") & (results["reference"] != 0)
-    converged = usable & results["converged"]
-    narrow = 1.96 * results["reference_se"] <= WIDEST_PROVISIONAL * abs(results["reference"])
-    return converged | (usable & narrow & ~converged.any(grid))
 
 
 def _coverage_error(results: xr.Dataset) -> xr.DataArray | None:

@@ -89,8 +89,7 @@ def _parameter(along: str) -> tuple[str, bool]:
 def _fit(x: Floats, errors: Floats, se: Floats) -> tuple[float, dict[str, Any]]:
     """Least squares. The interval is the widest of what the noise, the scatter and the bend of the line allow."""
     if np.unique(x).size < _FEWEST:
-        note = f"fewer than {_FEWEST} points are answered and clear of the noise"
-        return math.nan, {"slope": math.nan, "low": math.nan, "high": math.nan, "note": note}
+        return math.nan, {"slope": math.nan, "low": math.nan, "high": math.nan, "note": "too few cells"}
     u, v = np.log(x), np.log(np.abs(errors))
     weights = _slope_weights(u)
     slope = float(weights @ v)
@@ -102,7 +101,7 @@ def _fit(x: Floats, errors: Floats, se: Floats) -> tuple[float, dict[str, Any]]:
     half_width = max(noise, scatter, abs(first - second))
     note = ""
     if errors.min() < 0 < errors.max():
-        note = "the error changes sign, so it is no power law"
+        note = "the error changes sign"
     elif abs(first - second) > max(0.2, 4 * noise):
         note = f"the slope bends, from {first:.2f} to {second:.2f}"
     row = {"slope": slope, "low": slope - half_width, "high": slope + half_width, "note": note}

@@ -13,7 +13,7 @@ from psarena.core.arrays import Floats
 from psarena.core.errors import InputError, abridged
 from psarena.scoring.cells import ABSENT, Cells, Results, cells_of
 from psarena.scoring.ranking import Duel, rank
-from psarena.scoring.selection import as_list, groups, select
+from psarena.scoring.selection import as_list, groups, names_the_study, select
 
 COLUMNS = [
     "statistic",
@@ -62,7 +62,8 @@ def leaderboard(
     where: conditions that the cells must meet, such as "load>=0.8" or "sizes=exponential,deterministic".
     """
     keys = grouping(by)
-    rows = [row for standing in standings(select(cells_of(results), where), tolerance, keys) for row in standing.rows]
+    cells = select(cells_of(results, apart=names_the_study(keys, where)), where)
+    rows = [row for standing in standings(cells, tolerance, keys) for row in standing.rows]
     return pd.DataFrame(rows, columns=[*keys, *COLUMNS])
 
 

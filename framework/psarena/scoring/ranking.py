@@ -28,6 +28,8 @@ class Duel:
     """Two methods on the cells that both answered. `leader` has the smaller median loss, by `lead`.
 
     precision: where the outcome is `noise`, the precision of simulation at which a lead of this size would hold.
+    effort: about how many times as long the simulations would then take.
+    simulating: those of the two whose own noise counts. For a win, the loser, if its noise could be all of its loss.
     """
 
     leader: int
@@ -35,6 +37,8 @@ class Duel:
     lead: float
     outcome: Literal["beats", "noise", "level", "identical"]
     precision: float = math.nan
+    effort: float = math.nan
+    simulating: tuple[int, ...] = ()
 
 
 def loss(values: Floats, reference: Floats) -> Floats:
@@ -58,7 +62,9 @@ def rank(cells: Cells) -> tuple[Floats, list[Duel]]:
         beats[duel.leader, duel.other] = duel.outcome == "beats"
         met[duel.leader, duel.other] = met[duel.other, duel.leader] = True
     counts = contest.answered.sum(axis=1)
-    tiers = _tiers(beats)
+    # A method that answered only some of another's cells cannot close a cycle with it: it would gain by declining.
+    part_of = ~(contest.answered @ ~contest.answered.T) & (counts[:, None] < counts)
+    tiers = _tiers(beats & ~(part_of & _reaches(beats).T))
     # Only a win, or more cells answered, puts one method above another.
     not_above = met & ~beats & (counts[:, None] <= counts)
     for _ in range(size):
@@ -68,11 +74,16 @@ def rank(cells: Cells) -> tuple[Floats, list[Duel]]:
     return ranks, duels
 
 
-def _tiers(beats: Mask) -> Floats:
-    """One more than the tier of the lowest method that is above; methods in a cycle are not above each other."""
+def _reaches(beats: Mask) -> Mask:
     reaches = beats.copy()
     for middle in range(len(beats)):
         reaches |= np.outer(reaches[:, middle], reaches[middle])
+    return reaches
+
+
+def _tiers(beats: Mask) -> Floats:
+    """One more than the tier of the lowest method that is above; methods in a cycle are not above each other."""
+    reaches = _reaches(beats)
     above = reaches & ~reaches.T
     tiers = np.ones(len(beats))
     for _ in range(len(beats)):
@@ -108,16 +119,21 @@ class _Contest:
         if lead <= NEGLIGIBLE:
             identical = np.abs(first - second).max() <= NEGLIGIBLE and np.abs(first).max() < _WORST
             return Duel(a, b, lead, "identical" if identical else "level")
+        without_noise = np.abs(self._log_ratio[b, common]) - 1.96 * self._own_noise[b, common]
+        excused = np.median(without_noise) < np.median(np.abs(self._log_ratio[a, common]))
+        won = Duel(a, b, lead, "beats", simulating=(b,) * bool(excused))
         noise = 2 * self._noise[common] + self._own_noise[a, common] + self._own_noise[b, common]
         if lead > _NORMAL[-1] * noise.max():  # No redraw could move the medians that far.
-            return Duel(a, b, lead, "beats")
+            return won
         leads = self._redrawn_medians(b, common) - self._redrawn_medians(a, common)
         # A redraw adds its noise to that already there, which would count twice against a method that simulates.
         inflation = max(float(np.median(leads)) - lead, 0.0)
         if np.quantile(leads, 0.025) - inflation > 0:
-            return Duel(a, b, lead, "beats")
+            return won
         # A reference that moves by d moves the lead by at most 2d. Half of that again lets a new run succeed.
-        return Duel(a, b, lead, "noise", _round_down(min(lead / 4, float(noise.max()) / 2)))
+        precision = _round_down(min(lead / 4, float(noise.max()) / 2))
+        simulating = tuple(method for method in (a, b) if self._own_noise[method, common].any())
+        return Duel(a, b, lead, "noise", precision, (float(np.mean(noise)) / precision) ** 2, simulating)
 
     def _redrawn_medians(self, method: int, common: Mask) -> Floats:
         key = method, np.packbits(common).tobytes()

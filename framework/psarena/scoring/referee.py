@@ -36,12 +36,13 @@ class Check:
 
 
 def checks(cells: Cells) -> list[Check]:
-    """One for each exact method that has an answer beside the referee's."""
+    """One for each exact method that has an answer beside the referee's, and is not itself the referee."""
     noise = np.hypot(cells.value_se[cells.exact], cells.reference_se)
     found = []
     for method, se in zip(np.flatnonzero(cells.exact).tolist(), noise, strict=True):
         error = cells.value[method] - cells.reference
-        compared = cells.answered[method] & np.isfinite(error) & np.isfinite(se)
+        independent = (cells.parameters["estimator"] != cells.methods[method]).to_numpy()
+        compared = cells.answered[method] & np.isfinite(error) & np.isfinite(se) & independent
         if not compared.any():
             continue
         with np.errstate(over="ignore"):

@@ -24,6 +24,10 @@ def as_list(option: str, given: str | Sequence[str] | None) -> list[str]:
     return list(listed)
 
 
+def names_the_study(by: Sequence[str], where: str | Sequence[str] | None) -> bool:
+    return "study" in by or any(re.match(r"\s*study\s*[=!]", condition) for condition in as_list("where", where))
+
+
 def select(cells: Cells, conditions: str | Sequence[str] | None) -> Cells:
     """The part that meets every condition. One may also name `statistic` or `approximation`."""
     conditions = as_list("where", conditions)

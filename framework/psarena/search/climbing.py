@@ -49,10 +49,10 @@ def climb(box: Box, score: Callable[[Point], float], first: Sequence[Point], bud
     """Call `score` at most `budget` times, each at a new point, looking for its maximum."""
     scores = _Scores(score)
     design = itertools.chain(first, _design(box, budget, seed))
-    with scores.up_to(0.55 * budget if box.ranges else budget):
+    with scores.up_to(max(0.55 * budget, len(first) + 0.2 * budget) if box.ranges else budget):
         for point in design:
             scores[point]
-    with scores.up_to(0.7 * budget):
+    with scores.up_to(min(len(scores) + 0.15 * budget, budget)):
         for point in _other_choices(box, scores.best_first()[:1]):
             scores[point]
     for turn, start in enumerate(_starts(box, scores.best_first()) if box.ranges else ()):

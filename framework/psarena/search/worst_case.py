@@ -2,6 +2,7 @@
 
 import numbers
 import os
+import re
 import shlex
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
@@ -50,6 +51,7 @@ class WorstCase:
     """`finding` is measured with a seed that played no part in choosing its point. It is None if nothing was scored.
 
     simulated: where the referee is an exact method, the same from simulation, as a check on it.
+    cells_skipped: how many of the study's own cells the budget left untried.
     unscored: how many points had each outcome and reason.
     failure: a command that shows the method failing, if it did anywhere.
     """
@@ -57,6 +59,7 @@ class WorstCase:
     method: str
     box: Box
     points: int
+    cells_skipped: int
     unscored: Counter[tuple[str, str]]
     failure: str = ""
     at: str = ""
@@ -134,10 +137,12 @@ class _Search:
             trials[point] = trial = self._judge.trial(box.settings(point), self._seeds[0], self._quick)
             return max(trial.worst.sure_loss, NO_SCORE / 2) if trial.worst else NO_SCORE
 
-        climb(box, score, own_points(self._plan, box, budget // 4 if box.ranges else budget), budget, self._seeds[0])
+        own = own_points(self._plan, box, budget // 2 if box.ranges else budget)
+        climb(box, score, own, budget, self._seeds[0])
         show(budget, "confirming")
-        unscored = Counter((trial.outcome, trial.reason) for trial in trials.values() if trial.outcome != "scored")
-        result = WorstCase(self._plan.methods[0].name, box, len(trials), unscored)
+        result = WorstCase(
+            self._plan.methods[0].name, box, len(trials), len(self._plan.cells) - len(own), self._unscored()
+        )
         for point in [point for point, trial in trials.items() if trial.outcome == "failed"][:1]:
             labels = [statistic.label for statistic in self._plan.goal.statistics]
             result = replace(result, failure=self._command(point, labels, None, self._seeds[0]))
@@ -149,6 +154,15 @@ class _Search:
                     result, at=at, finding=finding, simulated=self._simulated(point, finding), command=command
                 )
         return result
+
+    def _unscored(self) -> Counter[tuple[str, str]]:
+        """Reasons that differ only in their numbers count as the first of them."""
+        first: dict[str, str] = {}
+        return Counter(
+            (trial.outcome, first.setdefault(re.sub(r"[\d.]+", "", trial.reason), trial.reason))
+            for trial in self._trials.values()
+            if trial.outcome != "scored"
+        )
 
     def _finalists(self) -> list[tuple[Point, Finding]]:
         """The surest errors, and the largest, which a short simulation may have left in doubt. The best comes first."""

@@ -84,6 +84,8 @@ def error_axis(errors: ArrayLike, noise: ArrayLike = (), log: bool = False) -> t
     top = min(float(clear.max()), 1e300) if clear.size else 1e-4
     if clear.size and (log or needs_log(clear)):
         floor = float(clear.min()) / 2
+        # An error of zero is drawn at the lower end, which must then not pass for a sizeable one.
+        floor = min(floor, 1e-3) if (sizes < floor).any() else floor
         found = log_axis(floor, top * 1.4)
     else:
         floor, found = 0.0, {"scale": {"domain": [0, top * 1.05], "nice": False}, "axis": {}}
