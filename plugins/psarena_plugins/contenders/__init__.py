@@ -1,9 +1,9 @@
-"""Inexact methods: the rules of thumb that a new approximation has to beat."""
+"""Inexact methods: rules of thumb, and approximations of our own. A new method has these to beat."""
 
 from pathlib import Path
 
 from psarena import Approximation, hookimpl
-from psarena_plugins.contenders import slowdown, stand_ins
+from psarena_plugins.contenders import bursts, departures, given_size, slowdown, stand_ins, tagged, terminals
 
 __all__: list[str] = []
 
@@ -15,6 +15,11 @@ def psarena_approximations() -> list[Approximation]:
         stand_ins.pretend_poisson,
         slowdown.heavy_traffic_slowdown,
         stand_ins.two_moment_normal,
+        given_size.atoms_and_gamma,
+        bursts.effective_load,
+        departures.mixed_poisson,
+        terminals.three_moment_beta,
+        tagged.work_time_moments,
     ]
 
 

@@ -1,0 +1,27 @@
+"""Integrals of an exponentially decaying correlation, from which a time average's moments follow."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from psarena import Floats
+
+# Below this the closed forms cancel, and their series take over.
+_SMALL = 0.01
+
+
+def two_point(y: ArrayLike) -> Floats:
+    """The average of exp(−y|s − t|) over the unit square."""
+    small, large = np.minimum(y, _SMALL), np.maximum(y, _SMALL)
+    series = 1 - small / 3 * (1 - small / 4 * (1 - small / 5 * (1 - small / 6)))
+    return np.where(np.less(y, _SMALL), series, 2 / large * (1 + np.expm1(-large) / large))
+
+
+def three_point(y: ArrayLike) -> tuple[Floats, Floats]:
+    """Over the unit cube, with gaps g and h between the sorted points: the averages of exp(−y(g + h)), exp(−y(2g + h))."""
+    small, large = np.minimum(y, _SMALL), np.maximum(y, _SMALL)
+    even = 6 * (2 * large + (large + 2) * np.expm1(-large)) / large**3
+    uneven = 3 * (two_point(large) - two_point(2 * large)) / large
+    return (
+        np.where(np.less(y, _SMALL), 1 - small / 2 + 3 * small**2 / 20, even),
+        np.where(np.less(y, _SMALL), 1 - 3 * small / 4 + 7 * small**2 / 20, uneven),
+    )
