@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench check-install
+.PHONY: demo test lint conformance bench standings check-install
 
 demo: $(VENV)/.runtime
 	$(BIN)/psarena run quickstart
@@ -17,8 +17,14 @@ lint: $(VENV)/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+conformance: $(VENV)/.runtime
+	$(BIN)/psarena check
+
+standings: $(VENV)/.runtime
+	$(BIN)/python scripts/standings.py docs/standings.md
+
 bench: $(VENV)/.test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q benchmarks --benchmark-columns=min,median,rounds
+	PSARENA_CACHE=off OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q benchmarks --benchmark-columns=min,median,rounds
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

@@ -1,3 +1,4 @@
+import os
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,9 @@ from click.testing import CliRunner
 from hypothesis import settings
 
 from psarena.cli import main
+
+# Or a test that two runs agree would compare a run with its own copy.
+os.environ["PSARENA_CACHE"] = "off"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")

@@ -8,30 +8,33 @@ from typing import Any
 import click
 
 from psarena.cli.ask import ask
+from psarena.cli.cache import cache
+from psarena.cli.check import check
 from psarena.cli.convergence import convergence
 from psarena.cli.leaderboard import leaderboard
 from psarena.cli.list import list_
-from psarena.cli.options import say
+from psarena.cli.new import new
+from psarena.cli.options import registries, registry_option, say
 from psarena.cli.report import report
 from psarena.cli.reproduce import reproduce
 from psarena.cli.run import run
 from psarena.cli.stress import stress
-from psarena.core.errors import InputError, unknown_name
+from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, unknown_name
 
 
 class _Commands(click.Group):
     """The built-in commands, and those that plugins offer."""
 
-    def _offered(self) -> dict[str, click.Command]:
+    def _offered(self, ctx: click.Context) -> dict[str, click.Command]:
         from psarena.registry.loading import load_catalogue
 
-        return load_catalogue().commands
+        return load_catalogue(registries(ctx)).commands
 
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list({**self.commands, **self._offered()})
+        return list({**self.commands, **self._offered(ctx)})
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        command = self.commands.get(cmd_name) or self._offered().get(cmd_name)
+        command = self.commands.get(cmd_name) or self._offered(ctx).get(cmd_name)
         if command is None and not ctx.resilient_parsing:
             raise unknown_name("command", cmd_name, self.list_commands(ctx))
         return command
@@ -39,9 +42,6 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except InputError as error:
-            say(f"Error: {error}")
-            ctx.exit(2)
         except KeyboardInterrupt:
             say("Interrupted.")
             ctx.exit(130)
@@ -49,19 +49,36 @@ class _Commands(click.Group):
     def main(self, *arguments: Any, **keywords: Any) -> Any:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")
+        shown: dict[str, type] = {}
+
+        def show(message: Warning | str, category: type, *_: Any, **__: Any) -> None:
+            if str(message) not in shown:
+                say(f"Warning: {message}")
+            shown[str(message)] = category
+
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-            return super().main(*arguments, **keywords)
+            warnings.showwarning = show
+            warnings.simplefilter("always", PluginWarning)
+            try:
+                return super().main(*arguments, **keywords)
+            except InputError as error:
+                say(f"Error: {error}")
+                sys.exit(2)
+            except SystemExit as end:
+                # The rest has run, but not all that was asked for.
+                sys.exit(end.code or int(NamedPluginWarning in shown.values()))
 
 
 @click.group(
     cls=_Commands,
-    commands=[run, ask, leaderboard, report, stress, convergence, reproduce, list_],
+    commands=[run, ask, leaderboard, report, stress, convergence, reproduce, list_, new, check, cache],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+@registry_option
 @click.version_option(package_name="psarena")
 def main() -> None:
     """Which formula can you trust for a processor-sharing system, and how wrong is it?
 
-    Start with `psarena run quickstart`. Exit codes: 0 on success, 1 if a method failed in some cell, 2 on bad input.
+    Start with `psarena run quickstart`. Exit codes: 0 on success, 1 if a method, plugin or check failed, and 2 on bad
+    input.
     """

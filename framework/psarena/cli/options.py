@@ -1,6 +1,7 @@
 """The options that several commands share, and where they write."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -8,6 +9,8 @@ import click
 from psarena.core.errors import InputError
 from psarena.report.escaping import printable
 from psarena.report.tables import FORMATS
+
+_REGISTRIES = "psarena.registries"
 
 
 def _share(context: click.Context, option: click.Parameter, text: str) -> float:
@@ -25,9 +28,6 @@ def _share(context: click.Context, option: click.Parameter, text: str) -> float:
 format_option = click.option(
     "--format", "style", type=click.Choice(FORMATS), default="table", show_default=True, help="How to print the table."
 )
-plugin_option = click.option(
-    "--plugin", "plugins", multiple=True, metavar="FILE", help="A Python file with more methods. May be repeated."
-)
 tolerance_option = click.option(
     "--tolerance",
     default="5%",
@@ -42,6 +42,40 @@ where_option = click.option(
     metavar="CONDITION",
     help="Only these cells, as in load=0.5,0.8 or 'load>=0.8'. May be repeated.",
 )
+
+
+def _remember(context: click.Context, option: click.Parameter, files: tuple[str, ...]) -> None:
+    for file in files:
+        if not file.lower().endswith(".toml"):
+            raise InputError(f'--registry "{file}": give a .toml file; a Python file goes with --plugin')
+    context.meta[_REGISTRIES] = (*registries(context), *files)
+
+
+def registries(context: click.Context) -> tuple[str, ...]:
+    return tuple(context.meta.get(_REGISTRIES, ()))
+
+
+registry_option = click.option(
+    "--registry",
+    multiple=True,
+    metavar="FILE",
+    callback=_remember,
+    expose_value=False,
+    is_eager=True,
+    help="A TOML file that adds or disables plugins.",
+)
+
+
+def plugin_option(command: Callable[..., Any]) -> Callable[..., Any]:
+    """`--plugin` and `--registry`, which reach the command together as `plugins`."""
+    return click.option(
+        "--plugin",
+        "plugins",
+        multiple=True,
+        metavar="FILE",
+        callback=lambda context, _, files: (*registries(context), *files),
+        help="A Python file with more methods. May be repeated.",
+    )(registry_option(command))
 
 
 def say(message: str, **look: Any) -> None:

@@ -15,10 +15,13 @@ from psarena.cli.options import format_option, plugin_option, say, tolerance_opt
     "--out", type=Path, metavar="DIR", help="Where to write results.nc and report.html.  [default: results/STUDY]"
 )
 @click.option("--seed", type=int, help="Replaces the study's seed.")
+@click.option("--cache/--no-cache", default=True, help="Whether to reuse and keep computed cells.")
 @plugin_option
 @tolerance_option
 @format_option
-def run(study: str, out: Path | None, seed: int | None, plugins: tuple[str, ...], tolerance: float, style: str) -> None:
+def run(
+    study: str, out: Path | None, seed: int | None, cache: bool, plugins: tuple[str, ...], tolerance: float, style: str
+) -> None:
     """Run a study, save its results and report, and print the leaderboard.
 
     STUDY is a TOML file, or the name of a bundled study such as `quickstart`.
@@ -37,7 +40,11 @@ def run(study: str, out: Path | None, seed: int | None, plugins: tuple[str, ...]
         plan = plan_study(study, seed, plugins)
         check_writable(target)
         check_writable(page)
-        results = execute(plan)
+        named, question = plan.catalogue.named_methods(), plan.question
+        if named and not any(method.applies(question.model, question.quantity) for method in named):
+            asked = f'"{question.quantity.name}" of the model "{question.model.name}"'
+            say(f"Warning: {', '.join(method.name for method in named)} cannot take part: the study asks for {asked}")
+        results = execute(plan, cache)
     save(results, target)
     contents = Contents.of(results, tolerance)
     show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)

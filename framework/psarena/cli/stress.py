@@ -98,9 +98,8 @@ def _explain(found: "WorstCase") -> None:
         if found.confirmed:
             lines.append(f"The worst error found for {found.method} is {error}, in {name} at {found.at}.")
             if -0.5 < finding.error < -0.1:
-                lines.append(
-                    f"Errors are compared as ratios, so that is as bad as {numbers.signed(1 / (1 + finding.error) - 1)}."
-                )
+                mirrored = numbers.signed(1 / (1 + finding.error) - 1)
+                lines.append(f"Errors are compared as ratios, so that is as bad as {mirrored}.")
         else:
             limit = "the simulation's noise" if finding.se else "the referee's own accuracy"
             lines.append(f"No error of {found.method} is confirmed. The likeliest was in {name} at {found.at}.")

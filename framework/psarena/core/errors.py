@@ -21,6 +21,14 @@ class Declined(Exception):
     """Raised, with the reason, by a method that does not apply or cannot reach its accuracy."""
 
 
+class PluginWarning(UserWarning):
+    """A plugin could not be loaded. The others go on working."""
+
+
+class NamedPluginWarning(PluginWarning):
+    """That plugin is one that the user asked for by naming a file."""
+
+
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that is not among `known`, with the nearest one suggested."""
     choices = {choice.lower(): choice for choice in known}

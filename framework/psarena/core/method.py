@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 import typing
 from collections.abc import Callable
 from typing import Any
@@ -17,10 +18,11 @@ from psarena.core.sampler import Sampler
 class Method:
     """A named function of a model and a quantity."""
 
-    def __init__(self, name: str, function: Callable[..., Any], citation: str) -> None:
+    def __init__(self, name: str, function: Callable[..., Any], citation: str, module: str = "") -> None:
+        """`module` is where it was named, which differs from the function's own if that is wrapped or imported."""
         if not isinstance(name, str) or not re.fullmatch(r"\S(.*\S)?", name):
             raise TypeError('a method needs a name, as in @approximation("my-method")')
-        self.name, self.function, self.citation = name, function, citation
+        self.name, self.function, self.citation, self.module = name, function, citation, module
         self.summary = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
         self._parameters = list(inspect.signature(function).parameters)
         hints = typing.get_type_hints(function)
@@ -51,8 +53,10 @@ class Method:
 class Approximation(Method):
     """A method that is scored. Made by `@approximation`."""
 
-    def __init__(self, name: str, function: Callable[..., Any], citation: str = "", exact: bool = False) -> None:
-        super().__init__(name, function, citation)
+    def __init__(
+        self, name: str, function: Callable[..., Any], citation: str = "", exact: bool = False, module: str = ""
+    ) -> None:
+        super().__init__(name, function, citation, module)
         self.exact = exact
 
     def predict(self, model: Model, quantity: Quantity, rng: Callable[[], np.random.Generator]) -> Prediction:
@@ -80,7 +84,8 @@ def approximation(
     It returns a `Prediction` or a SciPy distribution, or raises `Declined`. If it has a parameter `rng`, that is a
     generator seeded for the cell. The citation defaults to its plugin's.
     """
-    return lambda function: Approximation(name, function, citation, exact)
+    module = _caller(name, "approximation")
+    return lambda function: Approximation(name, function, citation, exact, module)
 
 
 def estimator(name: str, *, citation: str = "") -> Callable[[Callable[..., Any]], Estimator]:
@@ -88,4 +93,11 @@ def estimator(name: str, *, citation: str = "") -> Callable[[Callable[..., Any]]
 
     It returns a `Sampler`, or a `Prediction` if nothing is random (as in a replay), or raises `Declined`.
     """
-    return lambda function: Estimator(name, function, citation)
+    module = _caller(name, "estimator")
+    return lambda function: Estimator(name, function, citation, module)
+
+
+def _caller(name: object, decorator: str) -> str:
+    if callable(name):
+        raise TypeError(f'a method needs a name, as in @{decorator}("my-method")')
+    return str(sys._getframe(2).f_globals.get("__name__", ""))

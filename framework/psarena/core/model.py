@@ -1,8 +1,8 @@
 """What a question is about: a system, and a random variable of it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from psarena.core.validated import Validated
 
@@ -22,6 +22,15 @@ class Model(_Named):
     relative to that file.
     """
 
+    @classmethod
+    def sample_cases(cls, quantity: type["Quantity"], unit: float = 1.0) -> Iterable[dict[str, Any]]:
+        """A few small, varied questions for `psarena check`, each as its parameters and conditions.
+
+        Every time in them is multiplied by `unit`, and every rate divided by it. If that changes nothing, the check of
+        the unit is skipped.
+        """
+        return ()
+
     def atoms(self, quantity: "Quantity") -> Sequence[float]:
         """Values that the quantity may take with positive probability, the likeliest first."""
         return ()
@@ -31,7 +40,7 @@ class Quantity(_Named):
     """The random variable asked about. Its fields are its conditions. Subclasses set `name`."""
 
     discrete: ClassVar[bool] = False
-    """Whether it takes whole numbers only."""
+    """Whether it takes whole numbers only. Otherwise it is taken to be a time."""
 
     @classmethod
     def on(cls, model: type[Model], *conditions: str, required: Sequence[str] = ()) -> "Question":

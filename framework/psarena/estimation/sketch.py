@@ -7,6 +7,7 @@ import numpy as np
 
 from psarena.core.arrays import Floats
 from psarena.core.sampler import Observations
+from psarena.estimation.binned import Binned
 from psarena.estimation.layout import Layout
 
 GROUPS = 64
@@ -62,6 +63,7 @@ class Histogram:
 
     def __init__(self, sketch: Sketch) -> None:
         self._layout = layout = sketch.layout
+        self._counts = sketch.counts
         self.upto = np.append(0.0, np.cumsum(sketch.counts))
         self.upto /= self.upto[-1]
         wide = layout.lower < layout.upper
@@ -77,13 +79,7 @@ class Histogram:
         points = self.lower[cell] + share * (self.upper[cell] - self.lower[cell])
         return np.asarray(np.round(points) if self._layout.discrete else points)
 
-    def cdf(self, points: Floats) -> Floats:
-        cell = np.minimum(self._layout.cell_of(points), self.lower.size - 1)
-        lower, width = self.lower[cell], self.upper[cell] - self.lower[cell]
-        if self._layout.discrete:
-            share = (np.floor(points * (1 + 1e-12)) - lower + 1) / np.maximum(width + 1, 1)
-        else:
-            is_mark = self._layout.lower[cell] == self._layout.upper[cell]
-            whole = (is_mark | (points >= lower)).astype(float)
-            share = np.divide(points - lower, width, out=whole, where=width > 0)
-        return np.asarray(self.upto[cell] + np.clip(share, 0, 1) * (self.upto[cell + 1] - self.upto[cell]))
+    def occupied(self) -> Binned:
+        layout, kept = self._layout, self._counts > 0
+        start = np.where(layout.lower == layout.upper, np.append(-np.inf, layout.cuts[:-1]), self.lower)
+        return Binned(start[kept], self.lower[kept], self.upper[kept], self._counts[kept], layout.discrete)

@@ -37,7 +37,7 @@ class Simulated(Prediction):
 
     def __init__(self, intervals: Intervals, goal: Goal, samples: int, exhausted: bool) -> None:
         super().__init__()
-        self.samples = samples
+        self.samples, self.law = samples, intervals.histogram.occupied()
         self._intervals, self._goal, self._exhausted = intervals, goal, exhausted
 
     def answer(self, statistic: Statistic) -> Estimate:
@@ -57,10 +57,10 @@ class Simulated(Prediction):
         return Estimate(interval.value, interval.se, converged=False, note=note)
 
     def cdf(self, points: Floats) -> Floats:
-        return self._intervals.histogram.cdf(points)
+        return self.law.cdf(points)
 
     def quantiles(self, levels: Floats) -> Floats:
-        return self._intervals.histogram.quantiles(levels)
+        return self.law.quantiles(levels)
 
 
 def simulate(

@@ -16,6 +16,8 @@ class Plugin:
     name: str
     title: str = ""
     citation: str = ""
+    named: bool = False
+    """Whether the user named it for this run, in a plugin file or a registry file."""
 
 
 @dataclass
@@ -29,7 +31,7 @@ class Catalogue:
     commands: dict[str, Any] = field(default_factory=dict)
     owners: dict[object, Plugin] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
-    """The plugin files that were loaded beside the installed plugins."""
+    """The plugin files and registry files that were loaded beside the installed plugins."""
 
     def copy(self) -> "Catalogue":
         return Catalogue(**{table.name: getattr(self, table.name).copy() for table in fields(self)})
@@ -63,6 +65,10 @@ class Catalogue:
             if known.lower().replace("_", "-") == name.lower().replace("_", "-"):
                 return paper
         raise unknown_name("paper", name, self.papers)
+
+    def named_methods(self) -> list[Method]:
+        """Those of the plugins that the user named for this run."""
+        return [each for each in (*self.approximations.values(), *self.estimators.values()) if self.owners[each].named]
 
     def citation(self, method: Method) -> str:
         return method.citation or self.owners.get(method, Plugin("")).citation

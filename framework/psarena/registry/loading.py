@@ -1,77 +1,94 @@
-"""Loads plugins from registry.toml, from the `psarena` entry-point group and from single files."""
+"""Loads plugins from registry.toml, the `psarena` entry-point group, other registry files and single files."""
 
 import functools
-import hashlib
-import importlib
 import importlib.metadata
-import sys
-import tomllib
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import pluggy
 
-from psarena.core.errors import FILE_MODULE, InputError, describe
+from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, describe, unknown_name
 from psarena.core.method import Approximation, Estimator
 from psarena.registry import hooks
 from psarena.registry.catalogue import Catalogue, Plugin
+from psarena.registry.files import Entry, forget_neighbours, import_file, look_in, read_registry
 
 _KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "commands")
 
 
-class PluginWarning(UserWarning):
-    """An installed plugin could not be loaded. The others go on working."""
-
-
-def load_catalogue(files: Iterable[str | Path] = ()) -> Catalogue:
-    """The installed plugins and those in `files`. A file that does not load is bad input."""
-    catalogue = _installed()
-    for file in files:
-        path = Path(file).expanduser()
-        if not path.is_file():
-            raise InputError(f'plugin file "{file}" does not exist: give the path of a Python file')
-        try:
-            catalogue = _with_plugin(catalogue, Plugin(path.name), _import_file(path))
-        except Exception as error:
-            raise InputError(f'plugin file "{file}" did not load: {describe(error)}') from error
-        catalogue.files.append(path)
+def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
+    """The installed plugins, changed by the registries (`.toml`) among `files`, and then the Python files."""
+    paths = [Path(file).expanduser() for file in ([files] if isinstance(files, str | Path) else files)]
+    paths = list({path.resolve(): path for path in paths}.values())
+    if not paths:
+        return _installed(frozenset())
+    installed, added = dict(_installed_entries()), dict[str, Entry]()
+    for path in paths:
+        if path.suffix.lower() == ".toml":
+            _lay_over(installed, added, path)
+        elif not path.is_file():
+            raise InputError(f'plugin file "{path}" does not exist: give the path of a Python file')
+    changed = frozenset((name, entry) for name, entry in installed.items() if entry != _installed_entries()[name])
+    catalogue = _installed(changed).copy()
+    forget_neighbours()
+    for name, entry in [
+        *added.items(),
+        *((path.name, Entry(file=path)) for path in paths if path.suffix.lower() != ".toml"),
+    ]:
+        catalogue = _try(catalogue, name, entry, named=True)
+    catalogue.files.extend(paths)
     return catalogue
+
+
+def _lay_over(installed: dict[str, Entry], added: dict[str, Entry], path: Path) -> None:
+    for name, entry in read_registry(path).items():
+        if entry.module or entry.file:  # Under the name of an installed plugin, it takes that one's place.
+            added[name] = entry
+            if name in installed:
+                installed[name] = installed[name].model_copy(update={"enabled": False})
+            look_in(path.resolve().parent)
+        elif (table := added if name in added else installed).get(name):
+            table[name] = table[name].model_copy(update={key: getattr(entry, key) for key in entry.model_fields_set})
+        else:
+            raise InputError(
+                f"{path}: {unknown_name('plugin', name, [*installed, *added])}. A new one needs module or file"
+            )
 
 
 @functools.cache
-def _installed() -> Catalogue:
-    sources: list[tuple[Plugin, Callable[[], Any]]] = [
-        (Plugin(name, entry["title"], entry["citation"]), functools.partial(importlib.import_module, entry["module"]))
-        for name, entry in tomllib.loads(_registry_file().read_text(encoding="utf-8"))["plugins"].items()
-        if entry["enabled"]
-    ]
-    entry_points = sorted(importlib.metadata.entry_points(group="psarena"), key=lambda point: point.name)
-    sources += [(Plugin(point.name), point.load) for point in entry_points]
+def _installed_entries() -> dict[str, Entry]:
+    package = Path(__file__).parent.parent
+    # A wheel has the registry inside the package; a checkout has it at the top.
+    entries = read_registry(
+        inside if (inside := package / "registry.toml").exists() else package.parents[1] / "registry.toml"
+    )
+    for point in sorted(importlib.metadata.entry_points(group="psarena"), key=lambda point: (point.name, point.value)):
+        entries[f"{point.name} ({point.value})" if point.name in entries else point.name] = Entry(module=point.value)
+    return entries
+
+
+@functools.cache
+def _installed(changed: frozenset[tuple[str, Entry]]) -> Catalogue:
     catalogue = Catalogue()
-    for plugin, load in sources:
-        try:
-            catalogue = _with_plugin(catalogue, plugin, load())
-        except Exception as error:
-            warnings.warn(f'the plugin "{plugin.name}" did not load: {describe(error)}', PluginWarning, stacklevel=2)
+    for name, entry in (_installed_entries() | dict(changed)).items():
+        catalogue = _try(catalogue, name, entry, named=False)
     return catalogue
 
 
-def _registry_file() -> Path:
-    """A wheel has it inside the package; a checkout has it at the top."""
-    package = Path(__file__).parent.parent
-    return packaged if (packaged := package / "registry.toml").exists() else package.parent.parent / "registry.toml"
-
-
-def _import_file(path: Path) -> ModuleType:
-    name = f"{FILE_MODULE}{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
-    module = sys.modules[name] = ModuleType(name)
-    module.__file__ = str(path)
-    # Compiled from the source each time: cached bytecode can miss an edit made within the same second.
-    exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    return module
+def _try(catalogue: Catalogue, name: str, entry: Entry, named: bool) -> Catalogue:
+    if not entry.enabled:
+        return catalogue
+    try:
+        module = (
+            import_file(entry.file) if entry.file else importlib.metadata.EntryPoint(name, str(entry.module), "").load()
+        )
+        return _with_plugin(catalogue, Plugin(name, entry.title, entry.citation, named), module)
+    except (Exception, SystemExit) as error:
+        kind = NamedPluginWarning if named else PluginWarning
+        warnings.warn(f'the plugin "{name}" did not load: {describe(error)}', kind, stacklevel=2)
+        return catalogue
 
 
 def _with_plugin(catalogue: Catalogue, plugin: Plugin, module: Any) -> Catalogue:

@@ -21,7 +21,13 @@ def study_file(results: xr.Dataset) -> str:
 
 def command(results: xr.Dataset) -> str:
     plugins = json.loads(results.attrs.get("plugin_files", "[]"))
-    return shlex.join(["psarena", "run", "study.toml", *(word for name in plugins for word in ("--plugin", name))])
+    return shlex.join(
+        ["psarena", "run", "study.toml", *(word for name in plugins for word in (option_for(name), name))]
+    )
+
+
+def option_for(file: str) -> str:
+    return "--registry" if file.lower().endswith(".toml") else "--plugin"
 
 
 def _without_nulls(value: Any) -> Any:

@@ -10,6 +10,7 @@ import xarray as xr
 
 from psarena.core.errors import InputError
 from psarena.core.method import Approximation
+from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import load_catalogue
 from psarena.runner.execute import execute
 from psarena.runner.plan import Plan, make_plan
@@ -20,16 +21,21 @@ from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
 
 
 def run(
-    study: str | os.PathLike[str] | Study, *, seed: int | None = None, plugins: Iterable[str | Path] = ()
+    study: str | os.PathLike[str] | Study,
+    *,
+    seed: int | None = None,
+    plugins: Iterable[str | Path] = (),
+    cache: bool = True,
 ) -> xr.Dataset:
     """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/results.md describes the dataset.
 
     seed: replaces the study's.
-    plugins: Python files to load beside the installed plugins.
+    plugins: Python files to load beside the installed plugins, and registry files (.toml).
+    cache: whether to use and add to the cache; docs/cache.md describes it.
 
     It warns if an exact method differs from the referee by more than noise.
     """
-    results = execute(plan_study(study, seed, plugins))
+    results = execute(plan_study(study, seed, plugins), cache)
     for alarm in alarms(cells_of(results)):
         warnings.warn(alarm, RefereeWarning, stacklevel=2)
     return results
@@ -39,19 +45,31 @@ def plan_study(
     study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], **changes: Any
 ) -> Plan:
     """`changes` replace keys of the study, unless they are None."""
-    catalogue = load_catalogue([plugins] if isinstance(plugins, str | Path) else plugins)
+    catalogue = load_catalogue(plugins)
     file = None
     if not isinstance(study, Study | str | os.PathLike):
         raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
     if not isinstance(study, Study):
         file = find_study(os.fspath(study), catalogue.studies)
-        study = read_study(file)
+        study = _with_named_methods(read_study(file), catalogue)
     if seed is not None:
         settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
         study = study.model_copy(update={"simulation": Simulation(**settings)})
     if changes := {key: value for key, value in changes.items() if value is not None}:
         study = Study(**dict(study) | changes)
     return make_plan(study, catalogue, file)
+
+
+def _with_named_methods(study: Study, catalogue: Catalogue) -> Study:
+    """A study file's list of methods gains those of the plugins named for this run, unless it has chosen among them."""
+    named = [method for method in catalogue.named_methods() if isinstance(method, Approximation)]
+    if not named or not study.methods:
+        return study
+    question = catalogue.question(study.model, study.quantity)
+    chosen = {catalogue.owners[method] for method in named if method.name in study.methods}
+    joining = (method for method in named if catalogue.owners[method] not in chosen)
+    names = [method.name for method in joining if method.applies(question.model, question.quantity)]
+    return study.model_copy(update={"methods": [*study.methods, *names]})
 
 
 def ask(

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS, SCHEMA_VERSION, VARIABLES
-from psarena.runner.evaluate import Answer, Outcome
+from psarena.runner.outcome import Answer, Outcome
 from psarena.runner.plan import Plan
 from psarena.study.grid import CASE, labels_of
 from psarena.study.notation import is_number

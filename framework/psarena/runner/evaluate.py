@@ -3,59 +3,77 @@
 import math
 import sys
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import replace
 
 import numpy as np
 
+from psarena.cache.entries import Entries
 from psarena.core.arrays import SAME_POINT, Floats
 from psarena.core.errors import Declined, describe
 from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Prediction
 from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.stopping import Simulated
-from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS, Status
+from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS
+from psarena.runner.outcome import Answer, Outcome
 from psarena.runner.plan import Cell, Plan
 from psarena.runner.solving import Setting, predict
 from psarena.runner.stopwatch import stopwatch
 
 
-@dataclass(frozen=True)
-class Answer:
-    status: Status
-    reason: str
-    value: float = math.nan
-    se: float = math.nan
-    converged: bool = False
-
-
-@dataclass
-class Outcome:
-    """What one method did in one cell. `law` holds the dataset's variables that describe its whole law."""
-
-    answers: list[Answer]
-    seconds: float = math.nan
-    samples: int = 0
-    law: dict[str, Floats | float] = field(default_factory=dict)
-
-
-def evaluate(plan: Plan, cell: Cell, on_progress: Callable[[float], None]) -> tuple[Outcome, list[Outcome]]:
-    """The referee's outcome, and one for each method."""
+def evaluate(
+    plan: Plan, cell: Cell, kept: Entries, on_progress: Callable[[float], None]
+) -> tuple[Outcome, list[Outcome]]:
+    """The referee's outcome, and one for each method. Only what is not `kept` is computed."""
     setting = Setting(plan.catalogue, plan.goal, plan.study.simulation.seed, on_progress)
-    if plan.referee is None:
-        why = "no estimator applies" if plan.study.simulation.enabled else "not simulated"
-        referee, truth = Outcome([Answer("declined", why)] * len(plan.goal.statistics)), None
-    else:
-        referee, truth = attempt(plan.referee, cell, setting)
-    if truth is not None:
-        referee.samples = truth.samples if isinstance(truth, Simulated) else 0
-        _add_law(referee, _reference_curve, truth)
+    referee = _Referee(plan, cell, kept, setting)
     outcomes = []
     for method in plan.methods:
-        outcome, prediction = attempt(method, cell, setting)
-        if prediction is not None and referee.law:
-            _add_law(outcome, _comparison, prediction, truth, referee.law["curve_at"])
+        key = kept.key(referee.key, method)
+        if (outcome := kept.load(key)) is None:
+            outcome, prediction = attempt(method, cell, setting)
+            if prediction is not None and referee.outcome.law:
+                _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
+            outcome.reached |= referee.outcome.reached
+            kept.store(key, method, outcome)
         outcomes.append(outcome)
-    return referee, outcomes
+    return referee.outcome, outcomes
+
+
+class _Referee:
+    """`key` is None where the methods' outcomes cannot be kept."""
+
+    def __init__(self, plan: Plan, cell: Cell, kept: Entries, setting: Setting) -> None:
+        self._method, self._cell, self._kept, self._setting = plan.referee, cell, kept, setting
+        self._truth: Prediction | None = None
+        self.key = kept.cell_key(cell)
+        if plan.referee is None:
+            why = "no estimator applies" if plan.study.simulation.enabled else "not simulated"
+            self.outcome = Outcome([Answer("declined", why)] * len(plan.goal.statistics))
+            return
+        self.key = kept.key(self.key and f"referee of {self.key}", plan.referee)
+        self.outcome = kept.load(self.key) or self._compute(plan.referee)
+        if self.outcome.failed:
+            self.key = None
+
+    def _compute(self, method: Approximation | Estimator) -> Outcome:
+        outcome, self._truth = attempt(method, self._cell, self._setting)
+        if self._truth is not None:
+            _add_law(outcome, _reference_curve, self._truth)
+        if isinstance(self._truth, Simulated):
+            outcome.samples = self._truth.samples
+            self._kept.store_law(self.key, method, self._truth.law)
+        self._kept.store(self.key, method, outcome)
+        return outcome
+
+    def truth(self) -> Prediction:
+        """Its whole law. That of a simulation is kept; that of a formula is computed again."""
+        self._truth = self._truth or self._kept.load_law(self.key)
+        if self._truth is None and self._method is not None:
+            self._compute(self._method)
+        if self._truth is None:
+            raise RuntimeError("the referee gave a law before, and gives none now")
+        return self._truth
 
 
 def attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) -> tuple[Outcome, Prediction | None]:
@@ -63,7 +81,7 @@ def attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) -> 
     if isinstance(method, Estimator):
         import psarena.core.compiled  # noqa: F401 (numba's import is not the estimator's cost)
     had_numba = "numba" in sys.modules
-    prediction = None
+    prediction, setting = None, replace(setting, reached=set())
     with stopwatch() as watch:
         try:
             prediction = predict(method, cell.model, cell.quantity, setting)
@@ -73,7 +91,7 @@ def attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) -> 
     if not had_numba and "numba" in sys.modules:
         # The stopwatch could not see this first compilation.
         return attempt(method, cell, setting)
-    return Outcome(answers, watch.seconds), prediction
+    return Outcome(answers, watch.seconds, reached=setting.reached), prediction
 
 
 def _answer(prediction: Prediction, statistic: Statistic) -> Answer:
@@ -86,7 +104,7 @@ def _answer(prediction: Prediction, statistic: Statistic) -> Answer:
         return Answer("failed", "it returned NaN")
     if math.isinf(value):
         return Answer("declined", "its answer is infinite")
-    return Answer("ok", estimate.note, value, se, estimate.converged)
+    return Answer("ok", str(estimate.note), value, se, bool(estimate.converged))
 
 
 def _refusal(error: BaseException) -> Answer:
@@ -118,12 +136,12 @@ def _reference_curve(truth: Prediction) -> dict[str, Floats | float]:
     return {"curve_at": points, "reference_curve": _cdf(truth, points)}
 
 
-def _comparison(prediction: Prediction, truth: Prediction, curve_at: Floats) -> dict[str, Floats | float]:
+def _comparison(prediction: Prediction, truth: Callable[[], Prediction], curve_at: Floats) -> dict[str, Floats | float]:
     quantiles = prediction.quantiles(COVERAGE_LEVELS)
     # Either law may jump at one of its quantiles, so each is also compared just before.
     points = np.concatenate([curve_at, quantiles])
     points = np.concatenate([points, points - 4 * SAME_POINT * np.abs(points) - 1e-300])
-    own, true = _cdf(prediction, points), _cdf(truth, points)
+    own, true = _cdf(prediction, points), _cdf(truth(), points)
     gaps = np.abs(own - true)
     known = np.isfinite(gaps[: curve_at.size][CURVE_LEVELS <= 0.99]).all()
     return {

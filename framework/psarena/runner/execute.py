@@ -9,13 +9,16 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from threadpoolctl import ThreadpoolController
 
+from psarena.cache.entries import Entries
+from psarena.cache.folder import CacheFolder
 from psarena.runner.assemble import Assembly
 from psarena.runner.evaluate import evaluate
 from psarena.runner.plan import Cell, Plan
 
 
-def execute(plan: Plan) -> xr.Dataset:
+def execute(plan: Plan, cache: bool = True) -> xr.Dataset:
     assembly, total = Assembly(plan), len(plan.cells)
+    kept = Entries(plan, CacheFolder.chosen() if cache else None)
     with one_thread(), progress_bar(total) as show:
         for index, cell in enumerate(plan.cells):
 
@@ -24,7 +27,7 @@ def execute(plan: Plan) -> xr.Dataset:
 
             advance(0)
             if isinstance(cell, Cell):
-                assembly.add(index, *evaluate(plan, cell, advance))
+                assembly.add(index, *evaluate(plan, cell, kept, advance))
             else:
                 assembly.add_invalid(index, str(cell))
     return assembly.dataset()

@@ -21,8 +21,11 @@ from psarena.study.study import Simulation, Study, axes_of
 
 @dataclass(frozen=True)
 class Cell:
+    """`plain` says that it was given by numbers, text and files, and by no other Python object."""
+
     model: Model
     quantity: Quantity
+    plain: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class Plan:
 
     def cell(self, settings: Mapping[str, Any]) -> Cell:
         """Another cell of the same question; raises `ImpossibleModel` if there is none."""
-        return _cell(settings, self.question, self.file.parent if self.file else Path())
+        return build_cell(settings, self.question, self.file.parent if self.file else Path())
 
 
 def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> Plan:
@@ -68,7 +71,9 @@ def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> P
     for settings in itertools.product(*(axis.settings for axis in axes)):
         try:
             cells.append(
-                _cell(study.fixed | dict(pair for setting in settings for pair in setting.items()), question, folder)
+                build_cell(
+                    study.fixed | dict(pair for setting in settings for pair in setting.items()), question, folder
+                )
             )
         except ImpossibleModel as error:
             cells.append(error.with_traceback(None))
@@ -89,7 +94,7 @@ def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
     raise unknown_name("parameter", key, known)
 
 
-def _cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell:
+def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell:
     fields = question.model.model_fields | question.quantity.model_fields
     values = {key: value for key, value in settings.items() if "." not in key and value is not None}
     for key, value in settings.items():
@@ -113,7 +118,11 @@ def _cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell
         if key not in conditions:
             subject = f'"{question.quantity.name}" of the model "{model.name}"'
             raise InputError(f"{key} is missing: {subject} needs {fields[key].description or 'it'}")
-    return Cell(model, question.quantity(**conditions))
+    return Cell(model, question.quantity(**conditions), _is_plain(list(settings.values())))
+
+
+def _is_plain(value: Any) -> bool:
+    return all(map(_is_plain, value)) if isinstance(value, list) else isinstance(value, str | int | float | Path | None)
 
 
 def _methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:

@@ -3,7 +3,7 @@
 import contextvars
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -20,13 +20,17 @@ from psarena.study.study import DEFAULT_STATISTICS, Simulation
 
 @dataclass(frozen=True)
 class Setting:
-    """What a method inherits from the study. `callers` are the stand-ins through which it was reached."""
+    """What a method inherits from the study. `callers` are the stand-ins through which it was reached.
+
+    reached: collects the names that were given to `solve`.
+    """
 
     catalogue: Catalogue
     goal: Goal
     seed: int
     on_progress: Callable[[float], None] = lambda share: None
     callers: tuple[str, ...] = ()
+    reached: set[str] = field(default_factory=set)
 
 
 _setting: contextvars.ContextVar[Setting] = contextvars.ContextVar("setting")
@@ -39,8 +43,7 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
         entropy = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=batch)))
 
-    callers = (*setting.callers, method.name)
-    token = _setting.set(Setting(setting.catalogue, setting.goal, setting.seed, setting.on_progress, callers))
+    token = _setting.set(replace(setting, callers=(*setting.callers, method.name)))
     try:
         if isinstance(method, Approximation):
             return method.predict(model, quantity, generator)
@@ -62,6 +65,7 @@ def solve(method: str, model: Model, quantity: Quantity) -> Prediction:
     """
     setting = _setting.get(None) or _outside_a_study()
     offered: dict[str, Approximation | Estimator] = {**setting.catalogue.approximations, **setting.catalogue.estimators}
+    setting.reached.add(method)
     if method not in offered:
         raise unknown_name("method", method, offered)
     if not offered[method].applies(type(model), type(quantity)):

@@ -10,7 +10,8 @@ import numpy as np
 from psarena.core.errors import ImpossibleModel, InputError
 from psarena.core.method import Approximation, Estimator
 from psarena.core.statistic import Statistic
-from psarena.runner.evaluate import Answer, attempt
+from psarena.runner.evaluate import attempt
+from psarena.runner.outcome import Answer
 from psarena.runner.plan import Plan
 from psarena.runner.solving import Setting
 from psarena.scoring.ranking import loss

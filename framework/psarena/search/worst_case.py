@@ -14,6 +14,7 @@ import pandas as pd
 
 from psarena.core.errors import InputError, abridged
 from psarena.core.method import Approximation, Estimator
+from psarena.report.rerun import option_for
 from psarena.runner.api import plan_study
 from psarena.runner.execute import one_thread, progress_bar
 from psarena.runner.plan import Plan
@@ -205,4 +206,6 @@ class _Search:
         for key in ("precision", "max_samples"):
             if (value := getattr(plan.study.simulation, key)) != getattr(Simulation(), key):
                 words += [f"--{key.replace('_', '-')}", label(value)]
-        return shlex.join([*words, *(word for file in plan.catalogue.files for word in ("--plugin", str(file)))])
+        return shlex.join(
+            [*words, *(word for file in plan.catalogue.files for word in (option_for(file.name), str(file)))]
+        )

@@ -49,7 +49,7 @@ class _Mixed:
         slope = float(self._given(np.array([1e12 * law.mean])).mean[0]) / (1e12 * law.mean)
         extra = laws.mean - slope * sizes
         spread = weights @ (laws.variance + extra**2 + 2 * slope * (sizes - law.mean) * extra) - (weights @ extra) ** 2
-        return slope * law.mean + weights @ extra, spread + law.scv * (slope * law.mean) ** 2
+        return float(slope * law.mean + weights @ extra), float(spread + law.scv * (slope * law.mean) ** 2)
 
     def mean(self) -> float:
         return self._mean or self._moments()[0]

@@ -3,12 +3,13 @@
 The mean slowdown is 1 + (1 + r)ρ/(1 − ρ). Poisson arrivals have r = 0, and for exponential sizes r follows from
 GI/M/1's root σ. For other sizes that r is multiplied by a weight: the gaps are taken to add the same mean work whatever
 the size law, as they do in heavy traffic, and work is conserved, E work = λ∫T(x)B̄(x)dx. If the extra jobs that a job of
-age x has beside it fade like g(x) = B̄((1 − ρ)x), the weight is E S·∫g·B̄ / ∫g(x)∫ₓ^∞B̄. That is exact for batches in light
-traffic, and tends to the true 2/(1 + c²ₛ) in heavy traffic.
+age x has beside it fade like g(x) = B̄((1 − ρ)x), the weight is E S·∫g·B̄ / ∫g(x)∫ₓ^∞B̄. That is exact for batches in
+light traffic, and tends to the true 2/(1 + c²ₛ) in heavy traffic.
 
 The extra time is shared among sizes in proportion to ∫₀ˣ B̄ + (g − B̄)(2 − ρ)/ρ, which gives GI/M/1's smallest jobs their
-true slowdown. Given x, the law is an atom at x and a gamma law, as for M/G/1 at the load that has this mean. Its variance
-is Yashkov's, with the waiting time's tail at y taken as ρ·P(residual size > (1 − ρ)y), which is exact for M/M/1.
+true slowdown. Given x, the law is an atom at x and a gamma law, as for M/G/1 at the load that has this mean. Its
+variance is Yashkov's, with the waiting time's tail at y taken as ρ·P(residual size > (1 − ρ)y), which is exact for
+M/M/1.
 """
 
 import math
@@ -72,7 +73,7 @@ class _Stay:
 
     def _stretched(self, sizes: Floats) -> Floats:
         """∫₀ˣ g."""
-        return np.interp((1 - self._load) * sizes, self._edges, self._served) / (1 - self._load)
+        return np.asarray(np.interp((1 - self._load) * sizes, self._edges, self._served) / (1 - self._load))
 
     def _shares(self, sizes: Floats) -> Floats:
         own = np.interp(sizes, self._edges, self._served)

@@ -17,7 +17,7 @@ def two_point(y: ArrayLike) -> Floats:
 
 
 def three_point(y: ArrayLike) -> tuple[Floats, Floats]:
-    """Over the unit cube, with gaps g and h between the sorted points: the averages of exp(−y(g + h)), exp(−y(2g + h))."""
+    """The averages of exp(−y(g + h)) and exp(−y(2g + h)), for the gaps g and h between three points in [0, 1]."""
     small, large = np.minimum(y, _SMALL), np.maximum(y, _SMALL)
     even = 6 * (2 * large + (large + 2) * np.expm1(-large)) / large**3
     uneven = 3 * (two_point(large) - two_point(2 * large)) / large

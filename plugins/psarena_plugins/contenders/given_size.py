@@ -1,8 +1,8 @@
 """The M/G/1 sojourn time of a job of size x: its atoms, and a gamma law for the rest.
 
 The job stays exactly (n + 1)x if it finds n others that all outlast it, and nobody arrives. The others' remaining sizes
-have the equilibrium law, so that has the probability P(N = n)·qⁿ·exp(−λ(n + 1)x), where q = ∫ₓ^∞ B̄ / E S. What is left is
-x plus a gamma variable, with the mean and variance that make those of the whole exact.
+have the equilibrium law, so that has the probability P(N = n)·qⁿ·exp(−λ(n + 1)x), where q = ∫ₓ^∞ B̄ / E S. What is left
+is x plus a gamma variable, with the mean and variance that make those of the whole exact.
 """
 
 import numpy as np

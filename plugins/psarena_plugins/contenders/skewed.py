@@ -1,8 +1,8 @@
 """A law from its moments: known atoms, and a beta law for the rest.
 
-Let the ends of a beta law lie 1/u and 1/v standard deviations below and above its mean. Then α + β = 1/(uv) − 1, and its
-skewness is 2(u − v)/(1 + uv). The ends start as those of the support, and are moved, keeping u + v, until the skewness
-is right. What then lies beyond an end of the support is put on that end. With v = 0 this is a gamma law.
+Let the ends of a beta law lie 1/u and 1/v standard deviations below and above its mean. Then α + β = 1/(uv) − 1, and
+its skewness is 2(u − v)/(1 + uv). The ends start as those of the support, and are moved, keeping u + v, until the
+skewness is right. What then lies beyond an end of the support is put on that end. With v = 0 this is a gamma law.
 """
 
 from collections.abc import Sequence
@@ -65,7 +65,7 @@ class Skewed:
         atoms = {float(at): float(mass) for at, mass in self.atoms if mass > 0}
         return Prediction(_Rest(self), atoms=atoms, mean=float(self.mean), variance=float(self.variance))
 
-    def rest_tail(self, times: ArrayLike) -> Floats:
+    def rest_tail(self, times: Floats | float) -> Floats:
         tail = special.betaincc(self.alpha, self.beta, np.clip((times - self.start) / self.width, 0, 1))
         return np.where(times < self.low * (1 - 1e-9), 1.0, np.where(times >= self.high * (1 - 1e-9), 0.0, tail))
 

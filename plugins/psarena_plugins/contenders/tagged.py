@@ -5,8 +5,8 @@ On the clock of the work w done on the job, the time T grows at rate 1 + Q/η, a
 equations for the moments of (Q, T) are closed and exact.
 
 With varying rates, each is split into its average over the law of T and a remainder. The remainder's moments are taken
-with T skewed as its three moments say, and Q a parabola in T but never negative. The law is the atom where nothing happens,
-and a beta law that gives the whole those three moments.
+with T skewed as its three moments say, and Q a parabola in T but never negative. The law is the atom where nothing
+happens, and a beta law that gives the whole those three moments.
 """
 
 import math

@@ -1,13 +1,13 @@
 """The closed model's sojourn time from three moments, at any load and with any number of classes.
 
 Let J be the other jobs present and rᵢ = λᵢ/μᵢ. Writing |j|! as ∫ tʲ e⁻ᵗ dt in the product form shows that, given a
-variable t with density ∝ e⁻ᵗ Π(1 + rᵢt)^Nᵢ, the classes' counts are independent binomials with p = rᵢt/(1 + rᵢt). So one
-integral gives their means m, their covariance C, and the third cumulant κ of J exactly.
+variable t with density ∝ e⁻ᵗ Π(1 + rᵢt)^Nᵢ, the classes' counts are independent binomials with p = rᵢt/(1 + rᵢt). So
+one integral gives their means m, their covariance C, and the third cumulant κ of J exactly.
 
 In work time the counts are a reversible chain, and V = ∫₀ˣ (1 + J). Its best linear modes (Rayleigh and Ritz) solve
-diag(μm)v = aCv, which gives J's autocovariance Σ cₖ exp(−aₖw) with the true value and slope at 0. With gaps g and h, the
-three-point function is exp(−a(g + h))(κ − 2B + B exp(−ag) + B exp(−ah)), as for a drift with a small quadratic term,
-and B gives it the true slope at 0.
+diag(μm)v = aCv, which gives J's autocovariance Σ cₖ exp(−aₖw) with the true value and slope at 0. With gaps g and h,
+the three-point function is exp(−a(g + h))(κ − 2B + B exp(−ag) + B exp(−ah)), as for a drift with a small quadratic
+term, and B gives it the true slope at 0.
 """
 
 import math
@@ -26,7 +26,7 @@ from psarena_plugins.queues import ClosedQueue, Exponential, Sojourn
 
 _MOST_CLASSES = 2000
 # The density of t is integrated until its logarithm has fallen by this.
-_DEPTH = 50
+_DEPTH = 50.0
 
 
 @approximation("three-moment-beta")
@@ -47,7 +47,7 @@ def three_moment_beta(queue: ClosedQueue, sojourn: Sojourn) -> Prediction:
 
 @dataclass(frozen=True)
 class _Others:
-    """The process J. `ends` has, for none and for all present: their number, its log probability and its rate of change."""
+    """The process J. `ends` has, for none and for all present: that number, its log probability and its exit rate."""
 
     mean: float
     weights: Floats

@@ -8,6 +8,7 @@ from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.open_queue import OpenQueue
 from psarena_plugins.queues.quantities import ArrivalsSeen, DeparturesSeen, EventsSeen, LeftBehind, QueueLength, Sojourn
 from psarena_plugins.queues.rates import Rate
+from psarena_plugins.queues.reading import as_law
 from psarena_plugins.queues.transient_queue import TransientQueue
 
 __all__ = [
@@ -24,6 +25,7 @@ __all__ = [
     "Rate",
     "Sojourn",
     "TransientQueue",
+    "as_law",
 ]
 
 

@@ -60,6 +60,20 @@ class ClosedQueue(Model):
             raise ImpossibleModel(f"terminals = {shown}: the tagged job's class needs at least 1")
         return self
 
+    @classmethod
+    def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        light = {"terminals": 4, "think_rate": 0.2 / unit, "service_rate": 2 / unit}
+        heavy = {"terminals": 12, "think_rate": 0.25 / unit, "service_rate": 1 / unit}
+        mixed = {"terminals": [3, 2], "think_rate": [0.5 / unit, 2 / unit], "service_rate": [1 / unit, 3 / unit]}
+        if quantity is not Sojourn:
+            return [light, heavy, mixed]
+        return [
+            light | {"size": 0.8 * unit},
+            heavy | {"size": 2 * unit},
+            mixed | {"size": unit, "tagged_class": 1},
+            heavy,
+        ]
+
     @property
     def other_terminals(self) -> tuple[int, ...]:
         """By class, less the one that sent the tagged job."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -48,6 +48,21 @@ class OpenQueue(Model):
         if self.load < 1e-100:
             raise ImpossibleModel(f"{cause}: an open queue needs a load of at least 1e-100")
         return self
+
+    @classmethod
+    def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        exponential, gamma = f"exponential(mean={unit})", f"gamma(scv=2, mean={1.5 * unit})"
+        cases: list[dict[str, Any]] = [
+            {"load": 0.6, "sizes": exponential},
+            {"load": 0.4, "sizes": f"deterministic(mean={unit})"},
+            {"load": 0.5, "sizes": f"gamma(scv=0.5, mean={unit})", "arrivals": "hyperexponential(scv=3)"},
+        ]
+        if "seen" in quantity.model_fields:
+            cases.append({"load": 0.3, "sizes": exponential, "seen": 3})
+        if quantity is Sojourn:
+            cases.append({"load": 0.8, "sizes": exponential, "size": 2 * unit})
+            cases.append({"load": 0.5, "sizes": gamma, "size": 0.7 * unit})
+        return cases
 
     @property
     def poisson_arrivals(self) -> bool:

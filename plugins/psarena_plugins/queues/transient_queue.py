@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -35,6 +35,19 @@ class TransientQueue(Model):
             cause = f" with acceleration = {self.acceleration:.12g} makes {jobs:.12g} jobs" * (self.acceleration != 1)
             raise ImpossibleModel(f"initial_jobs = {self.initial_jobs:.12g}{cause}: it should be a whole number")
         return self
+
+    @classmethod
+    def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        sine = f"sine(mean={0.5 / unit}, amplitude={0.1 / unit}, frequency={0.05 / unit})"
+        steps = f"steps(rates=[{1.6 / unit}, {0.3 / unit}], durations=[{6 * unit}, {4 * unit}])"
+        cases: list[dict[str, Any]] = [
+            {"arrival_rate": 1.3 / unit, "initial_jobs": 4},
+            {"arrival_rate": 0.6 / unit, "initial_jobs": 2, "customer": "tagged"},
+            {"arrival_rate": sine, "acceleration": 20},
+            {"arrival_rate": steps, "initial_jobs": 3, "customer": "tagged"},
+        ]
+        condition = {"size": 1.5 * unit} if quantity is Sojourn else {"time": 4 * unit}
+        return [case | condition | {"service_rate": 1 / unit} for case in cases]
 
     @property
     def jobs_at_start(self) -> int:

@@ -2,12 +2,13 @@
 
 import math
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 from pydantic import Field, PrivateAttr, model_validator
 
-from psarena import Floats, ImpossibleModel, InputError, Model
+from psarena import Floats, ImpossibleModel, InputError, Model, Quantity
 from psarena_plugins.traces.log import Log, read_log
+from psarena_plugins.traces.sample import sample_log
 
 
 class Trace(Model):
@@ -43,6 +44,10 @@ class Trace(Model):
         else:
             raise ImpossibleModel(f"load = {self.load}: all requests arrive at one instant, so give a capacity instead")
         return self
+
+    @classmethod
+    def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        return [{"file": sample_log(unit), "load": 0.5}]
 
     @property
     def arrivals(self) -> Floats:

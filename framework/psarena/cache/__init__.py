@@ -1,0 +1,1 @@
+"""Keeps what was computed, under a key made of its content. docs/cache.md has the rules."""

@@ -1,0 +1,54 @@
+"""The checks of `psarena check`, for a plugin's own tests. docs/checks.md lists them."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from psarena.core.method import Method
+from psarena.registry.loading import load_catalogue
+from psarena.testing.suite import CHECKS, Suite
+
+__all__ = ["assert_conforms", "parametrize_with_checks"]
+
+
+def assert_conforms(
+    method: str | Method,
+    *,
+    checks: Sequence[str] = tuple(CHECKS),
+    cases: Iterable[Mapping[str, Any]] = (),
+    plugins: Iterable[str | Path] = (),
+) -> None:
+    """Raise `AssertionError`, saying what is wrong and where, unless the method passes the checks.
+
+    method: an approximation or an estimator, or its name.
+    cases: questions to try beside the model's own, each as the arguments of `psarena.ask`, with `model`.
+    plugins: as for `psarena.run`.
+    """
+    __tracebackhide__ = True
+    suite = Suite(load_catalogue(plugins), cases)
+    failures = [result for result in suite.run(suite.method(method), checks) if result.outcome == "failed"]
+    if failures:
+        raise AssertionError(
+            "\n".join(f"{each.method} fails the check {each.check}: {each.detail}" for each in failures)
+        )
+
+
+def parametrize_with_checks(*methods: str | Method, **options: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Make a pytest test of each method and check. `options` are those of `assert_conforms`.
+
+    @parametrize_with_checks(my_method)
+    def test_conforms(check):
+        check()
+    """
+    import functools
+
+    import pytest
+
+    tests = {
+        f"{getattr(method, 'name', method)}-{name}": functools.partial(
+            assert_conforms, method, checks=[name], **options
+        )
+        for method in methods
+        for name in CHECKS
+    }
+    return pytest.mark.parametrize("check", tests.values(), ids=list(tests))
