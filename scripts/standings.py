@@ -64,7 +64,8 @@ def section(name: str, results: xr.Dataset) -> str:
     statistics = [str(label) for label in results["statistic"].values]
     asked = numbers.listed(statistics) if len(statistics) <= 6 else f"{len(statistics)} statistics"
     cells = numbers.counted(math.prod(results["samples"].shape), "cell")
-    text = f"### `{name}`\n\n{for_markdown(results.attrs['title'])}\n\n{cells}; {asked}; against `{results.attrs['estimator']}`."
+    title, referee = for_markdown(results.attrs["title"]), results.attrs["estimator"]
+    text = f"### `{name}`\n\n{title}\n\n{cells}; {asked}; against `{referee}`."
     if not rows:
         return f"{text} It scores no method.\n"
     columns = [column for key, column in columns_of(rows, 0.05).items() if key not in ("seconds", "coverage_error")]

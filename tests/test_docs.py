@@ -1,7 +1,10 @@
-"""Every study and Python example in the docs runs."""
+"""Every study and Python example in the docs runs, and so do the commands of the pages that teach."""
 
+import os
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -36,11 +39,48 @@ def test_study(text, tmp_path):
 def test_python(text, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text(text, encoding="utf-8")
-    if "hookimpl" in text:
-        assert psarena.ask("die", sides=6, statistics=["p40"], plugins=["example.py"])["reference"] == 3
-    else:
-        runpy.run_path("example.py", run_name="__main__")
-        assert re.search(r"\d\.\d", capsys.readouterr().out)
+    runpy.run_path("example.py", run_name="__main__")
+    assert re.search(r"\d\.\d", capsys.readouterr().out)
+
+
+EXPECTED = {
+    "tutorial.md": r"overall.*\d=? +shifted-exponential.*worst error found for shifted-exponential",
+    "checks.md": r"8 passed",
+    "how-to/write-a-method.md": r"sampled .* ± .*geometric-tail +0.1296.*mean-only +2.5",
+    "how-to/package-a-plugin.md": r"p99,my-method,\d.*8 passed.*Work in progress \(plugin working-copy\)",
+    "how-to/add-a-model.md": r"1 +gumbel.*drawing +no-nan +passed",
+}
+
+
+def test_every_page_that_has_files_to_save_is_followed():
+    pages = (page for page in (ROOT / "docs").rglob("*.md") if 'title="' in page.read_text(encoding="utf-8"))
+    assert {page.relative_to(ROOT / "docs").as_posix() for page in pages} == set(EXPECTED)
+
+
+@pytest.mark.parametrize("page", EXPECTED)
+def test_following_a_page(page, tmp_path):
+    """Saves each block that has a title, and runs each block of commands. pip installs into a folder of the test's."""
+    site = tmp_path / "site"
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}",
+        "PSARENA_CACHE": str(tmp_path / "cache"),
+        "PYTHONPATH": str(site),
+        "PIP_TARGET": str(site),
+        "PIP_NO_DEPS": "1",
+        "PIP_NO_INDEX": "1",
+        "PIP_NO_BUILD_ISOLATION": "0",  # As pip reads it, 0 turns the isolation off.
+    }
+    (folder := tmp_path / "empty").mkdir()
+    printed = ""
+    text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    for title, block in re.findall(r'```\w+(?: title="(.*?)")?\n(.*?)```', text, re.DOTALL):
+        if title:
+            (folder / title).write_text(block, encoding="utf-8")
+        else:
+            done = subprocess.run(["bash", "-ec", block], cwd=folder, env=environment, capture_output=True, text=True)
+            assert done.returncode == 0, done.stdout + done.stderr
+            printed += done.stdout
+    assert re.search(EXPECTED[page], printed, re.DOTALL), printed
 
 
 @pytest.mark.parametrize("name", load_catalogue().studies)

@@ -131,3 +131,21 @@ def test_progress_goes_to_a_terminal_on_standard_error():
     )
     assert "cell 1 of 1" in done.stderr
     assert done.stdout.startswith("statistic,method,")
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("../up", "use letters"),
+        ("eps-mm1", "has it"),
+        ("json", "already uses"),
+        ("class", "already uses"),
+        ("kept", "exists"),
+    ],
+)
+def test_new_refuses_a_name_that_would_not_work_and_replaces_nothing(cli, name, message):
+    Path("kept").mkdir()
+    Path("kept/README.md").write_text("mine")
+    ran = cli("new", name)
+    assert (ran.exit_code, message in ran.stderr) == (2, True)
+    assert [(str(file), file.read_text()) for file in Path().rglob("*.*")] == [("kept/README.md", "mine")]

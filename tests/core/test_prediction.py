@@ -52,3 +52,8 @@ def test_masses_must_make_a_law(atoms):
 def test_bad_statistics_are_refused(label):
     with pytest.raises(InputError, match="statistic"):
         Statistic.parse(label)
+
+
+def test_a_quantile_reaches_an_atom_beyond_the_end_of_the_law():
+    law = Prediction(stats.uniform(0, 1), atoms={5.0: 0.6})
+    assert law.quantiles(np.array([0.2, 0.4, 0.5])).tolist() == pytest.approx([0.5, 1, 5])

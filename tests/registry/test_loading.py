@@ -1,11 +1,15 @@
+import json
 import os
+import re
 import subprocess
 import sys
 import textwrap
+from pathlib import Path
 
 import pytest
 
 import psarena
+from psarena.registry.loading import load_catalogue
 
 DICE = """
 import psarena
@@ -51,8 +55,8 @@ def test_a_plugin_adds_a_whole_model_that_is_no_queue(tmp_path):
 
 @pytest.mark.parametrize("parameter", ["method", "tolerance", "value", "seed"])
 def test_a_parameter_named_like_a_variable_or_keyword_is_refused(tmp_path, parameter):
-    with pytest.raises(psarena.InputError, match=f'parameter named "{parameter}"'):
-        psarena.ask("die", plugins=plugin(tmp_path, DICE.format(parameter=parameter)))
+    with pytest.warns(UserWarning, match=f'parameter named "{parameter}"'):
+        assert "die" not in load_catalogue(plugin(tmp_path, DICE.format(parameter=parameter))).models
 
 
 @pytest.mark.parametrize(
@@ -60,14 +64,80 @@ def test_a_parameter_named_like_a_variable_or_keyword_is_refused(tmp_path, param
     [
         ("import nowhere", "ModuleNotFoundError"),
         ("x = 1", "offers nothing"),
+        ("def f(:", "SyntaxError.*line 1"),
+        ("raise SystemExit", "SystemExit"),
+        ("import psarena\n@psarena.approximation\ndef a(model, quantity): ...", "needs a name"),
         ("import psarena\n@psarena.approximation('a')\ndef a(model, quantity): ...", "annotate its first"),
         (DICE.format(parameter="sides").replace("midpoint", "replay"), 'already in use by the plugin "traces"'),
     ],
-    ids=range(4),
+    ids=range(7),
 )
-def test_a_plugin_file_that_cannot_be_used_says_why(tmp_path, text, message):
-    with pytest.raises(psarena.InputError, match=message):
-        psarena.ask("open", load=0.5, plugins=plugin(tmp_path, text))
+def test_a_plugin_file_that_cannot_be_used_is_named_and_stops_nothing(tmp_path, toy, cli, text, message):
+    [broken] = plugin(tmp_path, text)
+    ran = cli("ask", "toy", "--reference", "truth", "--plugin", broken, "--plugin", toy)
+    assert re.search(f'the plugin "plugin.py" did not load: .*{message}', ran.stderr)
+    assert "large-a" in ran.stdout
+    assert ran.exit_code == 1
+
+
+def test_a_plugin_file_sees_the_files_beside_it_as_they_are_now(tmp_path):
+    files = plugin(
+        tmp_path, DICE.format(parameter="sides").replace("+ 1) / 2", "+ 1) / 2 + bias") + "from beside import bias"
+    )
+    for bias in (1, 2):
+        (tmp_path / "beside.py").write_text(f"bias = {bias}")
+        assert psarena.ask("die", sides=6, statistics="mean", simulate=False, plugins=files)["value"] == 3.5 + bias
+
+
+def test_a_registry_adds_and_disables_plugins(tmp_path, cli):
+    (tmp_path / "mine").mkdir()
+    plugin(tmp_path / "mine", DICE.format(parameter="sides"))
+    (tmp_path / "mine" / "registry.toml").write_text(
+        '[plugins.dice]\nfile = "plugin.py"\ncitation = "Cardano"\n[plugins.traces]\nenabled = false'
+    )
+    for words in (["list", "--registry", "mine/registry.toml"], ["--registry", "mine/registry.toml", "list"]):
+        rows = {row["name"]: row for row in json.loads(cli(*words, "--format", "json").stdout)}
+        assert [rows["throwing"][key] for key in ("applies_to", "source", "plugin")] == [
+            "die (roll)",
+            "Cardano",
+            "dice",
+        ]
+        assert "replay" not in rows
+    assert "replay" in cli("list", "methods").stdout
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[plugins.trace]\nenabled = false", 'did you mean "traces"'),
+        ("[plugins.traces]\nenable = false", 'did you mean "enabled"'),
+        ("[plugin.traces]\nenabled = false", "holds only tables"),
+        ('[plugins.a]\nfile = "a.py"\nmodule = "a"', "not both"),
+        ("plugins = ", "not valid TOML"),
+    ],
+)
+def test_a_bad_registry_is_bad_input(cli, text, message):
+    Path("registry.toml").write_text(text)
+    ran = cli("list", "--registry", "registry.toml")
+    assert (ran.exit_code, ran.stdout) == (2, "")
+    assert message in ran.stderr
+
+
+def test_a_plugin_file_joins_a_study_that_lists_its_methods(tmp_path):
+    files = plugin(
+        tmp_path,
+        """
+        import psarena
+        from psarena_plugins.queues import OpenQueue, Sojourn
+
+        @psarena.approximation("mine")
+        def mine(queue: OpenQueue, sojourn: Sojourn):
+            return psarena.Prediction(mean=1)""",
+    )
+    (tmp_path / "study.toml").write_text(
+        'model = "open"\nmethods = ["eps-mm1"]\nstatistics = ["mean"]\nfixed.load = 0.1'
+    )
+    assert psarena.run(tmp_path / "study.toml", plugins=files)["approximation"].values.tolist() == ["eps-mm1", "mine"]
 
 
 def test_installed_packages_join_through_entry_points_and_a_broken_one_stops_nothing(tmp_path):

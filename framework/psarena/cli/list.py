@@ -46,7 +46,7 @@ def list_(only: str | None, plugins: tuple[str, ...], style: str) -> None:
 
     def about(row: Row) -> str:
         where = f"For {row['applies_to']}{'; exact' * bool(row['exact'])}. " * bool(row["applies_to"])
-        return where + row["about"] + (f" [{sources[_source(row)]}]" if row in methods else "")
+        return where + str(row["about"]) + (f" [{sources[_source(row)]}]" if row in methods else "")
 
     write(rows, _KEYS, [*first, Column("about", about)], style)
     print(*["", *(printable(f"[{index}] {source}") for source, index in sources.items())] * bool(sources), sep="\n")

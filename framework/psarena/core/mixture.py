@@ -69,5 +69,7 @@ class Mixture:
         if not self._share:
             return float(self._points[min(index, self._points.size - 1)])
         next_atom = self._points[index] if index < self._points.size else np.inf
-        needed = min((level - self._upto[index]) / self._share, 1.0)
-        return float(np.minimum(self._of_rest("ppf", "icdf", needed), next_atom))
+        needed = (level - self._upto[index]) / self._share
+        if needed > 1 + _ROUNDING and index < self._points.size:  # The atom lies beyond the end of the rest.
+            return float(next_atom)
+        return float(np.minimum(self._of_rest("ppf", "icdf", min(needed, 1.0)), next_atom))

@@ -10,8 +10,9 @@ from types import ModuleType
 from psarena.core.errors import FILE_MODULE, InputError
 from psarena.core.validated import Validated
 
-# The modules that plugin files imported from beside themselves.
-_neighbours: set[str] = set()
+# The modules that plugin files imported from beside themselves, with their folders, and what was added to `sys.path`.
+_neighbours: dict[str, Path] = {}
+_added: list[str] = []
 
 
 class Entry(Validated):
@@ -59,6 +60,9 @@ def read_registry(path: Path) -> dict[str, Entry]:
 def import_file(path: Path) -> ModuleType:
     """Afresh each time, with the modules beside it that it imports: cached bytecode can miss a quick edit."""
     folder = path.resolve().parent
+    for neighbour, home in _neighbours.items():
+        if home != folder and any((folder / f"{neighbour}{end}").exists() for end in (".py", "/__init__.py")):
+            raise ImportError(f'another plugin has imported a different "{neighbour}" from {home}; rename one of them')
     look_in(folder)
     name = f"{FILE_MODULE}{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
     module = sys.modules[name] = ModuleType(name)
@@ -75,18 +79,21 @@ def import_file(path: Path) -> ModuleType:
                 origin.is_relative_to(folder)
                 and Path(origin.relative_to(folder).parts[0]).stem == new.partition(".")[0]
             ):
-                _neighbours.add(new)
+                _neighbours[new] = folder
     return module
 
 
 def forget_neighbours() -> None:
     for name in _neighbours:
         sys.modules.pop(name, None)
+    sys.path[:] = [folder for folder in sys.path if folder not in _added]
     _neighbours.clear()
+    _added.clear()
 
 
 def look_in(folder: Path) -> None:
     """Last, so that a stray `random.py` there hides nothing."""
     if str(folder) not in sys.path:
         sys.path.append(str(folder))
+        _added.append(str(folder))
     importlib.invalidate_caches()

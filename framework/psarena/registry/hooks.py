@@ -1,7 +1,7 @@
 """The hooks through which every plugin, built in or not, offers what it has.
 
-A plugin is a module that implements any of them with `@psarena.hookimpl`. A module that implements none offers the
-approximations and estimators that it defines.
+A plugin is a module that implements any of them with `@psarena.hookimpl`. Without the hook for
+approximations, or for estimators, it offers those that stand at its top level.
 """
 
 from collections.abc import Iterable

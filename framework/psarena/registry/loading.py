@@ -16,6 +16,7 @@ from psarena.registry.catalogue import Catalogue, Plugin
 from psarena.registry.files import Entry, forget_neighbours, import_file, look_in, read_registry
 
 _KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "commands")
+_FOUND = {"approximations": Approximation, "estimators": Estimator}
 
 
 def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
@@ -24,6 +25,7 @@ def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
     paths = list({path.resolve(): path for path in paths}.values())
     if not paths:
         return _installed(frozenset())
+    forget_neighbours()
     installed, added = dict(_installed_entries()), dict[str, Entry]()
     for path in paths:
         if path.suffix.lower() == ".toml":
@@ -32,7 +34,6 @@ def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
             raise InputError(f'plugin file "{path}" does not exist: give the path of a Python file')
     changed = frozenset((name, entry) for name, entry in installed.items() if entry != _installed_entries()[name])
     catalogue = _installed(changed).copy()
-    forget_neighbours()
     for name, entry in [
         *added.items(),
         *((path.name, Entry(file=path)) for path in paths if path.suffix.lower() != ".toml"),
@@ -96,10 +97,10 @@ def _with_plugin(catalogue: Catalogue, plugin: Plugin, module: Any) -> Catalogue
     manager = pluggy.PluginManager("psarena")
     manager.add_hookspecs(hooks)
     manager.register(module)
-    if not manager.get_hookcallers(module):
-        manager.register(_Defined(module))
     manager.check_pending()
-    offers = [(kind, item) for kind in _KINDS for items in getattr(manager.hook, f"psarena_{kind}")() for item in items]
+    offers = [
+        (kind, item) for kind in _KINDS for item in _offers(getattr(manager.hook, f"psarena_{kind}"), kind, module)
+    ]
     if not offers:
         raise ValueError("it offers nothing; decorate a function with @approximation, or implement a hook")
     extended = catalogue.copy()
@@ -108,16 +109,8 @@ def _with_plugin(catalogue: Catalogue, plugin: Plugin, module: Any) -> Catalogue
     return extended
 
 
-class _Defined:
-    """The hooks of a module that implements none."""
-
-    def __init__(self, module: Any) -> None:
-        self._members = list(vars(module).values())
-
-    @hooks.hookimpl
-    def psarena_approximations(self) -> list[Approximation]:
-        return [member for member in self._members if isinstance(member, Approximation)]
-
-    @hooks.hookimpl
-    def psarena_estimators(self) -> list[Estimator]:
-        return [member for member in self._members if isinstance(member, Estimator)]
+def _offers(hook: pluggy.HookCaller, kind: str, module: Any) -> list[Any]:
+    """Without the hook for a kind of method, a module offers those that stand at its top level."""
+    if hook.get_hookimpls() or kind not in _FOUND:
+        return [item for items in hook() for item in items]
+    return [member for member in vars(module).values() if isinstance(member, _FOUND[kind])]

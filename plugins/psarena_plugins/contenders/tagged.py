@@ -21,7 +21,7 @@ from psarena_plugins.queues import Rate, Sojourn, TransientQueue
 
 _EDGES = np.linspace(-4, 5, 46)
 _WEIGHTS = np.diff(special.ndtr(_EDGES)) / np.diff(special.ndtr(_EDGES)).sum()
-_MOST_EVALUATIONS = 100_000
+_MOST_EVALUATIONS = 50_000
 
 
 @approximation("work-time-moments")
@@ -74,7 +74,10 @@ def _moments(queue: TransientQueue, size: float) -> tuple[float, float, float]:
 
     start = np.append(queue.initial_jobs, np.zeros(8))
     floor = 1e-9 * noise ** np.array([0, 0, 1, 1, 1, 2, 2, 2, 2])
-    path = solve_ivp(slopes, (0, 1), start, "LSODA", rtol=1e-6, atol=floor)
+    closed = queue.arrival_rate.constant is not None and queue.service_rate.constant is not None
+    path = solve_ivp(
+        slopes, (0, 1), start, "LSODA", rtol=1e-9 if closed else 1e-5, atol=floor * (1e-3 if closed else 1)
+    )
     if not path.success:
         raise Declined(f"the moment equations could not be integrated: {path.message}")
     return size * path.y[1, -1], size**2 * path.y[4, -1], size**3 * path.y[8, -1]
