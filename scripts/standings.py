@@ -20,7 +20,7 @@ AIMS = [
     ("three-moment-beta", "many-terminals", ["ou-heavy-traffic", "work-time-clt"]),
     ("work-time-moments", "tagged-job", ["ua-diffusion", "ua-point-mass"]),
     ("mixed-poisson", "departures-seen", ["random-pick"]),
-    ("atoms-and-gamma", "given-size", ["two-moment-normal", "heavy-traffic-slowdown", "pretend-exponential"]),
+    ("atoms-and-beta", "given-size", ["two-moment-normal", "heavy-traffic-slowdown", "pretend-exponential"]),
     ("effective-load", "bursty-arrivals", ["pretend-poisson", "pretend-exponential", "heavy-traffic-slowdown"]),
 ]
 OPENING = """# Standings

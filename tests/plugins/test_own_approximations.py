@@ -103,9 +103,9 @@ def test_mixed_poisson_has_the_exact_moments_and_halves_the_random_pick_s_error(
 
 
 @pytest.mark.parametrize("seen", [None, 2])
-def test_atoms_and_gamma_has_the_exact_moments_and_atoms(seen):
+def test_atoms_and_beta_has_the_exact_moments_and_atoms(seen):
     question = {"load": 0.6, "sizes": "lognormal(scv=2)", "size": 0.5, "seen": seen}
-    methods = ["atoms-and-gamma", "two-moment-normal", "eps-transform"]
+    methods = ["atoms-and-beta", "two-moment-normal", "eps-transform"]
     own, rival, exact = values("open", methods, "mean sd pmf(0.5) pmf(1.5) p99", **question)
     assert own[:4] == pytest.approx(exact[:4], rel=1e-6)
     assert abs(own[4] - exact[4]) < abs(rival[4] - exact[4]) / 2

@@ -128,7 +128,7 @@ def test_an_estimator_must_repeat_under_its_seed(failed, generator, expected):
     assert failed(drawing) & {"repeats"} == expected
 
 
-@parametrize_with_checks("atoms-and-gamma", "mixed-poisson", "three-moment-beta", "work-time-moments", "ua-point-mass")
+@parametrize_with_checks("atoms-and-beta", "mixed-poisson", "three-moment-beta", "work-time-moments", "ua-point-mass")
 def test_built_ins_conform(check):
     """`make conformance` checks all of them, which takes longer than a test should."""
     check()

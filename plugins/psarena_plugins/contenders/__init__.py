@@ -15,7 +15,7 @@ def psarena_approximations() -> list[Approximation]:
         stand_ins.pretend_poisson,
         slowdown.heavy_traffic_slowdown,
         stand_ins.two_moment_normal,
-        given_size.atoms_and_gamma,
+        given_size.atoms_and_beta,
         bursts.effective_load,
         departures.mixed_poisson,
         terminals.three_moment_beta,

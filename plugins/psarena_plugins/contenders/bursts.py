@@ -94,6 +94,6 @@ def _excess(queue: OpenQueue, weight: float) -> float:
     exponential = (1 / idle_on_arrival(queue.arrivals, queue.load) - 1) * (1 - queue.load) / queue.load - 1
     heavy = (queue.arrivals.scv - 1) / 2
     if weight <= 1 or exponential >= 0 or heavy >= 0:
-        return weight * exponential
+        return max(weight * exponential, -1.0)
     # With regular gaps and sizes the product could pass -1, so only its heavy-traffic part is weighted.
     return max(1 + weight * heavy, 0) * (1 + exponential) / (1 + heavy) - 1

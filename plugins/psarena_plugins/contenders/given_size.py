@@ -1,24 +1,26 @@
-"""The M/G/1 sojourn time of a job of size x: its atoms, and a gamma law for the rest.
+"""The M/G/1 sojourn time of a job of size x: its atoms, and a beta law for the rest.
 
 The job stays exactly (n + 1)x if it finds n others that all outlast it, and nobody arrives. The others' remaining sizes
-have the equilibrium law, so that has the probability P(N = n)·qⁿ·exp(−λ(n + 1)x), where q = ∫ₓ^∞ B̄ / E S. What is left
-is x plus a gamma variable, with the mean and variance that make those of the whole exact.
+have the equilibrium law, so that has the probability P(N = n)·qⁿ·exp(−λ(n + 1)x), where q = ∫ₓ^∞ B̄ / E S. The rest is
+fitted so that the whole has the exact mean and variance, and the third moment of a time average of the geometric queue.
 """
 
 import numpy as np
-from scipy import stats
+from scipy.optimize import brentq
 
 from psarena import Declined, Prediction, Statistic, approximation, solve
+from psarena_plugins.contenders.decay import three_point, two_point
+from psarena_plugins.contenders.skewed import Skewed
 from psarena_plugins.numerics.legendre import survival_moments
 from psarena_plugins.queues import OpenQueue, Sojourn
 
-# Later atoms are left to the gamma law.
+# Later atoms are left to the beta law.
 _MOST_ATOMS = 4096
 
 
-@approximation("atoms-and-gamma")
-def atoms_and_gamma(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
-    """The exact atoms at multiples of the size, and a shifted gamma law that makes two moments exact."""
+@approximation("atoms-and-beta")
+def atoms_and_beta(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
+    """The exact atoms at multiples of the size, and a skewed law that makes two moments exact."""
     if (size := sojourn.size) is None:
         raise Declined("needs a job size")
     exact = solve("eps-transform", queue, sojourn)
@@ -28,13 +30,13 @@ def atoms_and_gamma(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
     found = np.arange(_MOST_ATOMS) if sojourn.seen is None else np.array([sojourn.seen])
     chance = (1 - queue.load) * queue.load**found if sojourn.seen is None else 1.0
     masses = chance * outlasts**found * np.exp(-queue.arrival_rate * size * (found + 1))
-    delays, masses = size * found[masses > 1e-16], masses[masses > 1e-16]
+    atoms = list(zip(size * (found[masses > 1e-16] + 1), masses[masses > 1e-16], strict=True))
+    third = _third_moment(queue.load, size, variance) if sojourn.seen is None else None
+    return Skewed.fit(mean, variance, third, (size, np.inf), atoms, keep_low=True).prediction()
 
-    share = max(1 - masses.sum(), 1e-15)
-    offset = -(masses @ (delays + size - mean)) / share
-    delay, spread = mean - size + offset, (variance - masses @ (delays + size - mean) ** 2) / share - offset**2
-    if not (delay > 0 and spread > 0):  # The atoms leave so little that rounding has taken over.
-        delay = max(mean - size, 1e-9 * size)
-        spread = delay**2
-    rest = stats.gamma(delay**2 / spread, loc=size, scale=spread / delay)
-    return Prediction(rest, atoms=dict(zip((size + delays).tolist(), masses.tolist(), strict=True)))
+
+def _third_moment(load: float, size: float, variance: float) -> float:
+    """As if the queue's correlation decayed exponentially, at the rate that gives this variance. M/M/1's does."""
+    share = variance * (1 - load) ** 2 / (load * size**2)
+    decay = brentq(lambda y: two_point(y) - share, 0, 2 / share) if share < 1 else 0.0
+    return float(three_point(decay)[0]) * load * (1 + load) * (size / (1 - load)) ** 3

@@ -42,8 +42,13 @@ class Skewed:
         third: ArrayLike | None,
         support: tuple[ArrayLike, ArrayLike],
         atoms: Sequence[tuple[ArrayLike, ArrayLike]],
+        *,
+        keep_low: bool = False,
     ) -> "Skewed":
-        """`third` is the third central moment. Without it, the beta law spans the support."""
+        """`third` is the third central moment. Without it, the beta law spans the support.
+
+        With `keep_low` the lower end never passes the support's, so that an atom there keeps its mass.
+        """
         centre, spread, low, high = np.broadcast_arrays(*(np.asarray(a, float) for a in (mean, variance, *support)))
         points = [(np.asarray(at, float), np.asarray(mass, float)) for at, mass in atoms]
         share = np.maximum(1 - sum(mass for _, mass in points), 1e-12)
@@ -56,7 +61,11 @@ class Skewed:
         sd = np.sqrt(np.clip(second - first**2, (1e-15 * middle) ** 2, widest))
         u, v = (np.maximum(sd / distance, _LEAST) for distance in (middle - low, high - middle))
         if third is not None:
-            u, v = _moved(u, v, np.clip((cube - 3 * first * second + 2 * first**3) / sd**3, -100, 100))
+            skew = np.clip((cube - 3 * first * second + 2 * first**3) / sd**3, -100, 100)
+            near, far = _moved(u, v, skew)
+            held = (near < u) & keep_low
+            alone = np.clip((2 * u - skew) / np.maximum(2 + skew * u, 1e-9), _LEAST, _MOST_PRODUCT / u)
+            u, v = np.where(held, u, near), np.where(held, alone, far)
         total = (1 - u * v) / (u + v)
         return cls(centre, spread, low, high, points, total / u, total / v, middle - sd / u, sd / u + sd / v)
 
