@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint conformance bench standings check-install
+.PHONY: demo test lint conformance intervals bench standings check-install
 
 demo: $(VENV)/.runtime
 	$(BIN)/psarena run quickstart
@@ -19,6 +19,10 @@ lint: $(VENV)/.lint
 
 conformance: $(VENV)/.runtime
 	$(BIN)/psarena check
+
+SEEDS ?= 2000
+intervals: $(VENV)/.runtime
+	$(BIN)/python scripts/intervals.py --seeds $(SEEDS)
 
 standings: $(VENV)/.runtime
 	$(BIN)/python scripts/standings.py docs/standings.md

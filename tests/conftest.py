@@ -11,6 +11,8 @@ from psarena.cli import main
 
 # Or a test that two runs agree would compare a run with its own copy.
 os.environ["PSARENA_CACHE"] = "off"
+# The tests already use every core. Those of the workers ask for them.
+os.environ["PSARENA_JOBS"] = "0"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=150)
 settings.load_profile("seeded")

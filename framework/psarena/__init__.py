@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from psarena.core.arrays import Floats
     from psarena.core.compiled import compiled
-    from psarena.core.errors import Declined, ImpossibleModel, InputError, unknown_name
+    from psarena.core.errors import Declined, ImpossibleModel, InputError, WorkerError, unknown_name
     from psarena.core.exhibits import Curve, Figure, Panel, Paper, Table
     from psarena.core.method import Approximation, Estimator, approximation, estimator
     from psarena.core.model import Model, Quantity, Question
     from psarena.core.prediction import Prediction
-    from psarena.core.sampler import Sampler
+    from psarena.core.sampler import Controls, Sampler
     from psarena.core.statistic import Estimate, Statistic
     from psarena.registry.hooks import hookimpl
     from psarena.report.page import write_report
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Approximation",
     "Call",
+    "Controls",
     "Curve",
     "Declined",
     "Estimate",
@@ -48,6 +49,7 @@ __all__ = [
     "Statistic",
     "Study",
     "Table",
+    "WorkerError",
     "approximation",
     "ask",
     "compiled",
@@ -67,12 +69,12 @@ __all__ = [
 _HOMES = {
     "core.arrays": ["Floats"],
     "core.compiled": ["compiled"],
-    "core.errors": ["Declined", "ImpossibleModel", "InputError", "unknown_name"],
+    "core.errors": ["Declined", "ImpossibleModel", "InputError", "WorkerError", "unknown_name"],
     "core.exhibits": ["Curve", "Figure", "Panel", "Paper", "Table"],
     "core.method": ["Approximation", "Estimator", "approximation", "estimator"],
     "core.model": ["Model", "Quantity", "Question"],
     "core.prediction": ["Prediction"],
-    "core.sampler": ["Sampler"],
+    "core.sampler": ["Controls", "Sampler"],
     "core.statistic": ["Estimate", "Statistic"],
     "registry.hooks": ["hookimpl"],
     "report.page": ["write_report"],

@@ -4,9 +4,6 @@ import base64
 import functools
 import hashlib
 import json
-import zlib
-from collections.abc import Mapping
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +13,6 @@ from psarena.cache.folder import CacheFolder
 from psarena.cache.sources import Sources, framework_digest
 from psarena.core.method import Method
 from psarena.core.model import Model
-from psarena.estimation.binned import Binned
 from psarena.runner.outcome import Answer, Outcome
 from psarena.runner.plan import Cell, Plan
 
@@ -26,7 +22,7 @@ class Entries:
 
     def __init__(self, plan: Plan, folder: CacheFolder | None) -> None:
         self._plan, self._folder, self._sources = plan, folder, Sources()
-        self._offered: Mapping[str, Method] = {**plan.catalogue.approximations, **plan.catalogue.estimators}
+        self._offered = plan.catalogue.methods()
         self._statistics = [f"{statistic.kind} {statistic.at!r}" for statistic in plan.goal.statistics]
         self._file_digest = functools.cache(_file_digest)
 
@@ -39,7 +35,8 @@ class Entries:
         by_fields = type(cell.model).identity is Model.identity
         files = [self._file_digest(value) for _, value in cell.model if by_fields and isinstance(value, Path)]
         goal = self._plan.goal
-        stopping = [sorted(set(self._statistics)), goal.precision, goal.max_samples, self._plan.study.simulation.seed]
+        seed = self._plan.study.simulation.seed
+        stopping = [sorted(set(self._statistics)), goal.precision, goal.max_samples, goal.control_variates, seed]
         parts = [framework_digest(), *code, *files, cell.model.identity(), cell.quantity.identity(), stopping]
         return None if None in parts else _hashed(parts)
 
@@ -49,21 +46,23 @@ class Entries:
         return _hashed([within, method.name, source]) if source else None
 
     def _source(self, name: str) -> str | None:
-        if (method := self._offered.get(name)) is None:
-            return None
-        modules = {method.function.__module__, method.module}
-        digests = [self._sources.digest(module) for module in modules if module]
-        return None if None in digests else "".join(sorted(map(str, digests)))
+        return self._sources.of(self._offered[name]) if name in self._offered else None
 
-    def load(self, key: str | None) -> Outcome | None:
-        entry = self._folder.read(key) if self._folder and key else None
+    def load(self, key: str | None, with_bins: bool = False) -> Outcome | None:
+        """A simulation's histogram is the bulk of the cache. It has its own entry, read only to score a new method."""
+        if not (self._folder and key):
+            return None
+        entry = self._folder.read(key)
         try:
             if entry is None or any(self._source(name) != source for name, source in entry["reached"].items()):
                 return None
             answers = [Answer(*entry["answers"][statistic]) for statistic in self._statistics]
             law = {name: np.frombuffer(base64.b64decode(text), "<f8") for name, text in entry["law"].items()}
             law = {name: values[0] if name == "ks" else values for name, values in law.items()}
-            return Outcome(answers, entry["seconds"], entry["samples"], law, set(entry["reached"]))
+            bins = (self._folder.read(_bins_key(key)) or {})["bins"] if with_bins and entry["samples"] else ""
+            return Outcome(
+                answers, entry["seconds"], entry["samples"], law, set(entry["reached"]), base64.b64decode(bins)
+            )
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):
             return None
 
@@ -72,26 +71,15 @@ class Entries:
         reached = {name: self._source(name) for name in outcome.reached}
         if self._folder and key and None not in reached.values() and not outcome.failed:
             entry = {
-                "answers": dict(zip(self._statistics, map(astuple, outcome.answers), strict=True)),
+                "answers": dict(zip(self._statistics, outcome.answers, strict=True)),
                 "seconds": outcome.seconds,
                 "samples": outcome.samples,
                 "law": {name: _text(np.asarray(values, "<f8").tobytes()) for name, values in outcome.law.items()},
                 "reached": reached,
             }
+            if outcome.bins:
+                self._folder.write(_bins_key(key), self._about(method) | {"bins": _text(outcome.bins)})
             self._folder.write(key, self._about(method) | entry)
-
-    def load_law(self, key: str | None) -> Binned | None:
-        """A simulation's histogram. It is the bulk of the cache, and is read only to score a new method."""
-        entry = self._folder.read(_hashed([key, "law"])) if self._folder and key else None
-        try:
-            return Binned.unpack(zlib.decompress(base64.b64decode(entry["bins"])), entry["discrete"]) if entry else None
-        except (KeyError, TypeError, ValueError, zlib.error):
-            return None
-
-    def store_law(self, key: str | None, method: Method, law: Binned) -> None:
-        if self._folder and key:
-            entry = {"bins": _text(zlib.compress(law.pack(), 3)), "discrete": law.discrete}
-            self._folder.write(_hashed([key, "law"]), self._about(method) | entry)
 
     def _about(self, method: Method) -> dict[str, Any]:
         return {"model": self._plan.question.model.name, "method": method.name}
@@ -99,6 +87,10 @@ class Entries:
 
 def _hashed(parts: list[Any]) -> str:
     return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:40]
+
+
+def _bins_key(key: str) -> str:
+    return _hashed([key, "bins"])
 
 
 def _text(content: bytes) -> str:

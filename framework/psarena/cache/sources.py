@@ -11,6 +11,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
+from psarena.core.method import Method
+
 _FRAMEWORK = Path(__file__).parent.parent
 # The parts of the framework that decide a number.
 _DECISIVE = (
@@ -37,24 +39,30 @@ class Sources:
     """Reads each file once, so make one for each run."""
 
     def __init__(self) -> None:
-        self.digest = functools.cache(self._digest)
-        self._read = functools.cache(self._read_module)
+        self.of, self.digest = functools.cache(self._of), functools.cache(self._digest)
+        self._read, self._file = functools.cache(self._read_module), functools.cache(_file)
+
+    def _of(self, method: Method) -> str | None:
+        digests = [self.digest(module) for module in {method.function.__module__, method.module} if module]
+        return None if None in digests else "".join(sorted(map(str, digests)))
 
     def _digest(self, name: str) -> str | None:
         """Of a module. None if its source cannot be read, or has changed since this process imported it."""
+        contents = [self._read(module, file)[0] for module, file in self.files(name).items()]
+        return _digest([content or b"" for content in contents]) if contents and None not in contents else None
+
+    def files(self, name: str) -> dict[str, Path]:
+        """The module and those that it needs, by name."""
         packages = {name.partition(".")[0], "psarena_plugins"}
-        contents, pending, met = [], [name], {name}
+        found, pending, met = {}, [name], {name}
         while pending:
-            file = _file(module := pending.pop())
+            file = self._file(module := pending.pop())
             if file is None or (module.partition(".")[0] not in packages and _is_library(module, file)):
                 continue
-            content, imported = self._read(module, file)
-            if content is None:
-                return None
-            contents.append(content)
+            found[module], imported = file, self._read(module, file)[1]
             pending += imported - met
             met |= imported
-        return _digest(contents) if contents else None
+        return found
 
     def _read_module(self, name: str, file: Path) -> tuple[bytes | None, set[str]]:
         try:

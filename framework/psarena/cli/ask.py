@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from psarena.cli.options import format_option, plugin_option
+from psarena.cli.running import jobs_option, timeout_option
 from psarena.core.errors import InputError
 
 
@@ -26,6 +27,8 @@ from psarena.core.errors import InputError
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--precision", type=float, default=0.01, show_default=True, help="95% half-width over the value.")
 @click.option("--max-samples", type=float, default=1e9, help="The most jobs to simulate.  [default: 1e9]")
+@jobs_option
+@timeout_option
 @plugin_option
 @format_option
 def ask(
@@ -47,11 +50,11 @@ def ask(
     from psarena.registry.loading import load_catalogue
     from psarena.report.answers import print_answers
     from psarena.runner.api import plan_study
-    from psarena.runner.execute import execute
+    from psarena.runner.execute import Resources, execute
     from psarena.scoring.cells import cells_of
     from psarena.study.study import Study
 
-    plugins = options.pop("plugins")
+    plugins, workers = options.pop("plugins"), Resources(options.pop("jobs"), timeout=options.pop("timeout"))
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
         fields = load_catalogue(plugins).question(model, options["quantity"]).model.model_fields
         textual = {
@@ -66,7 +69,7 @@ def ask(
             simulation={"enabled": options.pop("simulate"), **options},
             **({"statistics": statistics} if statistics else {}),
         )
-        results = execute(plan_study(study, None, plugins))
+        results = execute(plan_study(study, None, plugins), resources=workers)
     print_answers(results, style)
     sound_alarms(cells_of(results))
     exit_if_failed(results)

@@ -30,7 +30,7 @@ def check(methods: tuple[str, ...], study: str | None, plugins: tuple[str, ...],
     With no METHOD, it checks those of the --plugin files; with no files either, all that are installed.
     """
     from psarena.registry.loading import load_catalogue
-    from psarena.runner.execute import progress_bar
+    from psarena.runner.progress import progress_bar
     from psarena.testing.suite import Suite
 
     results: list[Result] = []

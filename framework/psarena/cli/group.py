@@ -19,7 +19,7 @@ from psarena.cli.report import report
 from psarena.cli.reproduce import reproduce
 from psarena.cli.run import run
 from psarena.cli.stress import stress
-from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, unknown_name
+from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, WorkerError, unknown_name
 
 
 class _Commands(click.Group):
@@ -64,6 +64,9 @@ class _Commands(click.Group):
             except InputError as error:
                 say(f"Error: {error}")
                 sys.exit(2)
+            except WorkerError as error:
+                say(f"Error: {error}")
+                sys.exit(1)
             except SystemExit as end:
                 # The rest has run, but not all that was asked for.
                 sys.exit(end.code or int(NamedPluginWarning in shown.values()))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import click
 
 from psarena.cli.options import format_option, plugin_option, say
+from psarena.cli.running import jobs_option
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -18,10 +19,11 @@ if TYPE_CHECKING:
 @click.option("--out", type=Path, default="results/papers", show_default=True, metavar="DIR", help="Where to save.")
 @click.option("--figure-format", "picture", type=click.Choice(["png", "svg", "pdf"]), default="png", show_default=True)
 @click.option("--seed", type=int, help="Replaces the studies' seeds.")
+@jobs_option
 @plugin_option
 @format_option
 def reproduce(
-    paper: str | None, out: Path, picture: str, seed: int | None, plugins: tuple[str, ...], style: str
+    paper: str | None, out: Path, picture: str, seed: int | None, jobs: int | None, plugins: tuple[str, ...], style: str
 ) -> None:
     """Regenerate the tables and figures of a paper, or of all.
 
@@ -35,7 +37,7 @@ def reproduce(
     from psarena.results.files import check_writable
     from psarena.results.storage import save
     from psarena.runner.api import plan_study
-    from psarena.runner.execute import execute
+    from psarena.runner.execute import Resources, execute
     from psarena.scoring.cells import cells_of
 
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
@@ -51,7 +53,8 @@ def reproduce(
         def run(study: str, reference: str | None = None, folder: Path = folder) -> "xr.Dataset":
             say(f"Running the study {study}" + (f" against {reference}" if reference else ""))
             with contextlib.redirect_stdout(sys.stderr):
-                runs.append(execute(plan_study(catalogue.studies[study], seed, plugins, reference=reference)))
+                plan = plan_study(catalogue.studies[study], seed, plugins, reference=reference)
+                runs.append(execute(plan, resources=Resources(jobs)))
             save(runs[-1], folder / ".".join(filter(None, [study, reference, "nc"])))
             for note in notes.failures(cells_of(runs[-1])):
                 say(note)

@@ -3,10 +3,12 @@
 import contextlib
 import sys
 from pathlib import Path
+from typing import Any
 
 import click
 
 from psarena.cli.options import format_option, plugin_option, say, tolerance_option
+from psarena.cli.running import resources, run_into, worker_options
 
 
 @click.command()
@@ -16,11 +18,19 @@ from psarena.cli.options import format_option, plugin_option, say, tolerance_opt
 )
 @click.option("--seed", type=int, help="Replaces the study's seed.")
 @click.option("--cache/--no-cache", default=True, help="Whether to reuse and keep computed cells.")
+@worker_options
 @plugin_option
 @tolerance_option
 @format_option
 def run(
-    study: str, out: Path | None, seed: int | None, cache: bool, plugins: tuple[str, ...], tolerance: float, style: str
+    study: str,
+    out: Path | None,
+    seed: int | None,
+    cache: bool,
+    plugins: tuple[str, ...],
+    tolerance: float,
+    style: str,
+    **workers: Any,
 ) -> None:
     """Run a study, save its results and report, and print the leaderboard.
 
@@ -29,23 +39,17 @@ def run(
     from psarena.cli.closing import exit_if_failed, show_leaderboard, sound_alarms
     from psarena.report.contents import Contents
     from psarena.report.page import write_page
-    from psarena.results.files import check_writable
-    from psarena.results.storage import save
     from psarena.runner.api import plan_study
-    from psarena.runner.execute import execute
 
     folder = out or Path("results", Path(study).stem)
     target, page = folder / "results.nc", folder / "report.html"
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
         plan = plan_study(study, seed, plugins)
-        check_writable(target)
-        check_writable(page)
         named, question = plan.catalogue.named_methods(), plan.question
         if named and not any(method.applies(question.model, question.quantity) for method in named):
             asked = f'"{question.quantity.name}" of the model "{question.model.name}"'
             say(f"Warning: {', '.join(method.name for method in named)} cannot take part: the study asks for {asked}")
-        results = execute(plan, cache)
-    save(results, target)
+    results = run_into(folder, plan, cache, resources(**workers))
     contents = Contents.of(results, tolerance)
     show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)
     write_page(contents, page)

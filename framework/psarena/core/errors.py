@@ -17,6 +17,10 @@ class ImpossibleModel(InputError):
     """Well-formed values that describe no system, such as a load of 1.2. In a grid, the cell is `invalid`."""
 
 
+class WorkerError(RuntimeError):
+    """The workers cannot go on. No method is to blame, and what was finished is in the cache."""
+
+
 class Declined(Exception):
     """Raised, with the reason, by a method that does not apply or cannot reach its accuracy."""
 

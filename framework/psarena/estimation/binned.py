@@ -1,5 +1,7 @@
 """What is kept of a simulation's law: its occupied bins."""
 
+import zlib
+
 import numpy as np
 
 from psarena.core.arrays import Floats
@@ -38,12 +40,12 @@ class Binned(Prediction):
         rows = np.array(
             [np.diff(start, prepend=np.uint64(0)), lower ^ start, upper ^ np.roll(start, -1), weights], "<u8"
         )
-        return rows.view(np.uint8).reshape(-1, 8).T.tobytes()
+        return zlib.compress(rows.view(np.uint8).reshape(-1, 8).T.tobytes(), 3)
 
     @classmethod
     def unpack(cls, packed: bytes, discrete: bool) -> "Binned":
         steps, lower, upper, weights = (
-            np.frombuffer(packed, np.uint8).reshape(8, -1).T.copy().view("<u8").reshape(4, -1)
+            np.frombuffer(zlib.decompress(packed), np.uint8).reshape(8, -1).T.copy().view("<u8").reshape(4, -1)
         )
         start = np.cumsum(steps)
         rows = np.array([start, lower ^ start, upper ^ np.roll(start, -1), weights], "<u8").view("<f8")

@@ -14,6 +14,7 @@ from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
 from psarena.core.sampler import Sampler
 from psarena.core.statistic import Statistic
+from psarena.estimation.controls import balance
 from psarena.estimation.sketch import GROUPS, Histogram, Sketch
 
 HALF_WIDTH = float(special.stdtrit(GROUPS - 1, 0.975))
@@ -38,7 +39,9 @@ class Interval:
 
 
 class Intervals:
-    def __init__(self, sketch: Sketch, sampler: Sampler, drawn: int) -> None:
+    def __init__(self, sketch: Sketch, sampler: Sampler, drawn: int, controlled: bool) -> None:
+        self._balance = balance(sketch.controls * controlled)
+        sketch = sketch.reweighted(self._balance.weights)
         self.histogram = Histogram(sketch)
         self._sketch, self._sampler, self._drawn = sketch, sampler, drawn
         self._weights = sketch.sums[:, 0]
@@ -74,7 +77,7 @@ class Intervals:
 
     def _se(self, residuals: Floats) -> float:
         """Skewed groups make one side of the interval longer (the first Edgeworth term); both sides get that length."""
-        residuals = residuals / self._weights.sum()
+        residuals = self._balance.unexplained(residuals) / self._weights.sum()
         if not (spread := math.sqrt(residuals @ residuals)):
             return 0.0
         widening = 1 + abs(np.sum((residuals / spread) ** 3)) * (2 * HALF_WIDTH**2 + 1) / (6 * HALF_WIDTH)

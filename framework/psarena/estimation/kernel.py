@@ -60,3 +60,8 @@ def record(
     sums[1] += first
     sums[2] += second
     return low, high
+
+
+def warm_up() -> None:
+    """The first compiled call in a process sets numba up, which takes far longer than any later one."""
+    record(np.empty(0), None, np.zeros(1), np.zeros(3), np.zeros(1), np.zeros(1, np.uint32), 0.0, 0, 0, 0.0, 1.0)

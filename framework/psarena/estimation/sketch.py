@@ -1,13 +1,15 @@
 """Moments and a histogram, kept for a fixed number of independent groups. Their size does not grow with the run."""
 
+import copy
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from psarena.core.arrays import Floats
-from psarena.core.sampler import Observations
+from psarena.core.sampler import Controls, Observations
 from psarena.estimation.binned import Binned
+from psarena.estimation.controls import MOST_CONTROLS
 from psarena.estimation.layout import Layout
 
 GROUPS = 64
@@ -25,6 +27,32 @@ def unpack(observations: Observations) -> tuple[Floats, Floats | None]:
     return values[weights > 0], weights[weights > 0]
 
 
+class Tally:
+    """One batch. It touches nothing that is shared, so batches can be tallied in threads."""
+
+    def __init__(self, layout: Layout, batch: Iterable[Observations | Controls], tick: Callable[[], None]) -> None:
+        from psarena.estimation.kernel import record
+
+        self.counts, self.sums, self.controls = np.zeros(layout.cuts.size), np.zeros(3), np.zeros(MOST_CONTROLS)
+        self.low, self.high, self.values_seen, self.weighted = math.inf, -math.inf, 0, False
+        bins = layout.cuts, layout.first_cell, layout.origin, layout.shift, layout.base, layout.centre, layout.scale
+        for part in batch:
+            tick()
+            if isinstance(part, Controls):
+                if len(part.sums) > MOST_CONTROLS:
+                    raise ValueError(f"the estimator gave {len(part.sums)} controls; the limit is {MOST_CONTROLS}")
+                self.controls[: len(part.sums)] += part.sums
+                continue
+            values, weights = unpack(part)
+            low, high = record(values, weights, self.counts, self.sums, *bins)
+            if math.isnan(low):
+                raise ValueError("the estimator gave a value that is not finite")
+            self.low, self.high = min(self.low, low), max(self.high, high)
+            self.values_seen += values.size
+            self.weighted |= weights is not None
+        self.block_counts = np.add.reduceat(self.counts, layout.blocks)
+
+
 class Sketch:
     """Each group receives batches of the same sizes, so the groups are independent and alike.
 
@@ -35,27 +63,26 @@ class Sketch:
         self.layout = layout
         self.counts = np.zeros(layout.cuts.size)
         self.group_counts = np.zeros((GROUPS, layout.blocks.size))
-        self.sums = np.zeros((GROUPS, 3))
-        self.low, self.high = math.inf, -math.inf
-        self.values_seen = 0
-        self.weighted = False
-        self._batch_counts = np.zeros(layout.cuts.size)
+        self.sums, self.controls = np.zeros((GROUPS, 3)), np.zeros((GROUPS, MOST_CONTROLS))
+        self.low, self.high, self.values_seen, self.weighted = math.inf, -math.inf, 0, False
 
-    def add(self, group: int, batch: Iterable[Observations]) -> None:
-        from psarena.estimation.kernel import record
+    def add(self, group: int, tally: Tally) -> None:
+        self.counts += tally.counts
+        self.group_counts[group] += tally.block_counts
+        self.sums[group] += tally.sums
+        self.controls[group] += tally.controls
+        self.low, self.high = min(self.low, tally.low), max(self.high, tally.high)
+        self.values_seen += tally.values_seen
+        self.weighted |= tally.weighted
 
-        layout, counts = self.layout, self._batch_counts
-        bins = layout.cuts, layout.first_cell, layout.origin, layout.shift, layout.base, layout.centre, layout.scale
-        for values, weights in map(unpack, batch):
-            low, high = record(values, weights, counts, self.sums[group], *bins)
-            if math.isnan(low):
-                raise ValueError("the estimator gave a value that is not finite")
-            self.low, self.high = min(self.low, low), max(self.high, high)
-            self.values_seen += values.size
-            self.weighted |= weights is not None
-        self.counts += counts
-        self.group_counts[group] += np.add.reduceat(counts, layout.blocks)
-        counts.fill(0)
+    def reweighted(self, weights: Floats) -> "Sketch":
+        """With a weight for each group. Within a block, the cells keep their proportions."""
+        new = copy.copy(self)
+        new.group_counts, new.sums = weights[:, None] * self.group_counts, weights[:, None] * self.sums
+        before, after = self.group_counts.sum(axis=0), new.group_counts.sum(axis=0)
+        widths = np.diff(self.layout.blocks, append=self.counts.size)
+        new.counts = self.counts * np.repeat(np.divide(after, before, out=after, where=before > 0), widths)
+        return new
 
 
 class Histogram:

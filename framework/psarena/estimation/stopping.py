@@ -1,5 +1,6 @@
 """Runs a sampler in rounds until every statistic is as precise as the study asks, or the budget is spent."""
 
+import contextlib
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,16 +10,18 @@ import numpy as np
 from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
 from psarena.core.prediction import Prediction
-from psarena.core.sampler import Sampler
+from psarena.core.sampler import Controls, Sampler
 from psarena.core.statistic import Estimate, Statistic
+from psarena.estimation.batches import Tick, in_order
 from psarena.estimation.intervals import HALF_WIDTH, Interval, Intervals
 from psarena.estimation.layout import Layout
-from psarena.estimation.sketch import GROUPS, Sketch, unpack
+from psarena.estimation.sketch import GROUPS, Sketch, Tally, unpack
 
 # Budgets, in simulated jobs.
 _FIRST_ROUND = 2**18
 _MODEST = 10**7
 _REASONABLE = 10**9
+_WORTH_A_THREAD = 2**14
 # However much an observation costs, a run takes this many if `max_samples` is no smaller.
 _FEWEST_OBSERVATIONS = 4096
 _PILOT_BATCHES = 16
@@ -30,6 +33,7 @@ class Goal:
     statistics: Sequence[Statistic]
     precision: float
     max_samples: int
+    control_variates: bool = True
 
 
 class Simulated(Prediction):
@@ -71,6 +75,7 @@ def simulate(
     atoms: Sequence[float] = (),
     discrete: bool = False,
     on_progress: Callable[[float], None] = lambda share: None,
+    threads: Callable[[], int] = lambda: 1,
 ) -> Simulated:
     """`generator(round, group)` gives each batch its own stream, so the order of the batches does not matter."""
     fewest = min(_FEWEST_OBSERVATIONS, goal.max_samples)
@@ -83,26 +88,34 @@ def simulate(
     sketch = Sketch(Layout(_pilot(sampler, generator, budget), goal.statistics, atoms, goal.precision, discrete))
     done, round_number = 0, 0
     target = min(math.ceil(max(_FIRST_ROUND / sampler.cost, fewest, sampler.least) / GROUPS), budget)
-    wanted = target
+    wanted, share = target, 0.0
+    controlled = math.ceil(sampler.controls_from / GROUPS) if goal.control_variates else math.inf
+
+    def batch(group: int, tick: Tick) -> Tally:
+        return Tally(sketch.layout, sampler.draw(generator(round_number, group), target - done), tick)
+
     while True:
         round_number += 1
-        for group in range(GROUPS):
-            sketch.add(group, sampler.draw(generator(round_number, group), target - done))
-            on_progress((done + (target - done) * (group + 1) / GROUPS) / wanted)
+        shared = sampler.thread_safe and (target - done) * sampler.cost >= _WORTH_A_THREAD
+        tallies = in_order(batch, GROUPS, threads if shared else lambda: 1, lambda: on_progress(share))  # noqa: B023
+        with contextlib.closing(tallies):
+            for group, tally in enumerate(tallies):
+                sketch.add(group, tally)
+                share = (done + (target - done) * (group + 1) / GROUPS) / wanted
         done = target
         if not sketch.values_seen:
             wanted = min(8 * done, budget)
             if done == budget:
                 raise Declined("the conditions are too rare to observe within max_samples")
         else:
-            intervals = Intervals(sketch, sampler, done * GROUPS)
+            intervals = Intervals(sketch, sampler, done * GROUPS, done >= controlled)
             wanted = min(
                 max(_wanted(intervals, statistic, goal, done, modest) for statistic in goal.statistics), budget
             )
             if wanted <= done:
                 return Simulated(intervals, goal, round(done * GROUPS * sampler.cost), exhausted=done == budget)
-        # An early forecast is rough, so a round grows the run eightfold at most.
-        target = min(wanted, 8 * done)
+        # An early forecast is rough, so a round grows the run eightfold at most. One without the controls is too long.
+        target = int(min(wanted, 8 * done, controlled if done < controlled else math.inf))
 
 
 def _shortfall(interval: Interval, precision: float) -> float:
@@ -138,6 +151,8 @@ def _pilot(sampler: Sampler, generator: Callable[..., np.random.Generator], budg
         for batch in range(_PILOT_BATCHES):
             room = _PILOT_VALUES
             for observations in sampler.draw(generator(0, attempt * _PILOT_BATCHES + batch), count):
+                if isinstance(observations, Controls):
+                    continue
                 found.append(unpack(observations)[0][:room].copy())
                 if (room := room - found[-1].size) == 0:
                     break

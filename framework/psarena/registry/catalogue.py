@@ -1,5 +1,7 @@
 """Everything that the plugins offer, by name."""
 
+from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
@@ -8,6 +10,7 @@ from psarena.core.errors import InputError, unknown_name
 from psarena.core.exhibits import Paper
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Question
+from psarena.registry.files import Entry
 from psarena.results.schema import RESERVED_NAMES
 
 
@@ -18,6 +21,22 @@ class Plugin:
     citation: str = ""
     named: bool = False
     """Whether the user named it for this run, in a plugin file or a registry file."""
+    module: str = ""
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How a catalogue differs from the installed plugins'. `folders` are searched for the modules that are `added`."""
+
+    changed: frozenset[tuple[str, Entry]] = frozenset()
+    added: tuple[tuple[str, Entry], ...] = ()
+    folders: tuple[Path, ...] = ()
+
+    def moved(self, place: Callable[[Path], Path]) -> "Recipe":
+        added = [
+            (name, entry.model_copy(update={"file": entry.file and place(entry.file)})) for name, entry in self.added
+        ]
+        return Recipe(self.changed, tuple(added), tuple(map(place, self.folders)))
 
 
 @dataclass
@@ -32,15 +51,19 @@ class Catalogue:
     owners: dict[object, Plugin] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     """The plugin files and registry files that were loaded beside the installed plugins."""
+    recipe: Recipe = field(default_factory=Recipe)
 
     def copy(self) -> "Catalogue":
-        return Catalogue(**{table.name: getattr(self, table.name).copy() for table in fields(self)})
+        return Catalogue(**{table.name: copy(getattr(self, table.name)) for table in fields(self)})
+
+    def methods(self) -> dict[str, Approximation | Estimator]:
+        return {**self.approximations, **self.estimators}
 
     def add(self, kind: str, item: Any, plugin: Plugin) -> None:
         """Add one offer of the hook `psarena_<kind>`; raises `TypeError` or `ValueError` if it cannot be taken."""
         table = getattr(self, kind)
         key = _key(kind, item)
-        taken = self.approximations | self.estimators if isinstance(item, Method) else table
+        taken = self.methods() if isinstance(item, Method) else table
         if key in taken:
             if taken[key] == item:
                 return
@@ -68,7 +91,7 @@ class Catalogue:
 
     def named_methods(self) -> list[Method]:
         """Those of the plugins that the user named for this run."""
-        return [each for each in (*self.approximations.values(), *self.estimators.values()) if self.owners[each].named]
+        return [each for each in self.methods().values() if self.owners[each].named]
 
     def citation(self, method: Method) -> str:
         return method.citation or self.owners.get(method, Plugin("")).citation

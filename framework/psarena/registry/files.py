@@ -64,13 +64,15 @@ def import_file(path: Path) -> ModuleType:
         if home != folder and any((folder / f"{neighbour}{end}").exists() for end in (".py", "/__init__.py")):
             raise ImportError(f'another plugin has imported a different "{neighbour}" from {home}; rename one of them')
     look_in(folder)
-    name = f"{FILE_MODULE}{hashlib.sha256(bytes(path.resolve())).hexdigest()[:12]}"
+    # Named by its content, so that a class of its own has the same name in a worker on another machine.
+    source = path.read_bytes()
+    name = f"{FILE_MODULE}{hashlib.sha256(source).hexdigest()[:12]}"
     module = sys.modules[name] = ModuleType(name)
     module.__file__ = str(path.absolute())
     before, wrote_bytecode = set(sys.modules), sys.dont_write_bytecode
     sys.dont_write_bytecode = True
     try:
-        exec(compile(path.read_bytes(), path, "exec"), vars(module))
+        exec(compile(source, path, "exec"), vars(module))
     finally:
         sys.dont_write_bytecode = wrote_bytecode
         for new in set(sys.modules) - before:

@@ -4,6 +4,7 @@ import functools
 import importlib.metadata
 import warnings
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import pluggy
 from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, describe, unknown_name
 from psarena.core.method import Approximation, Estimator
 from psarena.registry import hooks
-from psarena.registry.catalogue import Catalogue, Plugin
+from psarena.registry.catalogue import Catalogue, Plugin, Recipe
 from psarena.registry.files import Entry, forget_neighbours, import_file, look_in, read_registry
 
 _KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "commands")
@@ -25,21 +26,29 @@ def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
     paths = list({path.resolve(): path for path in paths}.values())
     if not paths:
         return _installed(frozenset())
-    forget_neighbours()
     installed, added = dict(_installed_entries()), dict[str, Entry]()
+    registries = [path for path in paths if path.suffix.lower() == ".toml"]
     for path in paths:
-        if path.suffix.lower() == ".toml":
+        if path in registries:
             _lay_over(installed, added, path)
         elif not path.is_file():
             raise InputError(f'plugin file "{path}" does not exist: give the path of a Python file')
     changed = frozenset((name, entry) for name, entry in installed.items() if entry != _installed_entries()[name])
-    catalogue = _installed(changed).copy()
-    for name, entry in [
-        *added.items(),
-        *((path.name, Entry(file=path)) for path in paths if path.suffix.lower() != ".toml"),
-    ]:
-        catalogue = _try(catalogue, name, entry, named=True)
+    single = [(path.name, Entry(file=path)) for path in paths if path not in registries]
+    catalogue = catalogue_of(
+        Recipe(changed, (*added.items(), *single), tuple(path.resolve().parent for path in registries))
+    )
     catalogue.files.extend(paths)
+    return catalogue
+
+
+def catalogue_of(recipe: Recipe) -> Catalogue:
+    forget_neighbours()
+    for folder in recipe.folders:
+        look_in(folder)
+    catalogue = replace(_installed(recipe.changed).copy(), recipe=recipe)
+    for name, entry in recipe.added:
+        catalogue = _try(catalogue, name, entry, named=True)
     return catalogue
 
 
@@ -49,7 +58,6 @@ def _lay_over(installed: dict[str, Entry], added: dict[str, Entry], path: Path) 
             added[name] = entry
             if name in installed:
                 installed[name] = installed[name].model_copy(update={"enabled": False})
-            look_in(path.resolve().parent)
         elif (table := added if name in added else installed).get(name):
             table[name] = table[name].model_copy(update={key: getattr(entry, key) for key in entry.model_fields_set})
         else:
@@ -85,7 +93,9 @@ def _try(catalogue: Catalogue, name: str, entry: Entry, named: bool) -> Catalogu
         module = (
             import_file(entry.file) if entry.file else importlib.metadata.EntryPoint(name, str(entry.module), "").load()
         )
-        return _with_plugin(catalogue, Plugin(name, entry.title, entry.citation, named), module)
+        return _with_plugin(
+            catalogue, Plugin(name, entry.title, entry.citation, named, getattr(module, "__name__", "")), module
+        )
     except (Exception, SystemExit) as error:
         kind = NamedPluginWarning if named else PluginWarning
         warnings.warn(f'the plugin "{name}" did not load: {describe(error)}', kind, stacklevel=2)

@@ -18,10 +18,10 @@ def write_whole(target: Path, content: bytes | memoryview) -> None:
         temporary.replace(target)
 
 
-def check_writable(path: Path) -> None:
-    """Find out before the work starts whether its results can be saved."""
+def check_writable(path: Path, size: int = 4096) -> None:
+    """Find out before the work starts whether its results can be saved. Only writing shows a full disk or a quota."""
     with _temporary_beside(path) as temporary:
-        temporary.touch()
+        temporary.write_bytes(os.urandom(size))
 
 
 @contextlib.contextmanager

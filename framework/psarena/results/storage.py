@@ -21,6 +21,11 @@ def save(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
     write_whole(Path(path), _as_netcdf(_encoded(results)))
 
 
+def least_bytes(cells: int) -> int:
+    """Less than the results of so many cells take with their report, whose script alone is 800 kB."""
+    return 800_000 + 4 * cells
+
+
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a results file, or the `results.nc` in a folder."""
     file = Path(path) / "results.nc" if Path(path).is_dir() else Path(path)

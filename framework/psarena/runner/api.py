@@ -3,6 +3,7 @@
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from psarena.core.errors import InputError
 from psarena.core.method import Approximation
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import load_catalogue
-from psarena.runner.execute import execute
+from psarena.runner.execute import Resources, execute
 from psarena.runner.plan import Plan, make_plan
 from psarena.scoring.cells import cells_of
 from psarena.scoring.referee import RefereeWarning, alarms
@@ -26,18 +27,28 @@ def run(
     seed: int | None = None,
     plugins: Iterable[str | Path] = (),
     cache: bool = True,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    timeout: float | None = None,
 ) -> xr.Dataset:
     """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/results.md describes the dataset.
 
     seed: replaces the study's.
     plugins: Python files to load beside the installed plugins, and registry files (.toml).
     cache: whether to use and add to the cache; docs/cache.md describes it.
+    jobs: the number of worker processes, by default one for each core. With 0 the work is done in this process.
+    executor: a `concurrent.futures` executor to take the cells instead. docs/workers.md has more on these.
+    timeout: the seconds that a method may take in a cell.
 
     It warns if an exact method differs from the referee by more than noise.
     """
-    results = execute(plan_study(study, seed, plugins), cache)
+    resources = Resources(jobs, executor, timeout)
+    return _checked(execute(plan_study(study, seed, plugins), cache, resources))
+
+
+def _checked(results: xr.Dataset) -> xr.Dataset:
     for alarm in alarms(cells_of(results)):
-        warnings.warn(alarm, RefereeWarning, stacklevel=2)
+        warnings.warn(alarm, RefereeWarning, stacklevel=3)
     return results
 
 
@@ -86,7 +97,7 @@ def ask(
     plugins: Iterable[str | Path] = (),
     **parameters: Any,
 ) -> xr.Dataset:
-    """A study of one cell. `parameters` are the model's, and the quantity's conditions.
+    """A study of one cell, in this process. `parameters` are the model's, and the quantity's conditions.
 
     `methods=None` takes all that apply, and `methods=[]` runs the simulation alone.
     """
@@ -99,4 +110,4 @@ def ask(
         fixed=parameters,
         simulation=Simulation(seed=seed, precision=precision, max_samples=max_samples, enabled=simulate),  # type: ignore[arg-type]
     )
-    return run(study, plugins=plugins)
+    return _checked(execute(plan_study(study, None, plugins), resources=Resources(here=True)))

@@ -39,26 +39,30 @@ class Assembly:
         self._arrays["citation"][:] = [plan.catalogue.citation(method) for method in plan.methods]
 
     def add_invalid(self, cell: int, reason: str) -> None:
-        outcome = Outcome([Answer("invalid", reason)] * len(self._plan.goal.statistics))
-        self.add(cell, outcome, [outcome] * len(self._plan.methods))
+        outcome = Outcome.everywhere(Answer("invalid", reason), len(self._plan.goal.statistics))
+        self.add_reference(cell, outcome)
+        for method in range(len(self._plan.methods)):
+            self.add(cell, method, outcome)
 
-    def add(self, cell: int, referee: Outcome, outcomes: list[Outcome]) -> None:
+    def add_reference(self, cell: int, referee: Outcome) -> None:
         arrays = self._arrays
-        for row, answer in enumerate(referee.answers):
-            arrays["reference"][row, cell], arrays["reference_se"][row, cell] = answer.value, answer.se
-            arrays["reference_status"][row, cell], arrays["reference_reason"][row, cell] = answer.status, answer.reason
-            arrays["converged"][row, cell] = answer.converged
         arrays["reference_seconds"][cell], arrays["samples"][cell] = referee.seconds, referee.samples
         for name, values in referee.law.items():
             arrays[name][..., cell] = values
-        for method, outcome in enumerate(outcomes):
-            for row, answer in enumerate(outcome.answers):
-                at = method, row, cell
-                arrays["value"][at], arrays["value_se"][at] = answer.value, answer.se
-                arrays["status"][at], arrays["reason"][at] = answer.status, answer.reason
-            arrays["seconds"][method, cell] = outcome.seconds
-            for name, values in outcome.law.items():
-                arrays[name][method, ..., cell] = values
+        for row, answer in enumerate(referee.answers):
+            arrays["reference"][row, cell], arrays["reference_se"][row, cell] = answer.value, answer.se
+            arrays["converged"][row, cell] = answer.converged
+            arrays["reference_reason"][row, cell], arrays["reference_status"][row, cell] = answer.reason, answer.status
+
+    def add(self, cell: int, method: int, outcome: Outcome) -> None:
+        arrays = self._arrays
+        arrays["seconds"][method, cell] = outcome.seconds
+        for name, values in outcome.law.items():
+            arrays[name][method, ..., cell] = values
+        for row, answer in enumerate(outcome.answers):
+            at = method, row, cell
+            arrays["value"][at], arrays["value_se"][at] = answer.value, answer.se
+            arrays["reason"][at], arrays["status"][at] = answer.reason, answer.status
 
     def dataset(self) -> xr.Dataset:
         arrays, axes = self._arrays, self._plan.axes

@@ -2,75 +2,73 @@
 
 import math
 import sys
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from psarena.cache.entries import Entries
 from psarena.core.arrays import SAME_POINT, Floats
 from psarena.core.errors import Declined, describe
 from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Prediction
 from psarena.core.statistic import Estimate, Statistic
+from psarena.estimation.binned import Binned
 from psarena.estimation.stopping import Simulated
 from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS
 from psarena.runner.outcome import Answer, Outcome
 from psarena.runner.plan import Cell, Plan
 from psarena.runner.solving import Setting, predict
 from psarena.runner.stopwatch import stopwatch
+from psarena.runner.task import REFEREE, Task
 
 
-def evaluate(
-    plan: Plan, cell: Cell, kept: Entries, on_progress: Callable[[float], None]
-) -> tuple[Outcome, list[Outcome]]:
-    """The referee's outcome, and one for each method. Only what is not `kept` is computed."""
-    setting = Setting(plan.catalogue, plan.goal, plan.study.simulation.seed, on_progress)
-    referee = _Referee(plan, cell, kept, setting)
-    outcomes = []
-    for method in plan.methods:
-        key = kept.key(referee.key, method)
-        if (outcome := kept.load(key)) is None:
-            outcome, prediction = attempt(method, cell, setting)
-            if prediction is not None and referee.outcome.law:
-                _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
-            outcome.reached |= referee.outcome.reached
-            kept.store(key, method, outcome)
-        outcomes.append(outcome)
-    return referee.outcome, outcomes
+@dataclass(frozen=True)
+class Lineup:
+    """What is computed in each cell of a study."""
+
+    referee: Approximation | Estimator | None
+    methods: Sequence[Approximation]
+    setting: Setting
+
+    @classmethod
+    def of(cls, plan: Plan) -> "Lineup":
+        return cls(plan.referee, plan.methods, Setting(plan.catalogue, plan.goal, plan.study.simulation.seed))
+
+
+def evaluate(lineup: Lineup, cell: Cell, task: Task) -> Iterator[Outcome]:
+    """One outcome for each step of the task."""
+    referee = _Referee(lineup, cell, task.referee)
+    for step in task.steps:
+        if step == REFEREE:
+            yield referee.compute()
+            continue
+        outcome, prediction = attempt(lineup.methods[step], cell, lineup.setting)
+        if prediction is not None and referee.outcome.law:
+            _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
+        outcome.reached |= referee.outcome.reached
+        yield outcome
 
 
 class _Referee:
-    """`key` is None where the methods' outcomes cannot be kept."""
-
-    def __init__(self, plan: Plan, cell: Cell, kept: Entries, setting: Setting) -> None:
-        self._method, self._cell, self._kept, self._setting = plan.referee, cell, kept, setting
+    def __init__(self, lineup: Lineup, cell: Cell, known: Outcome | None) -> None:
+        self._lineup, self._cell, self.outcome = lineup, cell, known or Outcome([])
         self._truth: Prediction | None = None
-        self.key = kept.cell_key(cell)
-        if plan.referee is None:
-            why = "no estimator applies" if plan.study.simulation.enabled else "not simulated"
-            self.outcome = Outcome([Answer("declined", why)] * len(plan.goal.statistics))
-            return
-        self.key = kept.key(self.key and f"referee of {self.key}", plan.referee)
-        self.outcome = kept.load(self.key) or self._compute(plan.referee)
-        if self.outcome.failed:
-            self.key = None
 
-    def _compute(self, method: Approximation | Estimator) -> Outcome:
-        outcome, self._truth = attempt(method, self._cell, self._setting)
+    def compute(self) -> Outcome:
+        assert self._lineup.referee
+        self.outcome, self._truth = attempt(self._lineup.referee, self._cell, self._lineup.setting)
         if self._truth is not None:
-            _add_law(outcome, _reference_curve, self._truth)
+            _add_law(self.outcome, _reference_curve, self._truth)
         if isinstance(self._truth, Simulated):
-            outcome.samples = self._truth.samples
-            self._kept.store_law(self.key, method, self._truth.law)
-        self._kept.store(self.key, method, outcome)
-        return outcome
+            self.outcome.samples, self.outcome.bins = self._truth.samples, self._truth.law.pack()
+        return self.outcome
 
     def truth(self) -> Prediction:
         """Its whole law. That of a simulation is kept; that of a formula is computed again."""
-        self._truth = self._truth or self._kept.load_law(self.key)
-        if self._truth is None and self._method is not None:
-            self._compute(self._method)
+        if self._truth is None and self.outcome.bins:
+            self._truth = Binned.unpack(self.outcome.bins, self._cell.quantity.discrete)
+        elif self._truth is None:
+            self.compute()
         if self._truth is None:
             raise RuntimeError("the referee gave a law before, and gives none now")
         return self._truth

@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from psarena.results.schema import Status
 
 
-@dataclass(frozen=True)
-class Answer:
+class Answer(NamedTuple):
     status: Status
     reason: str
     value: float = math.nan
@@ -18,13 +17,21 @@ class Answer:
 
 @dataclass
 class Outcome:
-    """`law` holds the dataset's variables that describe its whole law. `reached` are the methods that it called on."""
+    """`law` holds the dataset's variables that describe its whole law. `reached` are the methods that it called on.
+
+    `bins` is a simulated referee's histogram, packed.
+    """
 
     answers: list[Answer]
     seconds: float = math.nan
     samples: int = 0
     law: dict[str, Any] = field(default_factory=dict)
     reached: set[str] = field(default_factory=set)
+    bins: bytes = b""
+
+    @classmethod
+    def everywhere(cls, answer: Answer, statistics: int) -> "Outcome":
+        return cls([answer] * statistics)
 
     @property
     def failed(self) -> bool:

@@ -51,6 +51,11 @@ class Plan:
             settings |= axis.settings[place]
         return settings
 
+    def valid_cell(self, index: int) -> Cell:
+        if isinstance(cell := self.cells[index], ImpossibleModel):
+            raise cell
+        return cell
+
     def cell(self, settings: Mapping[str, Any]) -> Cell:
         """Another cell of the same question; raises `ImpossibleModel` if there is none."""
         return build_cell(settings, self.question, self.file.parent if self.file else Path())
@@ -64,7 +69,8 @@ def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> P
     for key in [*study.fixed, *(key for axis in axes for key in axis.keys)]:
         _check_key(key.partition(".")[0], question, catalogue)
     statistics = [Statistic.parse(text) for text in dict.fromkeys(text.strip() for text in study.statistics)]
-    goal = Goal(statistics, study.simulation.precision, study.simulation.max_samples)
+    simulation = study.simulation
+    goal = Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates)
     methods, referee = _methods(study, question, catalogue), _referee(study, question, catalogue)
 
     cells: list[Cell | ImpossibleModel] = []

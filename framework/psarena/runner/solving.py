@@ -29,6 +29,7 @@ class Setting:
     goal: Goal
     seed: int
     on_progress: Callable[[float], None] = lambda share: None
+    threads: Callable[[], int] = lambda: 1
     callers: tuple[str, ...] = ()
     reached: set[str] = field(default_factory=set)
 
@@ -54,7 +55,13 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
         return source
     atoms = model.atoms(quantity)
     return simulate(
-        source, setting.goal, generator, atoms=atoms, discrete=quantity.discrete, on_progress=setting.on_progress
+        source,
+        setting.goal,
+        generator,
+        atoms=atoms,
+        discrete=quantity.discrete,
+        on_progress=setting.on_progress,
+        threads=setting.threads,
     )
 
 
@@ -64,7 +71,7 @@ def solve(method: str, model: Model, quantity: Quantity) -> Prediction:
     The method may be an estimator: it then runs to the study's precision, and its noise is reported.
     """
     setting = _setting.get(None) or _outside_a_study()
-    offered: dict[str, Approximation | Estimator] = {**setting.catalogue.approximations, **setting.catalogue.estimators}
+    offered = setting.catalogue.methods()
     setting.reached.add(method)
     if method not in offered:
         raise unknown_name("method", method, offered)

@@ -109,7 +109,12 @@ class _Contest:
     def duels(self) -> Iterator[Duel]:
         for a, b in itertools.combinations(range(len(self.answered)), 2):
             if (common := self.answered[a] & self.answered[b]).any():
-                yield self._duel(a, b, common)
+                duel = self._duel(a, b, common)
+                # Where two methods share many answers, both medians can fall among those and hide any difference.
+                apart = common & (np.abs(self._log_ratio[a] - self._log_ratio[b]) > NEGLIGIBLE)
+                if duel.outcome != "beats" and 0 < apart.sum() < common.sum():
+                    duel = closer if (closer := self._duel(a, b, apart)).outcome == "beats" else duel
+                yield duel
 
     def _duel(self, a: int, b: int, common: Mask) -> Duel:
         first, second = self._log_ratio[a, common], self._log_ratio[b, common]

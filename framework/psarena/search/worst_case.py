@@ -16,8 +16,9 @@ from psarena.core.errors import InputError, abridged
 from psarena.core.method import Approximation, Estimator
 from psarena.report.rerun import option_for
 from psarena.runner.api import plan_study
-from psarena.runner.execute import one_thread, progress_bar
+from psarena.runner.cores import one_thread
 from psarena.runner.plan import Plan
+from psarena.runner.progress import progress_bar
 from psarena.search.box import Box, Point, box_of, own_points
 from psarena.search.climbing import NO_SCORE, climb
 from psarena.search.trials import Finding, Judge, Trial

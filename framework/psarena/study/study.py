@@ -24,6 +24,7 @@ class Simulation(Validated):
     seed: int = Field(default=0, ge=0, lt=2**63)
     precision: float = Field(default=0.01, gt=0, lt=1)
     max_samples: int = Field(default=10**9, ge=1, le=10**18)
+    control_variates: bool = True
     enabled: bool = True
 
     @field_validator("precision", mode="before")

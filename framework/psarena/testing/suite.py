@@ -11,7 +11,7 @@ from psarena.core.errors import InputError, describe, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Question
 from psarena.registry.catalogue import Catalogue
-from psarena.runner.execute import one_thread
+from psarena.runner.cores import one_thread
 from psarena.runner.plan import Cell, build_cell
 from psarena.study.grid import flattened
 from psarena.study.notation import label

@@ -21,14 +21,16 @@ class Exponential(NamedLaw):
         return np.exp(-sizes / self.mean)
 
     def sample(self, rng: Generator, count: int) -> Floats:
-        if count < 8192:  # Handing the generator to compiled code costs as much as thousands of draws.
-            return rng.exponential(self.mean, count)
-        from psarena_plugins.queues.draws import exponentials
+        from psarena_plugins.queues.draws import counter_from, exponentials
 
-        return exponentials(rng, float(self.mean), count)
+        exponentials(counter_from(rng), float(self.mean), draws := np.empty(count))
+        return draws
 
     def sample_length_biased(self, rng: Generator, count: int) -> Floats:
         return rng.gamma(2, self.mean, count)
+
+    def sample_residual(self, rng: Generator, count: int) -> Floats:
+        return self.sample(rng, count)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -1,15 +1,82 @@
-"""The simulator's hottest draw, compiled. Importing this module imports numba."""
+"""Random numbers for compiled loops, at a third of the cost of a call to NumPy's generator. This imports numba.
+
+The bits are SplitMix64's (Steele, Lea and Flood, 2014): a mixing function of a counter that moves by `STEP`. So a loop
+keeps one integer, which a NumPy generator seeds. Exponentials come from a ziggurat (Marsaglia and Tsang, 2000).
+"""
+
+import math
 
 import numpy as np
 from numpy.random import Generator
 
 from psarena import Floats, compiled
 
+STEP = np.uint64(0x9E3779B97F4A7C15)
+_BASE = 7.69711747013104972  # The edge of the lowest of 256 layers of equal area.
+
+
+def _layer_widths() -> Floats:
+    """From the lowest, which is widened by the area of the tail, to a width of 0 above the highest."""
+    area, widths = (_BASE + 1) * math.exp(-_BASE), [_BASE + 1, _BASE]
+    while len(widths) < 256:
+        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    return np.array([*widths, 0.0])
+
+
+_WIDTHS = _layer_widths()
+
+
+def counter_from(rng: Generator) -> np.uint64:
+    return np.uint64(rng.bit_generator.random_raw())
+
 
 @compiled
-def exponentials(rng: Generator, mean: float, count: int) -> Floats:
-    """The numbers of `rng.exponential(mean, count)`, in about half the time."""
-    draws = np.empty(count)
-    for i in range(count):
-        draws[i] = mean * rng.standard_exponential()
-    return draws
+def _mixed(bits: np.uint64) -> np.uint64:
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@compiled
+def _share(bits: np.uint64) -> float:
+    return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
+
+
+@compiled
+def uniform(counter: np.uint64) -> float:
+    """In [0, 1)."""
+    return _share(_mixed(counter))
+
+
+@compiled
+def exponential(counter: np.uint64) -> float:
+    bits = _mixed(counter)
+    layer = bits & np.uint64(255)
+    x = _share(bits) * _WIDTHS[layer]
+    return x if x < _WIDTHS[layer + np.uint64(1)] else _at_the_edge(bits)
+
+
+@compiled
+def _at_the_edge(bits: np.uint64) -> float:
+    """One draw in 45. It takes its further numbers from a stream that starts at its own bits."""
+    counter = bits
+    while True:
+        layer = bits & np.uint64(255)
+        wide, narrow = _WIDTHS[layer], _WIDTHS[layer + np.uint64(1)]
+        x = _share(bits) * wide
+        if x < narrow:
+            return float(x)
+        counter += STEP + STEP
+        height = uniform(counter - STEP)
+        if not layer:
+            return _BASE - math.log1p(-height)
+        if math.exp(x - wide) * (1 - height) + math.exp(x - narrow) * height < 1:
+            return float(x)
+        bits = _mixed(counter)
+
+
+@compiled
+def exponentials(counter: np.uint64, mean: float, out: Floats) -> None:
+    for i in range(out.size):
+        counter += STEP
+        out[i] = mean * exponential(counter)

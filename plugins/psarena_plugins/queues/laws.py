@@ -45,6 +45,10 @@ class Law(ABC):
         """Draws from size × dB(size) / mean: the size of a job that is found in service."""
         raise NotImplementedError
 
+    def sample_residual(self, rng: Generator, count: int) -> Floats:
+        """What is left of such a job."""
+        return self.sample_length_biased(rng, count) * rng.random(count)
+
     @property
     def has_length_biased(self) -> bool:
         return type(self).sample_length_biased is not Law.sample_length_biased

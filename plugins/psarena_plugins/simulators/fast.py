@@ -15,13 +15,25 @@ from numpy.random import Generator
 from psarena import Declined, Floats, Sampler, estimator
 from psarena_plugins.queues import OpenQueue, QueueLength, Sojourn
 from psarena_plugins.queues.quantities import StayCount
-from psarena_plugins.simulators.traffic import Asked, regenerative_sampler, sampler, size_of, tagged_cost
+from psarena_plugins.simulators.strata import spread_exponentials
+from psarena_plugins.simulators.traffic import (
+    Asked,
+    Batch,
+    allows_controls,
+    jobs_for_controls,
+    regenerative_sampler,
+    relaxation,
+    sampler,
+    size_of,
+    tagged_cost,
+)
 
 if TYPE_CHECKING:
     from psarena_plugins.simulators.runs import Starts
 
 _JOBS_AT_ONCE = 2**16
 _LONGEST_QUEUE = 10**6
+_SLOWEST_CONTROLLED = 10**4
 
 
 @estimator("virtual-time")
@@ -43,9 +55,11 @@ def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None
     at_once = math.ceil(_JOBS_AT_ONCE / (1 / (1 - queue.load) if seen is None else seen + 1))
     for done in range(0, runs, at_once):
         size = min(at_once, runs - done)
-        counts = rng.geometric(1 - queue.load, size) - 1 if seen is None else np.full(size, seen)
-        jobs = int(counts.sum())
-        yield Starts(counts, queue.sizes.sample_length_biased(rng, jobs) * rng.random(jobs))
+        if seen is None:
+            counts = (spread_exponentials(rng, size) / -math.log(queue.load)).astype(np.int64)
+        else:
+            counts = np.full(size, seen)
+        yield Starts(counts, queue.sizes.sample_residual(rng, int(counts.sum())))
 
 
 def _observe(
@@ -55,36 +69,43 @@ def _observe(
     starts: Iterator["Starts"],
     window: int,
     until_empty: bool,
-) -> Iterator[Floats | tuple[Floats, Floats]]:
+    controlled: bool,
+) -> Batch:
     from psarena_plugins.simulators.runs import Server
 
-    server = Server(queue, rng, window)
+    server = Server(queue, rng, window, controlled=controlled)
     for start in starts:
         if isinstance(quantity, QueueLength):
             for dwell, _ in server.watch(start, window, until_empty):
                 yield np.arange(dwell.size, dtype=float), dwell
         else:
             yield from server.record(quantity, start, window, until_empty)
+    yield server.controls
 
 
 def _windows_in_steady_state(queue: OpenQueue, quantity: Asked) -> Sampler:
     # One long run forgets its queue only after 1 / (1 - load)² jobs. A fresh start costs about 6 / (1 - load).
-    longest = max(4096, math.ceil(40 / (1 - queue.load)))
+    # Controls need long runs, so near saturation fresh starts gain more than they would.
+    controlled = allows_controls(queue) and relaxation(queue) <= _SLOWEST_CONTROLLED
+    fresh = max(4096, math.ceil(40 / (1 - queue.load)))
 
-    def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
-        runs = math.ceil(count / longest)
-        return _observe(queue, quantity, rng, _steady_states(queue, rng, runs), count // runs, until_empty=False)
+    def draw(rng: Generator, count: int) -> Batch:
+        runs = 1 if controlled else math.ceil(count / fresh)
+        return _observe(queue, quantity, rng, _steady_states(queue, rng, runs), count // runs, False, controlled)
 
-    return sampler(queue, quantity, draw, dependence=longest)
+    dependence = max(fresh, relaxation(queue)) if controlled else fresh
+    return sampler(queue, quantity, draw, dependence=dependence, controls_from=jobs_for_controls(queue) * controlled)
 
 
 def _busy_periods(queue: OpenQueue, quantity: Asked) -> Sampler:
-    def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
+    controlled = allows_controls(queue)
+
+    def draw(rng: Generator, count: int) -> Batch:
         from psarena_plugins.simulators.runs import EMPTY
 
-        return _observe(queue, quantity, rng, iter([EMPTY]), count, until_empty=True)
+        return _observe(queue, quantity, rng, iter([EMPTY]), count, True, controlled)
 
-    return regenerative_sampler(queue, quantity, draw, stride=1, cost=1)
+    return regenerative_sampler(queue, quantity, draw, stride=1, cost=1, controlled=controlled)
 
 
 def _tagged_in_steady_state(queue: OpenQueue, stay: Sojourn | StayCount) -> Sampler:
@@ -103,14 +124,16 @@ def _tagged_in_steady_state(queue: OpenQueue, stay: Sojourn | StayCount) -> Samp
 def _tagged_from_empty(queue: OpenQueue, stay: Sojourn | StayCount) -> Sampler:
     # Half of the work goes to the queue, and half to the tagged jobs. Few arrivals find a given number, so all count.
     stride = tagged_cost(queue, stay) if stay.seen is None else 1
+    controlled = allows_controls(queue) and stay.seen is None
 
-    def draw(rng: Generator, count: int) -> Iterator[Floats]:
+    def draw(rng: Generator, count: int) -> Batch:
         from psarena_plugins.simulators.runs import EMPTY, Server
 
         jobs = math.ceil(count * stride)
-        main, copies = Server(queue, rng, jobs, size_of(stay)), Server(queue, rng, jobs, size_of(stay))
+        main, copies = Server(queue, rng, jobs, size_of(stay), controlled), Server(queue, rng, jobs, size_of(stay))
         for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=stay.seen):
             yield from copies.record(stay, found, 1)
+        yield main.controls
 
     cost = 2 * stride if stay.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, stay)
-    return regenerative_sampler(queue, stay, draw, stride, cost)
+    return regenerative_sampler(queue, stay, draw, stride, cost, controlled)

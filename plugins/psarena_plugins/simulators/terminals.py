@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from psarena import Floats, Sampler, estimator
 from psarena_plugins.queues import ClosedQueue, QueueLength, Sojourn
+from psarena_plugins.simulators.strata import spread_exponentials
 
 _NUMBERS_AT_ONCE = 2**16
 _SOURCE = "D. P. Gaver and P. A. Jacobs, Processor-shared time-sharing models in heavy traffic, 1985"
@@ -30,14 +31,16 @@ def work_time(queue: ClosedQueue, quantity: Sojourn | QueueLength) -> Sampler:
     size, mean_size = quantity.size, quantity.size or 1 / serve[queue.tagged_class]
 
     def draw(rng: Generator, count: int) -> Iterator[Floats]:
+        from psarena_plugins.queues.draws import counter_from
         from psarena_plugins.simulators.work_time import sojourns
 
         for jobs in others.draw(rng, count):
-            sizes = rng.exponential(mean_size, len(jobs)) if size is None else np.full(len(jobs), size)
-            yield sojourns(rng, jobs, sizes, others.terminals, think, serve)
+            multiples = rng.permutation(spread_exponentials(rng, len(jobs))) if size is None else np.ones(len(jobs))
+            sizes = mean_size * multiples
+            yield sojourns(counter_from(rng), jobs, sizes, others.terminals, think, serve)
 
     cost = 1 + mean_size * float(serve @ others.typical)
-    return Sampler(draw, cost=cost, constant=size is not None and not others.terminals.any())
+    return Sampler(draw, cost=cost, constant=size is not None and not others.terminals.any(), thread_safe=True)
 
 
 class _SteadyState:
@@ -70,6 +73,7 @@ class _SteadyState:
         """The jobs at the processor, indexed [draw, class]."""
         at_once = math.ceil(_NUMBERS_AT_ONCE / self.terminals.size)
         for done in range(0, count, at_once):
-            u = np.maximum(self._mode + self._width * self._quantile(rng.random(min(at_once, count - done))), 0)
+            levels = -np.expm1(-spread_exponentials(rng, min(at_once, count - done)))
+            u = np.maximum(self._mode + self._width * self._quantile(levels), 0)
             odds = np.outer(u, self._odds)
             yield rng.binomial(self.terminals, odds / (1 + odds))

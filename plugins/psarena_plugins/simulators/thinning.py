@@ -4,25 +4,24 @@ Candidates for arrivals, and for departures, are two Poisson streams at a bound 
 probability rate / bound.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.random import Generator
 
 from psarena import Floats, compiled
+from psarena_plugins.queues.draws import STEP, exponential, uniform
+from psarena_plugins.simulators.waves import Wave, rate_at
 
 
 class Stream(NamedTuple):
     """A rate: between each two `edges` a Chebyshev series. It repeats, unless it is `known` only so far.
 
-    A rate of one piece may have a sine added.
+    A constant or a sine is given by `wave` instead. For any other rate, its mean is negative.
     """
 
     edges: Floats
     series: Floats
-    amplitude: float
-    frequency: float
+    wave: Wave
     bounds: Floats
     upto: Floats
     """The integral of the bound at each edge."""
@@ -30,19 +29,21 @@ class Stream(NamedTuple):
 
 
 @compiled
-def _wave(stream: Stream) -> tuple[float, float, float]:
-    """The mean, amplitude and frequency of a rate that is one piece; a negative mean for any other."""
-    plain = stream.bounds.size == 1 and stream.known == np.inf
-    return stream.series[0, 0] if plain else -1.0, stream.amplitude, stream.frequency
+def _on_wave(wave: Wave, area: float) -> tuple[float, float]:
+    """As `_on_pieces`, and much faster, since no array is passed."""
+    bound = wave[0] + abs(wave[1])
+    return (area / bound, rate_at(wave, area / bound) / bound) if bound else (np.inf, 0.0)
 
 
 @compiled
-def _on_wave(wave: tuple[float, float, float], area: float) -> tuple[float, float]:
-    """As `_on_pieces`, and much faster, since no array is passed."""
-    mean, amplitude, frequency = wave
-    bound = mean + abs(amplitude)
-    time = area / bound if bound else np.inf
-    return time, (mean + amplitude * math.sin(2 * math.pi * frequency * time)) / bound if amplitude else 1.0
+def _piece(upto: Floats, area: float) -> int:
+    """The last that starts at or before `area`. Unlike `searchsorted`, it has no branch to mispredict."""
+    first, count = 0, upto.size
+    while count > 1:
+        half = count >> 1
+        first += half * (upto[first + half] <= area)
+        count -= half
+    return first
 
 
 @compiled
@@ -53,7 +54,7 @@ def _on_pieces(stream: Stream, area: float) -> tuple[float, float]:
         return np.inf, 0.0
     cycles = np.floor(area / whole) if area >= whole else 0.0
     area = min(max(area - cycles * whole, 0.0), whole * (1 - 2e-16))
-    piece = np.searchsorted(stream.upto, area, side="right") - 1
+    piece = _piece(stream.upto, area)
     into = (area - stream.upto[piece]) / stream.bounds[piece]
     within = 2 * into / (stream.edges[piece + 1] - stream.edges[piece]) - 1
     rate, previous, polynomial = stream.series[piece, 0], 1.0, within
@@ -65,7 +66,7 @@ def _on_pieces(stream: Stream, area: float) -> tuple[float, float]:
 
 @compiled
 def run(
-    rng: Generator,
+    counter: np.uint64,
     arrivals: Stream,
     departures: Stream,
     initial: int,
@@ -82,10 +83,11 @@ def run(
     It ends early at a run that outlasts what is known of a rate, and returns -1 at one that passes `most_events`.
     """
     known, per = min(arrivals.known, departures.known), 1 / acceleration
-    coming, going = _wave(arrivals), _wave(departures)
+    coming, going = arrivals.wave, departures.wave
     for index in range(times.size):
         jobs, now, work, events = initial, 0.0, size, 0
-        come_area, go_area = rng.standard_exponential() * per, rng.standard_exponential() * per
+        counter += STEP + STEP
+        come_area, go_area = exponential(counter) * per, exponential(counter - STEP) * per
         comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
         goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
         while True:
@@ -99,14 +101,16 @@ def run(
             if events > most_events:
                 return -1
             work, now = work - (event - now) / slowdown, event
+            counter += STEP + STEP
+            mark, area = uniform(counter - STEP), exponential(counter) * per
             if comes < goes:
-                jobs += come_chance >= 1 or rng.random() < come_chance
-                come_area += rng.standard_exponential() * per
+                jobs += mark < come_chance
+                come_area += area
                 comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
             else:
                 chance = go_chance * jobs / (acceleration + jobs) if tagged else go_chance
-                jobs -= jobs > 0 and (chance >= 1 or rng.random() < chance)
-                go_area += rng.standard_exponential() * per
+                jobs -= (jobs > 0) & (mark < chance)
+                go_area += area
                 goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
         times[index], lengths[index] = done, jobs
     return times.size

@@ -9,15 +9,18 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from psarena import Floats, Sampler
+from psarena import Controls, Floats, Sampler
 from psarena_plugins.queues import Law, LeftBehind, OpenQueue, QueueLength, Sojourn
 from psarena_plugins.queues.quantities import StayCount
 
 Asked = Sojourn | QueueLength | StayCount
-Draw = Callable[[Generator, int], Iterable[Floats | tuple[Floats, Floats]]]
+Batch = Iterable[Floats | tuple[Floats, Floats] | Controls]
+Draw = Callable[[Generator, int], Batch]
 
 # From empty, a run of this many relaxation times gives intervals their nominal coverage.
 _RELAXATION_TIMES = 400
+# With controls, this many: a batch that is shorter has not seen enough of the long queues for the fit to be unbiased.
+_RELAXATION_TIMES_CONTROLLED = 4000
 _VISIBLE, _MOST_ARRIVALS_FOR_AN_ATOM = 3e-8, 30
 
 
@@ -83,6 +86,15 @@ def relaxation(queue: OpenQueue) -> float:
     )
 
 
+def allows_controls(queue: OpenQueue) -> bool:
+    """The fit needs the fourth moment of the square of the work, which has one moment fewer than the sizes."""
+    return queue.sizes.moments > 9 and queue.arrivals.moments > 4
+
+
+def jobs_for_controls(queue: OpenQueue) -> float:
+    return _RELAXATION_TIMES_CONTROLLED * relaxation(queue)
+
+
 def sampler(queue: OpenQueue, quantity: Asked, draw: Draw, **planning: Any) -> Sampler:
     """A job's stay, and what it sees meanwhile, has the moments of its size; given the size it has all."""
     mixed = not isinstance(quantity, QueueLength | LeftBehind) and size_of(quantity) is None
@@ -94,6 +106,7 @@ def sampler(queue: OpenQueue, quantity: Asked, draw: Draw, **planning: Any) -> S
         heavy=f"sizes of {queue.sizes} have no moment of order {queue.sizes.moments:g} or more",
         unseen=partial(_unseen_share, queue.sizes) if mixed else lambda order, observations: 0.0,
         constant=alone,
+        thread_safe=True,
         **planning,
     )
 
@@ -106,7 +119,9 @@ def _unseen_share(law: Law, order: int, jobs: int) -> float:
     return float(terms[survival[:-1] < 1 / jobs].sum() / terms.sum())
 
 
-def regenerative_sampler(queue: OpenQueue, quantity: Asked, draw: Draw, stride: float, cost: float) -> Sampler:
+def regenerative_sampler(
+    queue: OpenQueue, quantity: Asked, draw: Draw, stride: float, cost: float, controlled: bool = False
+) -> Sampler:
     """For batches of whole busy periods, with an observation every `stride` arrivals.
 
     These need no warm-up, since an arrival to an empty server starts the queue afresh. Their intervals need busy
@@ -119,4 +134,6 @@ def regenerative_sampler(queue: OpenQueue, quantity: Asked, draw: Draw, stride: 
         no_intervals = f"gaps of {queue.arrivals} have infinite variance, and so have the idle periods"
     dependence = relaxation(queue) / stride
     planning = {"dependence": max(dependence, 1), "least": _RELAXATION_TIMES * dependence, "no_intervals": no_intervals}
-    return sampler(queue, quantity, draw, cost=cost, **planning)
+    return sampler(
+        queue, quantity, draw, cost=cost, controls_from=controlled * jobs_for_controls(queue) / stride, **planning
+    )

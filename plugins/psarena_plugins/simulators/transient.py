@@ -34,25 +34,31 @@ def thinning(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Sampler:
     at_once = math.ceil(min(_EVENTS_AT_ONCE / events, 2**14))
 
     def runs(rng: Generator, count: int) -> Floats:
-        from psarena_plugins.simulators.thinning import run
+        from psarena_plugins.queues.draws import counter_from
+        from psarena_plugins.simulators import thinning, waves
 
-        horizon, state = typical, rng.bit_generator.state
+        horizon, counter = typical, counter_from(rng)
         times, jobs = np.empty(count), np.empty(count)
+        question = queue.jobs_at_start, queue.acceleration, tagged, size, stop, most, times, jobs
         while True:
-            streams = _stream(queue.arrival_rate, horizon), _stream(queue.service_rate, horizon)
-            done = run(rng, *streams, queue.jobs_at_start, queue.acceleration, tagged, size, stop, most, times, jobs)
+            coming, going = _stream(queue.arrival_rate, horizon), _stream(queue.service_rate, horizon)
+            if min(coming.wave[0], going.wave[0]) >= 0:
+                done = waves.run(counter, coming.wave, going.wave, *question)
+            else:
+                done = thinning.run(counter, coming, going, *question)
             if done < 0:
                 raise Declined(f"a job was still there after {most:.0e} events; at these rates some may never finish")
             if done == count:
                 return times if isinstance(quantity, Sojourn) else jobs
             # A run outlasted what has been read of a function. The same numbers again, or long runs would be lost.
-            horizon, rng.bit_generator.state = min(stream.known for stream in streams), state
+            horizon = min(coming.known, going.known)
 
     def draw(rng: Generator, count: int) -> Iterator[Floats]:
         return (runs(rng, min(at_once, count - done)) for done in range(0, count, at_once))
 
     still = not (queue.arrival_rate.integral(soonest) or (queue.jobs_at_start and queue.service_rate.integral(soonest)))
-    return Sampler(draw, cost=(1 + events) / 2, constant=still)
+    functions = isinstance(queue.arrival_rate, FunctionRate) or isinstance(queue.service_rate, FunctionRate)
+    return Sampler(draw, cost=(1 + events) / 2, constant=still, thread_safe=not functions)
 
 
 def _events(queue: TransientQueue, time: float) -> float:
@@ -79,20 +85,19 @@ def _typical_stay(queue: TransientQueue, size: float) -> float:
 def _stream(rate: Rate, horizon: float) -> "Stream":
     from psarena_plugins.simulators.thinning import Stream
 
-    amplitude = frequency = 0.0
-    known = math.inf
+    wave, known = (-1.0, 0.0, 0.0), math.inf
+    edges, series = np.array([0.0, 1.0]), np.zeros((1, 1))
     if isinstance(rate, FunctionRate):
         edges, series = rate.pieces(horizon)
         known = float(edges[-1])
+    elif rate.constant is not None:
+        wave = float(rate.constant), 0.0, 0.0
     elif isinstance(rate, Steps):
         edges, series = rate.edges, rate.rates[:, None]
-    elif isinstance(rate, Sine) and rate.constant is None:
-        edges, series = np.array([0.0, 1.0]), np.array([[rate.mean]])
-        amplitude, frequency = rate.amplitude, rate.frequency
-    elif rate.constant is not None:
-        edges, series = np.array([0.0, 1.0]), np.array([[rate.constant]])
+    elif isinstance(rate, Sine):
+        wave = float(rate.mean), float(rate.amplitude), float(rate.frequency)
     else:
         raise Declined(f"no bound is known for a rate of the class {type(rate).__name__}; give it as a function")
-    bounds = np.abs(series).sum(axis=1) + abs(amplitude)
+    bounds = np.abs(series).sum(axis=1)
     upto = np.append(0.0, np.cumsum(bounds * np.diff(edges)))
-    return Stream(edges, np.ascontiguousarray(series), amplitude, frequency, bounds, upto, known)
+    return Stream(edges, np.ascontiguousarray(series), wave, bounds, upto, known)

@@ -1,0 +1,85 @@
+"""Workers behind a `concurrent.futures` executor, such as a Dask cluster's.
+
+Each of the executor's threads keeps a worker process of its own. So a hang or a crash is contained as it is locally,
+and the user's plugins are never imported into a process that outlives the run.
+"""
+
+import functools
+import itertools
+import queue
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+
+from psarena.core.errors import WorkerError, describe
+from psarena.runner.plan import Plan
+from psarena.runner.task import Done, Task
+from psarena.workers.job import packed_job, with_parcels
+from psarena.workers.pool import Pool
+from psarena.workers.process import spawned
+
+# An executor does not say how many workers it has. These are enough for a thousand.
+_MOST_IN_FLIGHT, _MOST_A_CALL = 2048, 64
+
+_threads_own = threading.local()
+
+
+def on_executor(
+    plan: Plan, tasks: Iterator[Task], executor: Executor, timeout: float | None, advance: Callable[[float], None]
+) -> Iterator[Done]:
+    job, tasks = functools.cache(lambda: packed_job(plan)), with_parcels(plan, tasks)
+    at_once = min(1 + len(plan.cells) // _MOST_IN_FLIGHT, _MOST_A_CALL)
+    finished = queue.SimpleQueue[Future[list[Done]]]()
+    flying: set[Future[list[Done]]] = set()
+    try:
+        while True:
+            room = len(flying) < _MOST_IN_FLIGHT and finished.empty()
+            if room and (some := list(itertools.islice(tasks, at_once))):
+                flying.add(future := executor.submit(compute, job(), len(plan.goal.statistics), timeout, some))
+                future.add_done_callback(finished.put)
+            elif not flying:
+                return
+            else:
+                try:
+                    flying.remove(future := finished.get(timeout=0.5))
+                except queue.Empty:
+                    advance(0)
+                else:
+                    yield from _result(future)
+    except BrokenExecutor as error:
+        raise _lost(error) from None
+    finally:
+        for future in flying:
+            future.cancel()
+
+
+def _result(future: Future[list[Done]]) -> list[Done]:
+    try:
+        return future.result()
+    except WorkerError:
+        raise
+    except (Exception, CancelledError) as error:
+        raise _lost(error) from None
+
+
+def _lost(error: BaseException) -> WorkerError:
+    return WorkerError(f"the executor failed ({describe(error)}); its workers need the same psarena and plugins")
+
+
+class _Kept:
+    """The worker of one thread for one run. It is stopped when the thread ends, or meets another run."""
+
+    def __init__(self, job: bytes, statistics: int, timeout: float | None) -> None:
+        self.job, self.pool = job, Pool(functools.partial(spawned, job, timeout), 1, statistics, timeout)
+        weakref.finalize(self, self.pool.close)
+
+
+def compute(job: bytes, statistics: int, timeout: float | None, tasks: list[Task]) -> list[Done]:
+    """Runs on the executor."""
+    kept = vars(_threads_own).pop("kept", None)
+    if kept is None or kept.job != job:
+        kept = _Kept(job, statistics, timeout)
+    done = list(kept.pool.run(iter(tasks)))
+    _threads_own.kept = kept
+    return done

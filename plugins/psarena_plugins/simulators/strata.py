@@ -1,0 +1,17 @@
+"""Stratified random numbers. A batch that starts from them varies less, and is as unbiased and as independent."""
+
+import numpy as np
+from numpy.random import Generator
+
+from psarena import Floats
+
+# One in so many is left plain. Otherwise a statistic that the start nearly decides would owe its variance to events too
+# rare for a run to meet, and its standard error would be too small.
+_PLAIN = 16
+
+
+def spread_exponentials(rng: Generator, count: int) -> Floats:
+    """One drawn at random is exponential with mean 1. Most lie each in a stratum of its own, in increasing order."""
+    shares, strata = rng.random(count), count - 1 - count // _PLAIN
+    shares[:strata] = (np.arange(strata - 1, -1, -1) + shares[:strata]) / max(strata, 1)
+    return -np.log(np.maximum(shares, 1e-300))
