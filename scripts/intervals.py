@@ -39,7 +39,9 @@ def cases() -> Iterator[Case]:
         tagged = queue | {"sizes": "lognormal(scv=4)", "size": 2}
         yield Case("virtual-time", "M/G/1, a job of size 2", load, "open", tagged, "eps-transform", precision)
         # It has no controls, so the same precision would take hours.
-        yield Case("remaining-list", "M/M/1", load, "open", queue, "spectral", 3 * precision if load > 0.9 else precision)
+        yield Case(
+            "remaining-list", "M/M/1", load, "open", queue, "spectral", 3 * precision if load > 0.9 else precision
+        )
         terminals = {"terminals": 20, "think_rate": load / 20}
         yield Case("work-time", "20 terminals", load, "closed", terminals, "markov-reward", 0.03)
         start = {"arrival_rate": load, "initial_jobs": 3, "size": 2}

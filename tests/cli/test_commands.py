@@ -51,8 +51,10 @@ def test_an_interrupted_run_keeps_the_earlier_results(cli):
     Path("study.toml").write_text(STUDY)
     Path("mine.py").write_text(PLUGIN.format("KeyboardInterrupt"))
     Path("results.nc").write_text("earlier")
-    assert cli("run", "study.toml", "--plugin", "mine.py", "--out", ".").exit_code == 130
-    assert Path("results.nc").read_text() == "earlier"
+    for _ in range(2):
+        assert cli("run", "study.toml", "--plugin", "mine.py", "--out", ".").exit_code == 130
+        assert Path("previous-results.nc").read_text() == "earlier"
+        assert (psarena.load(".")["status"] == "pending").any()
 
 
 def test_ask_prints_every_method_beside_the_simulation(cli):
@@ -129,7 +131,7 @@ def test_progress_goes_to_a_terminal_on_standard_error():
     done = subprocess.run(
         command, env=os.environ | {"FORCE_COLOR": "1", "TERM": "xterm"}, capture_output=True, text=True
     )
-    assert "cell 1 of 1" in done.stderr
+    assert "of 1 cells" in done.stderr
     assert done.stdout.startswith("statistic,method,")
 
 

@@ -46,7 +46,7 @@ def test_methods_that_never_met_are_not_called_tied(made_up):
 
 
 def test_being_far_too_low_is_not_favoured_or_hidden(made_up):
-    assert said(made_up([1] * 3, down=[1, 1, 0.001], up=[1, 1, 3])).startswith("Use up (tied with down)")
+    assert said(made_up([1] * 3, down=[1, 1, 0.001], up=[1, 1, 3])).startswith("Use up for")
     assert "48.0% too low (mean at x = 2) or 90.0% too high" in said(made_up([1] * 2, a=[1.9, 0.52]))
 
 

@@ -47,7 +47,7 @@ def run_into(
 ) -> "xr.Dataset":
     """Run the plan, and save results.nc. After Ctrl-C it holds what was finished."""
     from psarena.results.files import check_writable
-    from psarena.results.storage import least_bytes, save
+    from psarena.results.storage import least_bytes, save, was_interrupted
     from psarena.runner.execute import Interrupted, execute
 
     target, page = folder / "results.nc", folder / "report.html"
@@ -60,10 +60,10 @@ def run_into(
         ):  # What a plugin prints is not part of the table.
             results = execute(plan, cache, chosen)
     except Interrupted as interruption:
-        if target.is_file() and page.is_file():  # Only a run that finished has a report.
-            for file in (target, page):
+        if target.is_file() and not was_interrupted(target):
+            for file in filter(Path.is_file, (target, page)):
                 file.replace(folder / f"previous-{file.name}")
-            say(f"The last finished run is now previous-{target.name} and previous-{page.name}.")
+            say(f"The earlier results are now {folder / f'previous-{target.name}'}.")
         save(interruption.results, target)
         say(f"Saved {interruption.finished:,} of {len(plan.cells):,} cells in {target}. Run it again to finish.")
         raise

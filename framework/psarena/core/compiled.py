@@ -1,17 +1,47 @@
 """Compilation with numba. Importing this module imports numba, so import it late."""
 
+import contextlib
+import hashlib
+import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import IndexDataCacheFile
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _SharedFile(IndexDataCacheFile):  # type: ignore[misc]
+    """numba numbers a function's signatures, and lists each before it saves the code.
+
+    So of two workers that compile at once, one could load another signature's code, or that of an older source.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        name = self._data_name(int.from_bytes(hashlib.sha256(repr(key[:2]).encode()).digest()[:6]))
+        with contextlib.suppress(OSError):  # A full disk costs only a compilation next time.
+            self._save_data(name, data)
+            self._save_index(self._load_index() | {key: name})
+
+    def _load_index(self) -> Any:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            return super()._load_index()
+        return {}
+
+    def load(self, key: Any) -> Any:
+        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+            return super().load(key)
+        return None
 
 
 def compiled(function: Function) -> Function:
     """Compile a kernel on first use, and keep the machine code between runs if some folder can be written."""
     options = {"nogil": True, "error_model": "numpy"}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        kernel = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
+    if type(file := getattr(getattr(kernel, "_cache", None), "_cache_file", None)) is IndexDataCacheFile:
+        file.__class__ = _SharedFile
+    return cast(Function, kernel)

@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import h5netcdf
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -24,6 +25,15 @@ def save(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
 def least_bytes(cells: int) -> int:
     """Less than the results of so many cells take with their report, whose script alone is 800 kB."""
     return 800_000 + 4 * cells
+
+
+def was_interrupted(file: Path) -> bool:
+    """Whether it holds results that were cut short. It reads only the attributes."""
+    try:
+        with h5netcdf.File(file) as stored:
+            return "interrupted" in stored.attrs
+    except (OSError, ValueError, KeyError, RuntimeError):
+        return False
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:

@@ -73,7 +73,7 @@ def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) 
                     ledger.record(done)
                     advance()
     except KeyboardInterrupt:
-        raise Interrupted(ledger.assembly.dataset(), ledger.finished) from None
+        raise Interrupted(ledger.assembly.dataset().assign_attrs(interrupted=1), ledger.finished) from None
     return ledger.assembly.dataset()
 
 

@@ -44,10 +44,19 @@ def labels_of(values: Sequence[Any]) -> list[Any]:
     return list(values) if numeric else [label(value) for value in values]
 
 
+def axis_size(key: str, values: Any) -> int:
+    """Without building it."""
+    if _is_range(values):
+        return _range(f"grid: {key} = {abridged(values)}", values)[-1]
+    return len(values) if isinstance(values, list) else 1
+
+
 def grid_axis(key: str, values: Any) -> Axis:
     where = f"grid: {key} = {abridged(values)}"
-    if isinstance(values, str) and values.lstrip().startswith(("linear", "log(")):
-        values = _range(where, values)
+    if _is_range(values):
+        scale, start, stop, points = _range(where, values)
+        values = _spread(where, scale, start, stop, np.linspace(0, 1, points), digits=12)
+        values = [int(value) for value in values] if all(value.is_integer() for value in values) else values
     if not isinstance(values, list) or not values:
         raise InputError(
             f'{where}: give a list of values, or a range such as "linear(0.1, 0.9, 9)" or "log(1, 100, 5)"; '
@@ -73,14 +82,17 @@ def case_axis(cases: Mapping[str, Any]) -> Axis:
     return Axis(CASE, list(cases), [flattened(settings) for settings in cases.values()])
 
 
+def sobol_size(box: Mapping[str, Any]) -> int:
+    for key in box.keys() - {"points", "ranges"}:
+        raise unknown_name("key of [sobol]", key, ["points", "ranges"])
+    return _count("sobol: points", box.get("points"))
+
+
 def sobol_axis(box: Mapping[str, Any]) -> Axis:
     """The design is fixed: the study's seed does not move it, and more points extend it."""
     from scipy.stats import qmc
 
-    for key in box.keys() - {"points", "ranges"}:
-        raise unknown_name("key of [sobol]", key, ["points", "ranges"])
-    points = _count("sobol: points", box.get("points"))
-    ranges = sobol_ranges(box)
+    points, ranges = sobol_size(box), sobol_ranges(box)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # SciPy would prefer a power of two.
         shares = qmc.Sobol(len(ranges), rng=0).random(points)
     columns = {}
@@ -109,11 +121,14 @@ def sobol_ranges(box: Mapping[str, Any]) -> dict[str, tuple[str, float, float]]:
     return ranges
 
 
-def _range(where: str, text: str) -> list[float]:
+def _is_range(values: Any) -> bool:
+    return isinstance(values, str) and values.lstrip().startswith(("linear", "log("))
+
+
+def _range(where: str, text: str) -> tuple[str, float, float, int]:
     call = _call(where, text)
     start, stop, points = _arguments(where, call, ("start", "stop", "points"), ("linear", "log"))
-    values = _spread(where, call.name, start, stop, np.linspace(0, 1, _count(f"{where}: points", points)), digits=12)
-    return [int(value) for value in values] if all(value.is_integer() for value in values) else values
+    return call.name, start, stop, _count(f"{where}: points", points)
 
 
 def _spread(where: str, scale: str, start: float, stop: float, shares: np.ndarray, digits: int) -> list[float]:

@@ -12,7 +12,17 @@ from psarena.core.errors import InputError
 from psarena.core.method import Approximation
 from psarena.core.statistic import Statistic
 from psarena.core.validated import Validated
-from psarena.study.grid import CASE, MOST_CELLS, Axis, case_axis, flattened, grid_axis, sobol_axis
+from psarena.study.grid import (
+    CASE,
+    MOST_CELLS,
+    Axis,
+    axis_size,
+    case_axis,
+    flattened,
+    grid_axis,
+    sobol_axis,
+    sobol_size,
+)
 from psarena.study.notation import is_number, label, plain
 
 DEFAULT_STATISTICS = ("mean", "sd", "p50", "p99")
@@ -82,6 +92,10 @@ def axes_of(study: Study) -> list[Axis]:
     """The study's dimensions, checked against each other."""
     if study.cases and study.sobol:
         raise InputError(f'[cases] and [sobol] both make the dimension "{CASE}": use one of them')
+    sizes = [axis_size(key, values) for key, values in study.grid.items()]
+    if (cells := math.prod(sizes) * (sobol_size(study.sobol) if study.sobol else len(study.cases) or 1)) > MOST_CELLS:
+        count = f"{cells:,}" if cells < 10**15 else f"about 1e{math.log10(cells):.0f}"
+        raise InputError(f"the grid has {count} cells; the limit is {MOST_CELLS:,}, so split the study")
     axes = [grid_axis(key, values) for key, values in study.grid.items()]
     if study.cases or study.sobol:
         axes.append(case_axis(study.cases) if study.cases else sobol_axis(study.sobol))
@@ -90,8 +104,6 @@ def axes_of(study: Study) -> list[Axis]:
             raise InputError(f"{key} is under both [fixed] and [grid]: keep one")
         if any(key in axis.keys for axis in axes[len(study.grid) :]):
             raise InputError(f"{key} is under both [grid] and [{'cases' if study.cases else 'sobol'}]: keep one")
-    if (cells := math.prod(len(axis.labels) for axis in axes)) > MOST_CELLS:
-        raise InputError(f"the grid has {cells:,} cells; the limit is {MOST_CELLS:,}, so split the study")
     return axes
 
 

@@ -78,7 +78,7 @@ class Server:
             chosen = self._rng.random(self._gaps.size) < chance if chance else np.zeros(self._gaps.size, bool)
             only = -1 if seen is None else seen
             found = virtual_time.watch_runs(*inputs, window, until_empty, dwell, chosen, only, counts, remaining)
-            yield dwell, Starts(counts[:found], remaining)
+            yield dwell, Starts(counts[:found], remaining[: counts[:found].sum()])
 
     def _steps(self, starts: Starts) -> Iterator[tuple[np.ndarray, Floats, Floats, Floats, Floats, np.ndarray, Floats]]:
         """The loops' common arguments, refilled and enlarged as needed, until every run has ended."""

@@ -62,6 +62,6 @@ def run(
             # An arrival is a mark near the bottom, and a departure one near the top.
             mark, going = uniform(counter - STEP) * bound, rate_at(departures, now)
             leaves = (bound - mark) * (acceleration + jobs) < going * jobs if tagged else bound - mark < going
-            jobs += np.int64(mark < rate_at(arrivals, now)) - np.int64(leaves & (jobs > 0))
+            jobs += int(mark < rate_at(arrivals, now)) - int(leaves & (jobs > 0))
         times[index], lengths[index] = done, jobs
     return times.size
