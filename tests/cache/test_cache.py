@@ -89,6 +89,7 @@ def test_a_grid_may_grow_and_change_its_order(computed):
         {"simulation": {"precision": 0.04}},
         {"simulation": {"precision": 0.05, "seed": 1}},
         {"simulation": {"precision": 0.05, "max_samples": 10**7}},
+        {"simulation": {"precision": 0.05, "control_variates": False}},
         {"statistics": ["mean"]},
         {"fixed": {"size": 1, "sizes": "gamma(scv=1.0000001)"}},
         {"fixed": {"size": 1, "seen": 0}},

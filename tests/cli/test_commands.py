@@ -37,6 +37,14 @@ def test_run_saves_results_and_leaderboard_prints_them_again(cli):
     assert cli("leaderboard", "out/results.nc").stdout == ran.stdout
 
 
+def test_a_plugin_that_did_not_load_is_recalled_at_the_end(cli):
+    Path("study.toml").write_text(STUDY)
+    Path("mine.py").write_text("import absent_module")
+    ran = cli("run", "study.toml", "--plugin", "mine.py")
+    assert ran.exit_code == 1
+    assert "did not load" in ran.stderr.splitlines()[-1]
+
+
 def test_a_failure_exits_with_1_and_the_rest_is_saved(cli):
     Path("study.toml").write_text(STUDY)
     Path("mine.py").write_text(PLUGIN.format("KeyError('x')"))
@@ -63,6 +71,15 @@ def test_ask_prints_every_method_beside_the_simulation(cli):
     assert abs(rows["virtual-time"]["value"] - 4) < 4.5 * rows["virtual-time"]["se"]
     assert (rows["eps-transform"]["value"], rows["eps-mm1"]["value"]) == (4, None)
     assert "needs exponential sizes" in cli(*arguments).stdout
+
+
+def test_help_imports_nothing_heavy():
+    run = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "psarena", "--help"], capture_output=True, text=True
+    )
+    imported = {line.split("|")[-1].strip() for line in run.stderr.splitlines()}
+    assert "click" in imported
+    assert not imported & {"numba", "xarray", "pandas", "scipy.stats"}
 
 
 def test_list_shows_what_is_installed(cli):

@@ -57,3 +57,9 @@ def test_bad_statistics_are_refused(label):
 def test_a_quantile_reaches_an_atom_beyond_the_end_of_the_law():
     law = Prediction(stats.uniform(0, 1), atoms={5.0: 0.6})
     assert law.quantiles(np.array([0.2, 0.4, 0.5])).tolist() == pytest.approx([0.5, 1, 5])
+
+
+@pytest.mark.parametrize(("law", "advice"), [(2.5, r"Prediction\(mean=…\)"), (stats.gamma, "call it with a")])
+def test_what_is_not_a_law_is_refused_with_advice(law, advice):
+    with pytest.raises(TypeError, match=advice):
+        Prediction(law)

@@ -68,8 +68,11 @@ class _Commands(click.Group):
                 say(f"Error: {error}")
                 sys.exit(1)
             except SystemExit as end:
-                # The rest has run, but not all that was asked for.
-                sys.exit(end.code or int(NamedPluginWarning in shown.values()))
+                # The rest has run, but not all that was asked for. The warning may have scrolled away.
+                if not end.code and NamedPluginWarning in shown.values():
+                    say("Error: a plugin that you named did not load, and took no part; the first lines say why")
+                    sys.exit(1)
+                raise
 
 
 @click.group(

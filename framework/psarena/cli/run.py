@@ -3,12 +3,15 @@
 import contextlib
 import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from psarena.cli.options import format_option, plugin_option, say, tolerance_option
 from psarena.cli.running import resources, run_into, worker_options
+
+if TYPE_CHECKING:
+    from psarena.runner.plan import Plan
 
 
 @click.command()
@@ -45,10 +48,7 @@ def run(
     target, page = folder / "results.nc", folder / "report.html"
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
         plan = plan_study(study, seed, plugins)
-        named, question = plan.catalogue.named_methods(), plan.question
-        if named and not any(method.applies(question.model, question.quantity) for method in named):
-            asked = f'"{question.quantity.name}" of the model "{question.model.name}"'
-            say(f"Warning: {', '.join(method.name for method in named)} cannot take part: the study asks for {asked}")
+        _warn_of_bystanders(plan)
     results = run_into(folder, plan, cache, resources(**workers))
     contents = Contents.of(results, tolerance)
     show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)
@@ -56,3 +56,15 @@ def run(
     say(f"Saved {target} and {page}")
     sound_alarms(contents.cells)
     exit_if_failed(results)
+
+
+def _warn_of_bystanders(plan: "Plan") -> None:
+    """The methods that the user surely wants scored: those named for this run, and those that come with the study."""
+    catalogue, question = plan.catalogue, plan.question
+    home = catalogue.owners.get(plan.file)
+    own = [method for method in catalogue.methods().values() if catalogue.owners[method] == home]
+    for methods in (catalogue.named_methods(), own):
+        if methods and not any(method.applies(question.model, question.quantity) for method in methods):
+            asked = f'"{question.quantity.name}" of the model "{question.model.name}"'
+            say(f"Warning: {', '.join(method.name for method in methods)} cannot take part: the study asks for {asked}")
+            return

@@ -48,12 +48,12 @@ def stress(
     else:
         write(found.rows(), COLUMNS, _COLUMNS, style)
     if found.cells_skipped:
-        say(f"{found.cells_skipped:,} of the study's own cells were not tried: raise --budget, or run the study")
+        say(f"The budget left {found.cells_skipped:,} of the study's own cells untried: raise it, or run the study")
     reasons = found.unscored.most_common()
     for (outcome, reason), count in reasons[:_MOST_REASONS]:
         say(f"{count:,} of {found.points:,} points {outcome.replace('no ', 'had no ')}: {reason}")
     if others := sum(count for _, count in reasons[_MOST_REASONS:]):
-        say(f"{others:,} of {found.points:,} points were not scored for other reasons")
+        say(f"{others:,} of {found.points:,} points went unscored for other reasons")
     if found.disputed and found.finding and found.simulated:
         exact, simulated = found.finding, found.simulated
         say(

@@ -33,7 +33,10 @@ class Method:
     def _classes(self, hint: Any, base: type, position: str) -> tuple[type, ...]:
         classes = typing.get_args(hint) or (hint,)
         if not all(isinstance(candidate, type) and issubclass(candidate, base) for candidate in classes):
-            raise TypeError(f'"{self.name}": annotate its {position} parameter with a {base.__name__} class')
+            example = "OpenQueue" if base is Model else "Sojourn"
+            raise TypeError(
+                f'"{self.name}": annotate its {position} parameter with a {base.__name__} class, such as {example}'
+            )
         return classes
 
     def applies(self, model: type[Model], quantity: type[Quantity]) -> bool:

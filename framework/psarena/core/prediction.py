@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,10 @@ class Prediction:
         statistics: Mapping[str, Answer] | Callable[[Statistic], Answer] | None = None,
     ) -> None:
         if law is not None and not is_distribution(law):
-            raise TypeError(f"expected a SciPy distribution or a Prediction, not {type(law).__name__}")
+            advice = "; a single number needs its name, as in Prediction(mean=…)" * isinstance(law, Real)
+            raise TypeError(f"expected a SciPy distribution or a Prediction, not {type(law).__name__}{advice}")
+        if getattr(law, "numargs", 0) and callable(law):
+            raise TypeError(f"the SciPy distribution {law.name} lacks its parameters: call it with {law.shapes}")
         atoms = atoms or {}
         self._law = Mixture(list(atoms), list(atoms.values()), law) if atoms or law is not None else None
         self._function = statistics if callable(statistics) else None

@@ -67,7 +67,8 @@ class Catalogue:
         if key in taken:
             if taken[key] == item:
                 return
-            raise ValueError(f'the name "{key}" is already in use by the plugin "{self.owners[taken[key]].name}"')
+            owner = self.owners[taken[key]].name
+            raise ValueError(f'the name "{key}" is already in use by the plugin "{owner}"; rename one, or disable one')
         table[key] = item
         self.owners[item] = plugin
 
