@@ -27,8 +27,10 @@ intervals: $(VENV)/.runtime
 standings: $(VENV)/.runtime
 	$(BIN)/python scripts/standings.py docs/standings.md
 
-bench: $(VENV)/.test
-	PSARENA_CACHE=off OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q benchmarks --benchmark-columns=min,median,rounds
+# In an environment of its own, since a peer holds pandas back.
+bench:
+	$(MAKE) VENV=.venv-bench .venv-bench/.bench
+	PSARENA_CACHE=off OPENBLAS_NUM_THREADS=1 .venv-bench/bin/pytest -q benchmarks --benchmark-columns=min,median,rounds
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
@@ -41,6 +43,6 @@ $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
 	@touch $@
 
-$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+$(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	@touch $@ $(VENV)/.runtime

@@ -7,6 +7,9 @@ from scipy import sparse, stats
 from scipy.sparse.linalg import expm_multiply
 
 import psarena
+from psarena_plugins.eps_transforms import renewal, two_phases
+from psarena_plugins.numerics.band import Effort
+from psarena_plugins.numerics.fourier import line
 from psarena_plugins.queues import OpenQueue, Sojourn
 
 
@@ -142,3 +145,18 @@ def test_points_that_differ_only_by_rounding_have_the_same_cdf():
     first, second = law.cdf(np.array([2.9, 2.9 * (1 + 4e-16)]))
     assert first == pytest.approx(second, abs=1e-9)
     assert 0.5 < first < 0.7
+
+
+@pytest.mark.parametrize("seen", [None, 3])
+@pytest.mark.parametrize("load", [0.01, 0.6, 0.999])
+@pytest.mark.parametrize("sizes", ["exponential(mean=3)", "gamma(scv=0.5)", "hyperexponential(scv=30, mean=0.5)"])
+def test_two_phases_in_closed_form_agree_with_the_general_solver(monkeypatch, sizes, load, seen):
+    queue, s = OpenQueue(load=load, sizes=sizes), np.concatenate([line(top, 100) for top in (4, 100, 1e5)])
+
+    def transform():
+        return renewal.transform(queue, seen, s, np.array([2.0]), Effort(20), np.ones(1))
+
+    assert two_phases.solve(queue.sizes, load, s, 2.0)
+    closed = transform()
+    monkeypatch.setattr(two_phases, "solve", lambda *arguments: None)
+    assert closed == pytest.approx(transform(), abs=1e-12)

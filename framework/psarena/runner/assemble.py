@@ -1,5 +1,6 @@
 """Collects the outcomes of the cells into the dataset."""
 
+import functools
 import importlib.metadata
 import json
 import math
@@ -92,7 +93,6 @@ class Assembly:
 
     def _attributes(self) -> dict[str, Any]:
         plan = self._plan
-        packages = {name: importlib.metadata.version(name) for name in ("psarena", "numpy", "scipy", "numba", "xarray")}
         return {
             "schema_version": SCHEMA_VERSION,
             "title": plan.study.title,
@@ -103,8 +103,14 @@ class Assembly:
             "quantity": plan.question.quantity.name,
             "seed": plan.study.simulation.seed,
             "estimator": plan.referee.name if plan.referee else "",
-            "versions": json.dumps({"python": platform.python_version(), **packages}),
+            "versions": _versions(),
         }
+
+
+@functools.cache
+def _versions() -> str:
+    packages = {name: importlib.metadata.version(name) for name in ("psarena", "numpy", "scipy", "numba", "xarray")}
+    return json.dumps({"python": platform.python_version(), **packages})
 
 
 def _array(labels: list[Any]) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 from scipy import linalg
 
 from psarena import Floats
+from psarena_plugins.eps_transforms import two_phases
 from psarena_plugins.numerics.band import Effort, TooCostly
 from psarena_plugins.numerics.fourier import Complexes
 from psarena_plugins.numerics.legendre import antiderivative, basis, gauss, survival_moments
@@ -124,11 +125,10 @@ class Panels:
 def transform(
     queue: OpenQueue, seen: int | None, s: Complexes, sizes: Floats, effort: Effort, weights: Floats
 ) -> Complexes:
-    """Σ weight × E exp(−s V(size)), over increasing sizes.
-
-    In steady state that is 1 / (1 + s·I/(1 − ρ)). Finding n others it is δφⁿ, with φ = δ·(1 + H/ρ).
-    """
+    """Σ weight × E exp(−s V(size)), over increasing sizes."""
     load, fastest = queue.load, float(np.abs(s).max())
+    if sizes.size == 1 and (solved := two_phases.solve(queue.sizes, load, s, float(sizes[0]))):
+        return np.asarray(weights[0] * _given_size(load, seen, *solved))
     growth = min(fastest / (1 - load), fastest + 2 * queue.arrival_rate)  # Bounds |D′/D|.
     count = max(
         math.ceil(growth * sizes[-1] / _RADIANS_A_PANEL),
@@ -149,10 +149,14 @@ def transform(
         else:
             si = part * (sizes[:, None] / panels.width + panels.at(panels.integral(e), sizes))
             h = panels.at(panels.convolved(e), sizes) if seen is not None else si
-        if seen is None:
-            parts.append(weights @ ((1 - load) / (1 - load + si)))
-        else:
-            delta = 1 / (1 + si + h)
-            phi = np.where(np.abs(delta) < 1e-30, 0, delta * (1 + h / load))
-            parts.append(weights @ (delta * (phi / np.maximum(np.abs(phi), 1)) ** seen))
+        parts.append(weights @ _given_size(load, seen, si, h))
     return np.concatenate(parts)
+
+
+def _given_size(load: float, seen: int | None, si: Complexes, h: Complexes) -> Complexes:
+    """In steady state, 1 / (1 + s·I/(1 − ρ)). Finding n others, δφⁿ with φ = δ·(1 + H/ρ)."""
+    if seen is None:
+        return (1 - load) / (1 - load + si)
+    delta = 1 / (1 + si + h)
+    phi = np.where(np.abs(delta) < 1e-30, 0, delta * (1 + h / load))
+    return np.asarray(delta * (phi / np.maximum(np.abs(phi), 1)) ** seen)

@@ -29,6 +29,8 @@ _NEARBY = np.array([0, -9, -6, -4, -2, 2, 4, 6, 9])
 # The shorter series feels a kink up to this far away, in units of 1 / its top frequency.
 _REACH = 72.0
 _FIT_POINTS = 10
+_NODES = chebyshev.chebpts2(_FIT_POINTS)
+_FIT = np.linalg.inv(chebyshev.chebvander(_NODES, _FIT_POINTS - 1))
 
 
 def line(top: float, terms: int) -> Complexes:
@@ -61,15 +63,16 @@ class Series:
         if coarser is not None:
             count = coarser._terms.size
             drift[:count] = (self._terms[:count] - coarser._terms) * _filter(count, count)
-        nearby = np.exp(1j * np.outer(s.imag, _NEARBY / self._top_frequency))
+        nearby = _exponentials(_NEARBY / self._top_frequency, 1j * s.imag).T
         self._columns = np.column_stack(
             [self._terms * whole, drift, (self._terms * (whole - shorter))[:, None] * nearby]
         )
 
     def _sums(self, t: Floats) -> Floats:
         """For each t: the series, its drift from the coarser transform, and its gaps to the shorter series nearby."""
-        parts = np.array_split(t, math.ceil(t.size * self._s.size / 2**20))
-        return np.concatenate([(np.exp(np.outer(part, self._s)) @ self._columns).real for part in parts])
+        most = max(2**20 // self._s.size, 1)
+        parts = (_exponentials(t[start : start + most], self._s) for start in range(0, t.size, most))
+        return np.concatenate([(part @ self._columns).real for part in parts])
 
     def direct(self, t: Floats) -> tuple[Floats, Floats]:
         """Values, and estimates of their errors."""
@@ -83,12 +86,17 @@ class Series:
         if high - low < reach or low <= t <= high:
             return math.nan, math.inf
         low, high = (low, min(high, low + 7 * reach)) if t < low else (max(low, high - 7 * reach), high)
-        nodes = chebyshev.chebpts2(_FIT_POINTS)
-        sums = self._sums(low + (high - low) * (nodes + 1) / 2)
-        fits = np.linalg.solve(chebyshev.chebvander(nodes, _FIT_POINTS - 1), sums[:, :3])
+        fits = _FIT @ self._sums(low + (high - low) * (_NODES + 1) / 2)[:, :3]
         terms = chebyshev.chebvander(2 * (t - low) / (high - low) - 1, _FIT_POINTS - 1).T * fits
         value, drift, gap = terms.sum(axis=0)
         return float(value), float(FLOOR + abs(drift) + abs(gap) + _SAFETY * np.abs(terms[-2:, 0]).sum())
+
+
+def _exponentials(t: Floats, s: Complexes) -> Complexes:
+    """exp(t·s) for evenly spaced s, indexed [t, s]. As products of two short tables, they cost a tenth as much."""
+    side = math.isqrt(s.size - 1) + 1
+    coarse, fine = np.exp(t[:, None] * s[::side]), np.exp(t[:, None] * (s[:side] - s[0]))
+    return np.asarray((coarse[:, :, None] * fine[:, None]).reshape(t.size, -1)[:, : s.size])
 
 
 def _filter(size: int, terms: float) -> Floats:

@@ -1,0 +1,93 @@
+"""`virtual-time` through `psarena.run` on one core, statistics included."""
+
+import itertools
+import shutil
+import statistics
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import psarena
+
+HERE = Path(__file__).parent
+JOBS = 30_000_000
+PEERS = {"Ciw": 50_000, "SimPy": 500_000, "LINE": 300_000}
+# Out of reach, so that each run uses its whole budget.
+PRECISION = 1e-5
+
+
+def simulate(load, statistics=("mean", "sd", "p50", "p99"), **simulation):
+    study = psarena.Study(model="open", fixed={"load": load}, statistics=statistics, methods=[], simulation=simulation)
+    results = psarena.run(study, jobs=0, cache=False)
+    mean = results.sel(statistic="mean")
+    assert abs(mean["reference"] - 1 / (1 - load)) < 4.5 * mean["reference_se"]
+    return results
+
+
+@pytest.fixture(scope="module")
+def plain_ps(tmp_path_factory):
+    if not (compiler := shutil.which("cc")):
+        pytest.skip("the baseline needs a C compiler")
+    program = tmp_path_factory.mktemp("baseline") / "plain_ps"
+    subprocess.run([compiler, "-O3", "-march=native", HERE / "plain_ps.c", "-lm", "-o", program], check=True)
+    return program
+
+
+def speed(command, load, jobs):
+    output = subprocess.run([*command, str(load), str(jobs)], capture_output=True, check=True).stdout
+    rate, mean = map(float, output.splitlines()[-1].split())
+    assert 0.5 < mean * (1 - load) < 2  # It is the same queue. A peer's run is too short to say more.
+    return rate
+
+
+@pytest.mark.parametrize("load", [0.8, 0.95])
+def test_jobs_a_second(benchmark, plain_ps, record, load):
+    plain = []
+    simulate(load, max_samples=10**6)  # Compiles.
+    results = benchmark.pedantic(
+        lambda: simulate(load, precision=PRECISION, max_samples=JOBS),
+        setup=lambda: plain.append(speed([plain_ps], load, JOBS)),
+        rounds=5,
+    )
+    ours, theirs = int(results["samples"]) / benchmark.stats["median"], statistics.median(plain)
+    what = f"Jobs a second at load {load}"
+    record(f"{what}, over plain C", f"{ours / 1e6:.1f} and {theirs / 1e6:.1f} million", ours / theirs, least=1)
+    peers = {name: speed([sys.executable, HERE / "peers.py", name], load, jobs) for name, jobs in PEERS.items()}
+    figures = ", ".join(f"{name} {round(rate, -3):,.0f}" for name, rate in peers.items())
+    record(f"{what}, over the fastest peer", figures, ours / max(peers.values()), least=50)
+
+
+def test_control_variates(in_turns, record):
+    def to_precision(controlled):
+        seeds = itertools.count()
+
+        def run():
+            settings = {"precision": 0.005, "max_samples": 10**10, "control_variates": controlled}
+            assert simulate(0.95, ["mean", "p99"], seed=next(seeds), **settings)["converged"].all()
+
+        return run
+
+    simulate(0.95, max_samples=10**6)
+    on, off = in_turns(to_precision(True), to_precision(False), rounds=1)
+    what = "Time to ±0.5% in mean and p99 at load 0.95, without control variates over with"
+    record(what, f"{off:.1f} and {on:.2f} s", off / on, least=8)
+
+
+def peak_memory(jobs):
+    program = (
+        "import psarena, resource;"
+        f"results = psarena.ask('open', load=0.95, methods=[], precision={PRECISION}, max_samples={jobs});"
+        f"assert results['samples'] > 0.9 * {jobs};"
+        "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+    )
+    # Through a shell that forks, or the child would start from this process's peak.
+    command = ["sh", "-c", '"$0" -c "$1"; exit $?', sys.executable, program]
+    return int(subprocess.run(command, capture_output=True, check=True).stdout) / 1024
+
+
+def test_peak_memory_does_not_grow_with_the_run(record):
+    peak_memory(10**6)  # Compiles, which takes more memory than any run.
+    short, long = peak_memory(10**7), peak_memory(10**8)
+    record("Peak memory, 10⁸ jobs over 10⁷", f"{long:.0f} and {short:.0f} MB", long / short)
