@@ -16,7 +16,7 @@ SWEEP = {
     "grid": {"load": "linear(0.3, 0.9, 7)", "sizes": SIZES},
     "simulation": {"precision": 0.006},
 }
-ONE_CELL = {"fixed": {"load": 0.95}, "methods": [], "simulation": {"precision": 1e-5, "max_samples": 10**8}}
+ONE_CELL = {"fixed": {"load": 0.95}, "methods": [], "simulation": {"precision": 1e-5, "max_samples": 2 * 10**8}}
 PSARENA = [sys.executable, "-m", "psarena"]
 
 GRID = """
@@ -33,7 +33,7 @@ print(time.perf_counter() - start, peak() - before)
 """
 
 
-@pytest.mark.parametrize(("what", "keys"), [("A sweep of 28 cells", SWEEP), ("One cell of 10⁸ jobs", ONE_CELL)])
+@pytest.mark.parametrize(("what", "keys"), [("A sweep of 28 cells", SWEEP), ("One cell of 2 × 10⁸ jobs", ONE_CELL)])
 def test_two_cores(in_turns, record, what, keys):
     study = psarena.Study(model="open", **keys)
     psarena.run(psarena.Study(model="open", **keys | {"simulation": {"precision": 0.2}}), jobs=0)  # Compiles.
