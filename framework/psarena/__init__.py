@@ -7,6 +7,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from psarena.cli.hosting import study_command
     from psarena.core.arrays import Floats
     from psarena.core.compiled import compiled
     from psarena.core.errors import Declined, ImpossibleModel, InputError, WorkerError, unknown_name
@@ -62,11 +63,13 @@ __all__ = [
     "save",
     "solve",
     "stress",
+    "study_command",
     "unknown_name",
     "write_report",
 ]
 
 _HOMES = {
+    "cli.hosting": ["study_command"],
     "core.arrays": ["Floats"],
     "core.compiled": ["compiled"],
     "core.errors": ["Declined", "ImpossibleModel", "InputError", "WorkerError", "unknown_name"],

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from psarena.cli.options import format_option, plugin_option, say, tolerance_option
-from psarena.cli.running import resources, run_into, worker_options
+from psarena.cli.running import resources, run_into, study_options, worker_options
 
 if TYPE_CHECKING:
     from psarena.runner.plan import Plan
@@ -16,11 +16,7 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("study")
-@click.option(
-    "--out", type=Path, metavar="DIR", help="Where to write results.nc and report.html.  [default: results/STUDY]"
-)
-@click.option("--seed", type=int, help="Replaces the study's seed.")
-@click.option("--cache/--no-cache", default=True, help="Whether to reuse and keep computed cells.")
+@study_options
 @worker_options
 @plugin_option
 @tolerance_option

@@ -22,6 +22,14 @@ timeout_option = click.option(
 )
 
 
+def study_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    where = "Where to write results.nc and report.html.  [default: results/NAME]"
+    out = click.option("--out", type=Path, metavar="DIR", help=where)
+    seed = click.option("--seed", type=int, help="Replaces the study's seed.")
+    cache = click.option("--cache/--no-cache", default=True, help="Whether to reuse and keep computed cells.")
+    return out(seed(cache(command)))
+
+
 def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
     scheduler = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler to take the cells.")
     return jobs_option(scheduler(timeout_option(command)))

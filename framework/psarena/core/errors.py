@@ -4,6 +4,7 @@ import difflib
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 FILE_MODULE = "psarena_file_"
 """How the name of a module starts, if it was loaded from a plugin file."""
@@ -40,6 +41,12 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     hint = f' did you mean "{choices[nearest[0]]}"?' if nearest else ""
     listing = f"Choose from: {', '.join(choices.values())}" if choices else "There are none"
     return InputError(f'unknown {kind} "{abridged(name)}":{hint} {listing}')
+
+
+def as_known(name: Any, known: Iterable[str]) -> Any:
+    """The known name that differs from it only in letter case, if there is just one."""
+    found = [each for each in known if isinstance(name, str) and each.casefold() == name.strip().casefold()]
+    return found[0] if len(found) == 1 else name
 
 
 def abridged(value: object) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from psarena.core.errors import InputError, unknown_name
+from psarena.core.errors import InputError, as_known, unknown_name
 from psarena.core.exhibits import Paper
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Question
@@ -73,12 +73,12 @@ class Catalogue:
         self.owners[item] = plugin
 
     def question(self, model: str, quantity: str | None) -> Question:
-        if model not in self.models:
+        if (model := as_known(model, self.models)) not in self.models:
             raise unknown_name("model", model, self.models)
         offered = {name: question for (owner, name), question in self.quantities.items() if owner == model}
         if not offered:
             raise InputError(f'the model "{model}" has no quantities: its plugin should offer some')
-        if quantity is not None and quantity not in offered:
+        if quantity is not None and (quantity := as_known(quantity, offered)) not in offered:
             raise unknown_name("quantity", quantity, offered)
         return offered[quantity] if quantity else next(iter(offered.values()))
 

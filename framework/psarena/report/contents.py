@@ -7,9 +7,11 @@ from functools import cached_property
 import xarray as xr
 
 from psarena.core.errors import InputError
+from psarena.core.exhibits import Figure
 from psarena.report.charts import errors, laws, maps
 from psarena.report.charts.factors import is_scattered, varying
 from psarena.report.charts.group import Group, method_keys
+from psarena.results.exhibits import exhibits_of
 from psarena.scoring.cells import Cells, cells_of
 from psarena.scoring.convergence import Fit, fits
 from psarena.scoring.leaderboard import TOLERANCE, Standing, standings
@@ -76,6 +78,10 @@ class Contents:
         for along, own in self.orders.items():
             yield from errors.fitted_orders(along, own, keys)
         yield from laws.laws(self.results, self.cells, keys)
+        for figure in (each for each in exhibits_of(self.results) if isinstance(each, Figure)):
+            from psarena.report.charts.figures import group  # Altair is slow to import.
+
+            yield group(figure)
 
 
 def selection(where: Sequence[str]) -> str:

@@ -1,4 +1,4 @@
-"""Prints a paper's tables, and saves them and its figures."""
+"""Prints the tables of a paper or a command, and saves them and its figures."""
 
 import math
 import textwrap
@@ -27,19 +27,24 @@ def save(exhibit: Table | Figure, folder: Path, picture: str) -> Path:
     return path
 
 
-def print_for_people(table: Table, style: str) -> None:
-    """In the terminal, Markdown or LaTeX, with its title and note."""
+def for_people(table: Table) -> tuple[list[Column], str]:
+    """Its columns, less those that are empty, and its note."""
     keys = _keys(table.rows)
     columns = [_column(table, key) for key in keys if not (key.endswith("_se") and key.removesuffix("_se") in keys)]
     columns = [column for column in columns if any(map(column.show, table.rows))]
     columns[:1] = [replace(column, leading=True) for column in columns[:1]]
-    escaped = for_markdown if style == "markdown" else printable
     noisy = any("±" in column.show(row) for column in columns for row in table.rows)
-    note = f"{table.note} {numbers.PLUS_MINUS * noisy}".strip()
+    return columns, f"{table.note} {numbers.PLUS_MINUS * noisy}".strip()
+
+
+def print_for_people(table: Table, style: str) -> None:
+    """In the terminal, Markdown or LaTeX, with its title and note."""
+    columns, note = for_people(table)
+    escaped = for_markdown if style == "markdown" else printable
     prefix = {"markdown": "## ", "latex": "% "}.get(style)
     if prefix:
         print(prefix + escaped(table.title), end="\n\n")
-    write(table.rows, keys, columns, style, table.title)
+    write(table.rows, [], columns, style, table.title)
     if note:
         indent = "% " * (style == "latex")
         print("", textwrap.fill(escaped(note), 100, initial_indent=indent, subsequent_indent=indent), sep="\n")

@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 import xarray as xr
 
+from psarena.core.exhibits import Table
 from psarena.report import missing, notes, numbers, orders, rerun
 from psarena.report.charts import laws, maps
 from psarena.report.charts.factors import varying
@@ -17,8 +18,10 @@ from psarena.report.charts.rendering import script
 from psarena.report.charts.style import STYLE
 from psarena.report.contents import Contents
 from psarena.report.escaping import printable
+from psarena.report.exhibits import for_people
 from psarena.report.standings import columns_of
 from psarena.report.verdict import caveats, verdict
+from psarena.results.exhibits import exhibits_of
 from psarena.results.files import write_whole
 from psarena.scoring import referee
 from psarena.scoring.convergence import others
@@ -75,6 +78,7 @@ def _words(contents: Contents) -> dict[str, Any]:
         "verdict": verdict(cells, contents.overall, contents.tolerance),
         "caveats": caveats(cells, contents.tolerance),
         "alarms": referee.alarms(contents.whole),
+        "tables": [(each, *for_people(each)) for each in exhibits_of(contents.results) if isinstance(each, Table)],
         "cell_count": len(cells),
         "standings": [(standing, notes.ties([standing])) for standing in standings[::-1][:1] + standings[:-1]],
         "columns": columns_of([row for standing in standings for row in standing.rows], contents.tolerance),

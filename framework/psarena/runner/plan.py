@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from psarena.core.errors import ImpossibleModel, InputError, abridged, unknown_name
+from psarena.core.errors import ImpossibleModel, InputError, abridged, as_known, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity, Question
 from psarena.core.statistic import Statistic
@@ -16,6 +16,7 @@ from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.study.grid import Axis
 from psarena.study.notation import Call, label
+from psarena.study.spelling import with_known_parameters
 from psarena.study.study import Simulation, Study, axes_of
 
 
@@ -65,6 +66,7 @@ def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> P
     """Files that the study names are relative to its own `file`, if it came from one."""
     folder = file.parent if file else Path()
     question = catalogue.question(study.model, study.quantity)
+    study = _as_spelled_here(study, question, catalogue)
     axes = axes_of(study)
     for key in [*study.fixed, *(key for axis in axes for key in axis.keys)]:
         _check_key(key.partition(".")[0], question, catalogue)
@@ -86,6 +88,17 @@ def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> P
     if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
         raise cells[0]
     return Plan(study, catalogue, question, goal, methods, referee, axes, cells, file)
+
+
+def _as_spelled_here(study: Study, question: Question, catalogue: Catalogue) -> Study:
+    known = catalogue.methods()
+    names = {
+        "model": question.model.name,
+        "quantity": study.quantity and question.quantity.name,
+        "methods": study.methods and [as_known(each, known) for each in study.methods],
+        "reference": as_known(study.reference, known),
+    }
+    return with_known_parameters(study, [*question.model.model_fields, *question.conditions]).model_copy(update=names)
 
 
 def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
@@ -116,7 +129,7 @@ def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) ->
                     f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument"
                 )
             values[parameter] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
-        elif fields[key].annotation is Path and isinstance(value, str | Path):
+        elif Path in (kind := fields[key].annotation, *get_args(kind)) and isinstance(value, str | Path):
             values[key] = folder / Path(value).expanduser()
     conditions = {key: values.pop(key) for key in question.conditions if key in values}
     model = question.model(**values)

@@ -4,8 +4,10 @@ import codecs
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from psarena.core.errors import InputError, unknown_name
+from psarena.study.spelling import respelled
 from psarena.study.study import Study
 
 
@@ -29,8 +31,9 @@ def find_study(name: str | Path, bundled: Mapping[str, Path]) -> Path:
 def read_study(path: Path) -> Study:
     try:
         data = path.read_bytes()
-        text = data.decode("utf-16" if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
-        return Study(**tomllib.loads(text))
+        text = data.decode(_encoding(data))
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+        return Study(**_in_lower_case(tomllib.loads(text)))
     except OSError as error:
         raise InputError(f'cannot read the study file "{path}": {error.strerror}') from None
     except UnicodeDecodeError as error:
@@ -42,3 +45,16 @@ def read_study(path: Path) -> Study:
         raise InputError(f"{path} is nested too deeply to be a study") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _encoding(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8-sig")
+
+
+def _in_lower_case(table: dict[str, Any]) -> dict[str, Any]:
+    """The keys that every study has. Those of a model are matched later, when it is known."""
+    found = respelled(table, str.lower)
+    inner = {key: found[key] for key in ("simulation", "sobol") if isinstance(found.get(key), dict)}
+    return found | {key: respelled(value, str.lower) for key, value in inner.items()}

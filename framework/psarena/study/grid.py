@@ -122,7 +122,7 @@ def sobol_ranges(box: Mapping[str, Any]) -> dict[str, tuple[str, float, float]]:
 
 
 def _is_range(values: Any) -> bool:
-    return isinstance(values, str) and values.lstrip().startswith(("linear", "log("))
+    return isinstance(values, str) and values.lstrip().lower().startswith(("linear", "log("))
 
 
 def _range(where: str, text: str) -> tuple[str, float, float, int]:
@@ -141,7 +141,7 @@ def _spread(where: str, scale: str, start: float, stop: float, shares: np.ndarra
 
 def _call(where: str, text: str) -> Call:
     try:
-        return Call.parse(text)
+        return Call.parse(text.lower())
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
 

@@ -78,6 +78,13 @@ def plain(value: Any) -> Any:
     return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value
 
 
+def is_data(value: Any) -> bool:
+    """A table, or a pair of columns. It goes to the model as it is."""
+    if isinstance(value, list | tuple):
+        return len(value) == 2 and all(getattr(item, "ndim", 0) == 1 for item in value)
+    return getattr(value, "ndim", 0) > 1 or bool(isinstance(value, np.ndarray) and value.dtype.names)
+
+
 def label(value: Any) -> str:
     """Canonical text: spacing and the spelling of numbers do not change it."""
     if isinstance(value, str):
@@ -91,6 +98,8 @@ def label(value: Any) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, list):
         return f"[{', '.join(map(label, value))}]"
+    if getattr(value, "ndim", 0):  # What a table holds is not for the record.
+        return f"<{type(value).__name__} of length {len(value):,}>"
     if hasattr(value, "dist") and hasattr(value, "kwds"):
         return f"scipy.{Call(value.dist.name, value.kwds, value.args)}"
     return abridged(getattr(value, "__qualname__", value)) if callable(value) else str(value)

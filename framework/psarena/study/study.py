@@ -23,7 +23,7 @@ from psarena.study.grid import (
     sobol_axis,
     sobol_size,
 )
-from psarena.study.notation import is_number, label, plain
+from psarena.study.notation import is_data, is_number, label, plain
 
 DEFAULT_STATISTICS = ("mean", "sd", "p50", "p99")
 
@@ -82,10 +82,16 @@ class Study(Validated):
             raise InputError("list the methods by name, or as functions decorated with @approximation")
         return methods
 
-    @field_validator("fixed", "grid")
+    @field_validator("grid")
     @classmethod
     def _flatten(cls, table: dict[str, Any]) -> dict[str, Any]:
         return flattened(table)
+
+    @field_validator("fixed")
+    @classmethod
+    def _flatten_all_but_data(cls, table: dict[str, Any]) -> dict[str, Any]:
+        data = {key: value for key, value in table.items() if "." not in key and is_data(value)}
+        return flattened({key: value for key, value in table.items() if key not in data}) | data
 
 
 def axes_of(study: Study) -> list[Axis]:

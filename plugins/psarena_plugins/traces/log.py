@@ -2,47 +2,86 @@
 
 import functools
 import hashlib
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from psarena import Floats, InputError
+from psarena import Floats
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
+class Account:
+    """How a log was read. It names the columns that were used and counts rows, and quotes nothing."""
+
+    format: str
+    time_column: str
+    time_reading: str
+    size_column: str
+    row_word: str
+    skipped: tuple[str, ...]
+    remarks: tuple[str, ...]
+    cautions: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Log:
-    """In order of arrival. `arrivals` are seconds since the first."""
+    """In order of arrival. `arrivals` are seconds since the first, and `lines` say where each request stood."""
 
     arrivals: Floats
     sizes: Floats
+    lines: NDArray[np.int64]
+    account: Account
+
+    @classmethod
+    def in_order(cls, arrivals: Floats, sizes: Floats, lines: NDArray[np.int64], account: Account) -> "Log":
+        """Equal stamps go by size, so that the order of the rows makes no difference."""
+        if (arrivals[1:] > arrivals[:-1]).all():
+            return cls(arrivals, sizes, lines, account)
+        order = np.argsort(arrivals + 1j * sizes, kind="stable")
+        return cls(arrivals[order], sizes[order], lines[order], account)
+
+    def __len__(self) -> int:
+        return self.sizes.size
+
+    def __repr__(self) -> str:
+        return f"<a log of {len(self):,} requests>"
+
+    @property
+    def span(self) -> float:
+        return float(self.arrivals[-1])
+
+    @functools.cached_property
+    def demand(self) -> float:
+        """The capacity at which the load is 1."""
+        return float(self.sizes.sum()) / self.span if self.span else np.inf
 
     @functools.cached_property
     def digest(self) -> str:
-        return hashlib.sha256(self.arrivals.tobytes() + self.sizes.tobytes()).hexdigest()
+        digest = hashlib.sha256(np.ascontiguousarray(self.arrivals).data)
+        digest.update(np.ascontiguousarray(self.sizes).data)
+        return digest.hexdigest()
+
+    @functools.cached_property
+    def clock(self) -> tuple[float, int]:
+        """Its tick, as far as the gaps show it, and the requests that have the stamp of the one before."""
+        gaps = np.diff(self.arrivals)
+        return float(gaps.min(where=gaps > 0, initial=self.span)), int(np.count_nonzero(gaps == 0))
 
 
-def read_log(path: Path, time_column: str | None, size_column: str | None) -> Log:
-    try:
-        status = path.stat()
-        return _read(path.resolve(), (status.st_mtime_ns, status.st_ctime_ns, status.st_size), time_column, size_column)
-    except FileNotFoundError:
-        raise InputError(f'file = "{path}": it does not exist; give the path of a CSV file') from None
-    except OSError as error:
-        raise InputError(f'file = "{path}": {error.strerror}; give the path of a CSV file') from None
-    except InputError as error:
-        raise InputError(f'file = "{path}": {error}') from None
+@functools.lru_cache(maxsize=2)
+def jittered(log: Log, seed: int) -> Log:
+    """Each request at a uniform time within its tick of the clock."""
+    arrivals = log.arrivals + log.clock[0] * np.random.default_rng(seed).random(len(log))
+    remark = f"each stamp moved at random within the clock's tick of {log.clock[0]:.3g} s, with seed {seed}"
+    account = replace(log.account, remarks=(*log.account.remarks, remark))
+    return Log.in_order(arrivals - arrivals.min(), log.sizes, log.lines, account)
 
 
-@functools.lru_cache(maxsize=8)
-def _read(path: Path, version: tuple[int, ...], time_column: str | None, size_column: str | None) -> Log:
-    """The cells of a grid share one reading, for as long as the file's `version` is the same."""
-    from psarena_plugins.traces.columns import sizes_of, times_of
-    from psarena_plugins.traces.csv_file import read_columns
-
-    time_text, size_text = read_columns(path, time_column, size_column)
-    arrivals, sizes = times_of(time_text), sizes_of(size_text)
-    if not sizes.any():
-        raise InputError(f"every {size_text.name} is zero; at least one size should be greater than 0")
-    order = np.lexsort((sizes, arrivals))
-    return Log(arrivals[order], sizes[order])
+@functools.lru_cache(maxsize=2)
+def split(log: Log, at: int) -> tuple[Log, Log]:
+    first, rest = (
+        Log(log.arrivals[part] - log.arrivals[part][0], log.sizes[part], log.lines[part], log.account)
+        for part in (slice(at), slice(at, None))
+    )
+    return first, rest

@@ -1,10 +1,13 @@
-"""A small synthetic log for `psarena check`."""
+"""Synthetic logs: the example that ships with psarena, and a small one for `psarena check`."""
 
 import functools
 import tempfile
 from pathlib import Path
 
 import numpy as np
+
+SYNTHETIC = Path(__file__).parent / "studies" / "synthetic.csv"
+"""scripts/synthetic_log.py writes it."""
 
 
 @functools.cache

@@ -1,5 +1,6 @@
-"""A paper's figures, in the style of the report's charts."""
+"""The figures of a paper or a command, in the style of the report's charts."""
 
+import itertools
 import textwrap
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 import pandas as pd
 
 from psarena.core.exhibits import Figure, Panel
-from psarena.report.charts.style import HEIGHT, PALETTE, STYLE, WIDTH, axis
+from psarena.report.charts.group import Group, Key
+from psarena.report.charts.style import HEIGHT, LINE, PALETTE, STYLE, WIDTH, axis
+from psarena.report.escaping import printable
 
 
 def chart(figure: Figure) -> dict[str, Any]:
@@ -23,6 +26,18 @@ def chart(figure: Figure) -> dict[str, Any]:
     title = alt.Title(figure.title, subtitle=note or alt.Undefined, fontSize=16, offset=14, subtitlePadding=6)
     whole = alt.concat(*panels, columns=2, spacing=32, title=title).resolve_scale(color="shared")
     return dict(whole.configure(**STYLE).to_dict())
+
+
+def group(figure: Figure) -> Group:
+    """As a block of the report."""
+    labels = list(dict.fromkeys(curve.label for panel in figure.panels for curve in panel.curves))
+    legend = [Key(printable(label), colour, LINE) for label, colour in zip(labels, itertools.cycle(PALETTE))]
+    colour = alt.Color("label:N", title=None, scale=alt.Scale(domain=labels, range=PALETTE))
+    panels = []
+    for panel in figure.panels:
+        spec = _panel(panel, colour).to_dict()
+        panels.append((panel.title, {key: spec[key] for key in ("layer", "data") if key in spec} | {"height": HEIGHT}))
+    return Group("figure", {"name": figure.name}, figure.title, figure.note, legend, panels)
 
 
 def _panel(panel: Panel, colour: alt.Color) -> Any:

@@ -1,0 +1,115 @@
+"""`study_command`, with which a plugin's command runs a study as `psarena run` does."""
+
+import contextlib
+import functools
+import sys
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psarena.cli.options import format_option, plugin_option, say, tolerance_option
+from psarena.cli.running import resources, run_into, study_options, worker_options
+from psarena.core.exhibits import Figure, Table
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from psarena.report.contents import Contents
+    from psarena.study.study import Study
+
+
+def study_command(function: Callable[..., Generator[Any, None, Table | None]]) -> Callable[..., None]:
+    """Give a Click command the options of `psarena run`. It goes below the command's own decorators.
+
+    The function is a generator, whose first parameter is `run`. `run(study, name)` runs a study on the workers and
+    saves it, by default in results/NAME; `run(study)` only computes one. Yield the saved results to print their
+    leaderboard, and each `Table` or `Figure` to add it to them and their report. Tables are printed too. With
+    `--format csv` or `json`, standard output has the leaderboard alone, or the table that the function returns.
+    """
+
+    @functools.wraps(function)
+    def command(**options: Any) -> None:
+        host = _Host(
+            *(options.pop(key) for key in ("out", "seed", "cache", "plugins", "tolerance", "style")),
+            workers={key: options.pop(key) for key in ("jobs", "scheduler", "timeout")},
+        )
+        with contextlib.closing(function(host.run, **options)) as steps:
+            try:
+                while True:
+                    host.show(next(steps))
+            except StopIteration as end:
+                answer = end.value
+        host.finish(answer)
+
+    return study_options(worker_options(plugin_option(tolerance_option(format_option(command)))))
+
+
+@dataclass
+class _Host:
+    out: Path | None
+    seed: int | None
+    cache: bool
+    plugins: tuple[str, ...]
+    tolerance: float
+    style: str
+    workers: dict[str, Any] = field(kw_only=True)
+    exhibits: list[Table | Figure] = field(default_factory=list, init=False)
+    saved: "tuple[Path, xr.Dataset] | None" = field(default=None, init=False)
+
+    def run(self, study: "Study", name: str | None = None) -> "xr.Dataset":
+        from psarena.runner.api import plan_study
+        from psarena.runner.execute import Resources, execute
+
+        with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
+            plan = plan_study(study, self.seed, self.plugins)
+            if name is None:
+                timeout = self.workers["timeout"]  # Only a worker can be stopped.
+                return execute(plan, self.cache, Resources(int(timeout is not None), timeout=timeout))
+        folder = self.out or Path("results", name)
+        self.saved = folder, run_into(folder, plan, self.cache, resources(**self.workers))
+        return self.saved[1]
+
+    @property
+    def _for_programs(self) -> bool:
+        return self.style in ("csv", "json")
+
+    def show(self, item: "Table | Figure | xr.Dataset") -> None:
+        from psarena.report.contents import Contents
+        from psarena.report.exhibits import print_for_people
+
+        if isinstance(item, Table | Figure):
+            self.exhibits.append(item)
+        if isinstance(item, Table):
+            with contextlib.redirect_stdout(sys.stderr if self._for_programs else sys.stdout):
+                print_for_people(item, "table" if self._for_programs else self.style)
+        elif not isinstance(item, Figure) and not self._for_programs:
+            self._rank(Contents.of(item, self.tolerance))
+            print("\n")
+
+    def _rank(self, contents: "Contents") -> None:
+        from psarena.cli.closing import show_leaderboard
+
+        show_leaderboard(contents.cells, contents.standings, contents.title, self.style, self.tolerance)
+
+    def finish(self, answer: Table | None) -> None:
+        from psarena.cli.closing import exit_if_failed, sound_alarms
+        from psarena.report.contents import Contents
+        from psarena.report.page import write_page
+        from psarena.report.tables import write
+        from psarena.results.exhibits import with_exhibits
+        from psarena.results.storage import save
+
+        if answer and self._for_programs:
+            write(answer.rows, list(answer.rows[0]) if answer.rows else [], [], self.style)
+        if self.saved is None:
+            return
+        folder, results = self.saved
+        contents = Contents.of(with_exhibits(results, self.exhibits), self.tolerance)
+        if not answer and self._for_programs:
+            self._rank(contents)
+        save(contents.results, folder / "results.nc")
+        write_page(contents, folder / "report.html")
+        say(f"Saved {folder / 'results.nc'} and {folder / 'report.html'}")
+        sound_alarms(contents.cells)
+        exit_if_failed(results)

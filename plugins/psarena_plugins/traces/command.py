@@ -1,0 +1,184 @@
+"""`psarena trace`."""
+
+import contextlib
+import os
+import re
+import sys
+import warnings
+from collections.abc import Callable, Generator, Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+import psarena
+from psarena import Figure, InputError, Statistic, Study, Table
+from psarena_plugins.traces import findings, traffic
+from psarena_plugins.traces.capacity import Target
+from psarena_plugins.traces.model import READING_KEYS, LogWarning, Trace, cautions
+from psarena_plugins.traces.reading.options import Options
+from psarena_plugins.traces.replaying import per_job
+from psarena_plugins.traces.sample import SYNTHETIC
+from psarena_plugins.traces.sources import log_of_stream
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_LOADS = (0.3, 0.5, 0.7, 0.9)
+_KEYS = "|".join([*READING_KEYS, "jitter", "holdout", "load", "capacity", "target", "synthetic_requests"])
+
+
+@click.command(context_settings={"default_map": {"tolerance": "25%"}})
+@click.argument("file")
+@click.option("--time-column", metavar="NAME", help="When each request arrived: a name, or a number from 1.")
+@click.option("--size-column", metavar="NAME", help="The work that it brought, such as bytes. Not its response time.")
+@click.option("--load", type=float, multiple=True, help="May be repeated.  [default: 0.3, 0.5, 0.7, 0.9]")
+@click.option(
+    "--capacity", type=float, multiple=True, help="In size units a second, instead of loads. May be repeated."
+)
+@click.option(
+    "--target", "targets", multiple=True, metavar="STAT=TIME", help="Find the least capacity, as for p99=2.5."
+)
+@click.option("--per-job", "jobs_file", type=Path, metavar="FILE", help="Write each request's sojourn time as CSV.")
+@click.option(
+    "--holdout",
+    type=float,
+    is_flag=False,
+    flag_value=0.5,
+    metavar="[SHARE]",
+    help="Fit on the first part, and score on this share, or on half.",
+)
+@click.option("--stat", "statistics", multiple=True, help="May be repeated.  [default: mean, p50, p99]")
+@click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
+@click.option("--synthetic-requests", type=float, metavar="N", help="What a simulated model draws.  [default: 1e6]")
+@click.option("--jitter", is_flag=True, help="Spread equal stamps at random over the clock's tick, by --seed.")
+@click.option("--time-unit", metavar="UNIT", help="Of times that are numbers: ns, us, ms, s, min, h or d.")
+@click.option("--date-order", metavar="ORDER", help="For dates such as 01/02/2024: dmy, mdy or ymd.")
+@click.option("--decimal", metavar="MARK", help="For numbers such as 1,234: point or comma.")
+@click.option("--separator", metavar="NAME", help="comma, semicolon, tab, bar or space.")
+@click.option("--sheet", metavar="NAME", help="Of a workbook that has several.")
+@click.option("--stamps", metavar="start|end", help="Whether a time marks the start of its request or the end.")
+@click.option("--duration-column", metavar="NAME", help="With --stamps end: how long each request took.")
+@click.option("--duration-unit", metavar="UNIT", help="Of that column, unless its name says.")
+@click.option("--skip-bad-rows", is_flag=True, help="Skip and count the rows that cannot be read.")
+@psarena.study_command
+def trace(
+    run: Callable[..., "xr.Dataset"],
+    file: str,
+    load: tuple[float, ...],
+    capacity: tuple[float, ...],
+    targets: tuple[str, ...],
+    jobs_file: Path | None,
+    statistics: tuple[str, ...],
+    methods: tuple[str, ...],
+    **options: Any,
+) -> Generator["Table | Figure | xr.Dataset", None, Table | None]:
+    """Replay a request log, and rank the models fitted to it.
+
+    FILE is CSV, TSV, JSON Lines, Parquet, xlsx, a web server's log or a workload (SWF), and may be packed. Give - for
+    standard input, or `synthetic` for a generated example.
+    """
+    if load and capacity:
+        raise InputError("--load and --capacity each set the other: give one of them")
+    key, values = ("capacity", capacity) if capacity else ("load", load or _LOADS)
+    values, seed = tuple(dict.fromkeys(values)), click.get_current_context().params["seed"] or 0
+    keys = {name: value for name, value in options.items() if value is not None and value is not False}
+    keys |= {"jitter_seed": seed} if options["jitter"] else {}
+    warnings.simplefilter("ignore", LogWarning)  # They are given once, below, with the keys as options.
+    with _keys_as_options():
+        wanted = [Target.parse(text) for text in targets]
+        labels = [Statistic.parse(text).label.lower() for text in statistics or ("mean", "p50", "p99")]
+        keys["file"], name = _source(file, keys)
+        traces = [Trace(**keys, **{key: value}) for value in values]
+    for target in wanted:
+        target.floor(traces[0]._replayed)
+    log = traces[0]._whole
+    yield _with_options(traffic.account(log))
+    for caution in dict.fromkeys(caution for each in traces for caution in cautions(each)):
+        warnings.warn(_as_options(caution), stacklevel=1)
+    if jobs_file:
+        _write_jobs(jobs_file, keys, key, values)
+    yield traffic.summary(log)
+    yield traffic.picture(log)
+
+    study = {"title": f"The models fitted to {name}", "statistics": labels, "methods": methods or None}
+    results = run(Study(model="trace", fixed=keys, grid={key: list(values)}, **study), name.partition(".")[0] or "log")
+    yield findings.by_load(results, traces, key, seed)
+    yield results
+    if not wanted:
+        return None
+    table = findings.capacities(traces[0], wanted, list(results["approximation"].values), run)
+    yield table
+    return table
+
+
+def _source(file: str, keys: dict[str, Any]) -> tuple[Any, str]:
+    """A path, or the log itself where it can be read only once; and its name."""
+    path = Path(file).expanduser()
+    if file == "synthetic" and not path.exists():
+        return SYNTHETIC, SYNTHETIC.name
+    if file != "-" and not (os.path.exists(path) and (path.is_fifo() or path.is_char_device())):  # noqa: PTH110 (it never raises)
+        return path, path.name
+    if file == "-" and sys.stdin.isatty():
+        raise InputError("standard input is a terminal: pipe a log in, or give its path")
+    options = Options(**{key: keys[key] for key in READING_KEYS if key in keys})
+    try:
+        with click.open_file(file, "rb") as stream:
+            return log_of_stream(stream, options), "stdin"
+    except (InputError, OSError) as error:
+        raise InputError(f"{'standard input' if file == '-' else file}: {error}") from None
+
+
+def _write_jobs(target: Path, keys: dict[str, Any], key: str, values: Sequence[float]) -> None:
+    """Whole or not at all. At several loads there is a column for each."""
+    if isinstance(keys["file"], Path) and target.exists() and target.samefile(keys["file"]):
+        raise InputError(f'--per-job "{target}": that is the log itself; choose another file')
+    table = per_job(**keys, **{key: values[0]})
+    if len(values) > 1:
+        columns = {f"sojourn_at_{key}_{each:.12g}": per_job(**keys, **{key: each})["sojourn"] for each in values}
+        table = table.drop(columns="sojourn").assign(**columns)
+    place = target.resolve()
+    temporary = place.parent / f".{os.getpid()}.{place.name}"
+    try:
+        if target.exists() and not target.is_file():
+            table.to_csv(target, index=False)
+            return
+        place.parent.mkdir(parents=True, exist_ok=True)
+        table.to_csv(temporary, index=False)
+        temporary.replace(place)
+    except OSError as error:
+        raise InputError(f'cannot write "{target}": {error.strerror}; choose another place') from None
+    finally:
+        with contextlib.suppress(OSError):
+            temporary.unlink()
+    click.echo(f"Saved {len(table):,} sojourn times in {target}", err=True)
+
+
+def _as_options(text: str) -> str:
+    """A message that names the model's keys, as one that names this command's options."""
+
+    def option(found: re.Match[str]) -> str:
+        key, value = found[1], (found[2] or "").removeprefix(" = ")
+        if not value and "_" not in key:
+            return key
+        plain = value.strip('"') if re.fullmatch(r'"[\w.=+-]+"', value) else value
+        return f"--{key.replace('_', '-')} {plain * (value != 'true')}".strip()
+
+    return re.sub(rf'(?<![\w"/.-])({_KEYS})\b(?![\w"/]|\.\w)( = (?:"[^"]*"|[-\w.]*\w))?', option, text)
+
+
+def _with_options(table: Table) -> Table:
+    return Table(table.name, table.title, [{**row, "found": _as_options(row["found"])} for row in table.rows])
+
+
+@contextlib.contextmanager
+def _keys_as_options() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        place, quoted, rest = re.sub(r'^file = "(.*?)": ', r"\1: ", str(error)).partition('": ')
+        # What is quoted from a line of the log stays as it is.
+        from_log = quoted and re.search(r"\b(line|row) \d+: ", place)
+        raise InputError(
+            place + quoted + _as_options(rest) if from_log else _as_options(place + quoted + rest)
+        ) from None

@@ -1,0 +1,112 @@
+"""From a stream or an object in memory to the requests in it."""
+
+from typing import IO, Any
+
+import numpy as np
+
+from psarena import Floats, InputError
+from psarena_plugins.traces.log import Account, Log
+from psarena_plugins.traces.reading import content, frames, json_lines, names, web_log
+from psarena_plugins.traces.reading.delimited import read_delimited
+from psarena_plugins.traces.reading.numbers import read_numbers
+from psarena_plugins.traces.reading.options import NANOSECONDS, UNIT_WORDS, Options
+from psarena_plugins.traces.reading.sifting import sift
+from psarena_plugins.traces.reading.table import Column, Table, counted, decoded, joined
+from psarena_plugins.traces.reading.times import as_seconds, find_unit, read_stamps
+from psarena_plugins.traces.reading.workbook import read_workbook
+
+
+def read_stream(stream: IO[bytes], size: int | None, options: Options) -> Log:
+    """The format is told by the content, never by the file's name."""
+    data, packing = content.unpacked(stream, size)
+    if data.startswith(content.PARQUET):
+        table = frames.read_parquet(data)
+    elif data.startswith(content.ZIP):
+        table = read_workbook(data, options)
+    elif not (data := content.as_text(data)) or data.isspace():
+        raise InputError("it is empty; it needs a row for each request, with a time and a size")
+    elif json_lines.is_json(data):
+        table = json_lines.read_json(data)
+    elif web_log.is_web_log(data) and not options.separator:
+        table = web_log.read_web_log(data)
+    else:
+        table = read_delimited(data, options)
+    return _requests(table, options, table.format + f", packed with {packing}" * bool(packing))
+
+
+def read_object(source: Any, options: Options) -> Log:
+    table = frames.read_memory(source)
+    return _requests(table, options, table.format)
+
+
+def _requests(table: Table, options: Options, described: str) -> Log:
+    if not table.sample:
+        raise InputError("it has a header and no rows; it needs a row for each request")
+    at_time, at_size, at_duration = names.choose(table, options)
+    rows = table.take([at_size, *([] if at_duration is None else [at_duration]), *at_time])
+    if not rows.lines.size:
+        raise InputError("it has no rows; it needs a row for each request")
+    size, time = rows.columns[0], _side_by_side(rows.columns[-len(at_time) :])
+    stamps, how = read_stamps(time, table, rows, options)
+    read = {"time": (time, stamps), "size": (size, read_numbers(size, table, rows, options.decimal))}
+    if at_duration is not None:
+        read["duration"] = rows.columns[1], read_numbers(rows.columns[1], table, rows, options.decimal)
+    kept, skipped = sift(table, rows, read, options.skip_bad_rows)
+    chosen = slice(None) if kept.all() else kept
+    numbers, lines = {role: values.numbers[chosen] for role, (_, values) in read.items()}, rows.lines[chosen]
+
+    def place(row: int) -> str:
+        return f'{table.row_word} {lines[row]}: {time.name} = "{time.cell(np.flatnonzero(kept)[row])[:60]}"'
+
+    unit, how = ("ns", how) if how else find_unit(numbers["time"], time.name, options.time_unit, place)
+    arrivals, sizes = as_seconds(numbers["time"], unit), np.abs(numbers["size"], dtype=float)
+    if at_duration is not None:
+        arrivals, less = _started(arrivals, rows.columns[1], numbers["duration"], options)
+        how += less
+    if not sizes.any():
+        raise InputError(f"every {size.name} is zero; at least one size should be greater than 0")
+    if max(sizes.max(), arrivals.max()) > 1e100:
+        raise InputError(f"{table.row_word} {lines[np.argmax(sizes + arrivals)]}: it holds a number above 1e100")
+    cautions = [f"Skipped {'; '.join(skipped)}."] * bool(skipped) + _doubts(time.name, size.name, options)
+    late = int(np.count_nonzero(arrivals[1:] < arrivals[:-1]))
+    remarks = rows.remarks + [f"{counted(late, 'row')} earlier than the one before, and put in order"] * bool(late)
+    account = Account(
+        described, time.name, how, size.name, table.row_word, tuple(skipped), tuple(remarks), tuple(cautions)
+    )
+    return Log.in_order(arrivals, sizes, lines, account)
+
+
+def _side_by_side(columns: list[Column]) -> Column:
+    """A column of days and one of clock times, as one."""
+    if len(columns) == 1:
+        return columns[0]
+    days, clocks = (
+        decoded(each.cells).split("\n")[:-1] if isinstance(each.cells, bytes) else list(map(str, each.cells))
+        for each in columns
+    )
+    both = (
+        f"{day.removesuffix(' 00:00:00').partition('T')[0]} {clock}" if day and clock else ""
+        for day, clock in zip(days, clocks, strict=True)
+    )
+    return Column("+".join(each.name for each in columns), joined(both))
+
+
+def _started(ends: Floats, column: Column, durations: np.ndarray, options: Options) -> tuple[Floats, str]:
+    typed = not isinstance(column.cells, bytes) and column.cells.dtype.kind == "m"
+    unit = "s" if typed else options.duration_unit or names.unit_in(column.name)
+    if unit is None:
+        raise InputError(f'the name "{column.name}" has no unit; give duration_unit = "s", or ms, us or ns')
+    starts = np.round(ends - durations * (NANOSECONDS[unit] / 1e9), 9)
+    return np.round(starts - starts.min(), 9), f"; ends of requests, less {column.name} in {UNIT_WORDS[unit]}"
+
+
+def _doubts(time: str, size: str, options: Options) -> list[str]:
+    found = []
+    if names.names_a_response_time(size):
+        found.append(
+            f'The size column "{size}" sounds like a response time, which already includes the waiting: the replay '
+            "would count that twice. If the log has the work itself, such as bytes or CPU time, give it as size_column."
+        )
+    if names.names_an_end(time) and options.stamps is None:
+        found.append(f'The time column "{time}" sounds like the end of a request. If it is, give stamps = "end".')
+    return found

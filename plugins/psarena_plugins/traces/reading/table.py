@@ -1,0 +1,104 @@
+"""What every format is read into: named columns, whose cells are not yet understood."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+Mask = NDArray[np.bool_]
+Ints = NDArray[np.int64]
+
+SAMPLE = 1000
+"""The rows by which a file's layout is judged."""
+MISSING = frozenset(["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", r"\n"])
+
+
+@dataclass(frozen=True)
+class Column:
+    """`cells` are an array of numbers or times, or text in which each cell ends with a newline."""
+
+    name: str
+    cells: bytes | np.ndarray
+
+    def cell(self, row: int) -> str:
+        if isinstance(self.cells, bytes):
+            return decoded(self.cells.split(b"\n", row + 1)[row])
+        return str(self.cells[row])
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`lines` number the rows as an editor would.
+
+    broken: for each way in which a row can be malformed, those that are.
+    open_ended: the last row ends the file with no newline, so it may have been cut short. With `cut` it surely was.
+    remarks: for the account of what was read.
+    """
+
+    lines: Ints
+    columns: list[Column]
+    broken: dict[str, Mask] = field(default_factory=dict)
+    open_ended: bool = False
+    cut: bool = False
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Table:
+    """`take` reads the columns at some positions. `sample` is the first rows, as text.
+
+    named: the file names its columns. Otherwise they are "1", "2" and so on.
+    usual: the time and size columns, where the format fixes them.
+    decimal: the decimal mark, where the format makes one the rule. With "either", 1.234 is always in doubt.
+    """
+
+    format: str
+    names: list[str]
+    sample: list[list[str]]
+    take: Callable[[Sequence[int]], Rows]
+    named: bool = True
+    usual: tuple[str, str] | None = None
+    decimal: str | None = "point"
+    row_word: str = "line"
+
+    def cells(self, position: int) -> list[str]:
+        """The sample's cells in a column, less those that say nothing."""
+        return [row[position] for row in self.sample if position < len(row) and row[position].lower() not in MISSING]
+
+
+@dataclass(frozen=True)
+class Values:
+    """A column understood. `numbers` mean nothing where a cell is `missing` or `bad`; `expected` says what would do."""
+
+    numbers: np.ndarray
+    missing: Mask
+    bad: Mask
+    expected: str
+
+
+def decoded(text: bytes | bytearray) -> str:
+    """Times and sizes are ASCII in every code page, so a wrong guess at one can garble only a name."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", errors="replace")
+
+
+def joined(cells: Iterable[str]) -> bytes:
+    return "".join(" ".join(cell.split()) + "\n" for cell in cells).encode(errors="replace")
+
+
+def numbered(count: int) -> list[str]:
+    return [str(position + 1) for position in range(count)]
+
+
+def first_lines(data: bytes | bytearray) -> list[re.Match[bytes]]:
+    """Those that are not blank, enough for a sample after a long preamble."""
+    found = re.finditer(rb"[^\s][^\n]*", data)
+    return [line for _, line in zip(range(2 * SAMPLE), found, strict=False)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,90 @@
+"""Turns the time column into seconds since the first request."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+
+from psarena import Floats, InputError
+from psarena_plugins.traces.reading.dates import read_dates
+from psarena_plugins.traces.reading.names import is_number, unit_in
+from psarena_plugins.traces.reading.numbers import read_numbers
+from psarena_plugins.traces.reading.options import NANOSECONDS, UNIT_WORDS, Options
+from psarena_plugins.traces.reading.table import MISSING, SAMPLE, Column, Rows, Table, Values, decoded
+
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d[0-5]\d[0-5]\d(\.?\d+)?)?")
+# From 1990 to 2100. The units are a thousand apart, so no count is in this range in two of them.
+_EPOCH = (6.3e8, 4.1e9)
+_SPREADSHEET_DAYS = (32_874, 73_051)
+
+
+def read_stamps(column: Column, table: Table, rows: Rows, options: Options) -> tuple[Values, str | None]:
+    """Nanoseconds with the words for what they were, or plain numbers with None."""
+    cells = column.cells
+    if not isinstance(cells, bytes):
+        if cells.dtype.kind not in "mM":
+            return read_numbers(column, table, rows, options.decimal), None
+        stamps, how = (
+            Values(cells.view(np.int64), np.isnat(cells), np.zeros(cells.size, bool), ""),
+            "dates or durations",
+        )
+    else:
+        first = [decoded(cell).strip("'\"=") for cell in cells[: 100 * SAMPLE].split(b"\n")[:-1][:SAMPLE]]
+        first = [cell for cell in first if cell.lower() not in MISSING and re.search(r"\d", cell)]
+        compact = options.time_unit is None and first and all(map(_COMPACT.fullmatch, first))
+        if 2 * sum(map(is_number, first)) >= len(first) and not compact:
+            return read_numbers(column, table, rows, options.decimal), None
+        stamps, how = read_dates(column, table, rows, options.date_order)
+    if options.time_unit:
+        raise InputError(f'time_unit = "{options.time_unit}": the column "{column.name}" holds {how}, so leave it out')
+    return stamps, how
+
+
+def find_unit(numbers: np.ndarray, name: str, given: str | None, place: Callable[[int], str]) -> tuple[str, str]:
+    """The unit of plain numbers, and the words for it. `place` quotes a row."""
+    low, high, middle = (
+        float(numbers.min()),
+        float(numbers.max()),
+        float(np.median(numbers[:: numbers.size // 999 + 1])),
+    )
+    fits = (unit for unit in ("s", "ms", "us", "ns") if _EPOCH[0] <= middle * NANOSECONDS[unit] / 1e9 <= _EPOCH[1])
+    epoch = next(fits, None)
+    if unit := given or unit_in(name):
+        return unit, UNIT_WORDS[unit] + " since 1970" * (unit == epoch) + ", by its name" * (not given)
+    ask = 'give time_unit = "s", or ms, us, ns, min, h or d'
+    if epoch:
+        odd = (
+            np.flatnonzero((numbers < middle / 2) | (numbers > middle * 2))
+            if low < middle / 2 or high > 2 * middle
+            else []
+        )
+        if len(odd):
+            why = f"it is far from the other times, which look like {UNIT_WORDS[epoch]} since 1970"
+            raise InputError(f"{place(int(odd[0]))}: {why}. Mend it or, if the times are offsets, {ask}")
+        return epoch, f"{UNIT_WORDS[epoch]} since 1970"
+    if max(high, -low) >= 1e8:
+        why = "that is no time since 1970, and too large to be an offset in seconds"
+        raise InputError(f"{place(int(np.argmax(np.abs(numbers))))}: {why}; {ask}")
+    if _SPREADSHEET_DAYS[0] <= low and high <= _SPREADSHEET_DAYS[1] and high - low < 400 and (numbers % 1).any():
+        raise InputError(
+            f'{place(0)}: that may be a spreadsheet\'s date. Give time_unit = "d" if so, or time_unit = "s"'
+        )
+    return "s", 'taken as seconds; if they are not, give time_unit = "ms" or the like'
+
+
+def as_seconds(numbers: np.ndarray, unit: str) -> Floats:
+    """Since the earliest. The same instants give the same floats in every unit and spelling."""
+    earliest, tick = numbers.min(), NANOSECONDS[unit]
+    seconds = (numbers - earliest) / (1e9 / tick) if tick <= 10**9 else (numbers - earliest) * (tick / 1e9)
+    if numbers.dtype.kind == "i":
+        return np.asarray(seconds, dtype=float)
+    blur = float(np.spacing(max(abs(earliest), abs(numbers.max())))) * tick / 1e9
+    if 1e-7 < blur < 1e-6:  # A float holds a time since 1970 to the microsecond, and what is finer is its rounding.
+        base = np.floor(earliest)
+        ticks = np.rint((numbers - base) * (tick / 1e3) + (base * tick / 1e3 % 1 if tick < 1e3 else 0))
+        return np.asarray((ticks - ticks.min()) / 1e6)
+    for digits in (3, 6, 9):
+        near = np.abs(np.round(seconds[:SAMPLE], digits) - seconds[:SAMPLE]).max() <= 4 * blur
+        if near and np.abs((rounded := np.round(seconds, digits)) - seconds).max() <= 4 * blur:
+            return np.asarray(rounded)
+    return np.asarray(seconds)

@@ -1,0 +1,72 @@
+"""Solves a fitted model by drawing stretches of traffic as long as the log, and replaying them.
+
+The answer is what the replay of such a stretch gives on average: the k-th smallest sojourn time is averaged over the
+stretches. Pooling them instead would let the worst stretch set the tail, which no one log can be compared with.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from psarena import Declined, Estimate, Floats, Prediction, Statistic
+from psarena_plugins.simulators import sojourn_times
+
+_FEWEST_STRETCHES, _MOST_STRETCHES, _GROUPS = 4, 1000, 20
+
+
+def statistic_of(ordered: Floats, statistic: Statistic) -> float:
+    """Of values in order, each equally likely."""
+    match statistic.kind:
+        case "mean":
+            return float(ordered.mean())
+        case "sd":
+            return float(ordered.std())
+        case "variance":
+            return float(ordered.var())
+        case "quantile":
+            return float(ordered[rank_of(statistic.at, ordered.size)])
+        case "cdf" | "tail":
+            upto = int(np.searchsorted(ordered, statistic.at, "right"))
+            return (upto if statistic.kind == "cdf" else ordered.size - upto) / ordered.size
+    raise Declined("synthetic traffic does not show the atoms")
+
+
+def rank_of(level: float, count: int) -> int:
+    """Of the smallest value whose cdf reaches the level, from 0."""
+    return max(math.ceil(level * count * (1 - 1e-12)) - 1, 0)
+
+
+class Ordered(Prediction):
+    """The law of the average of some rows of values in order. Their spread gives its noise."""
+
+    def __init__(self, rows: Floats) -> None:
+        super().__init__()
+        self._rows, self._values = rows, rows.mean(axis=0)
+
+    def answer(self, statistic: Statistic) -> Estimate:
+        from scipy.special import stdtrit
+
+        value, count = statistic_of(self._values, statistic), len(self._rows)
+        if count == 1:
+            return Estimate(value)
+        # Widened as Student's interval is, since ±1.96 of these is read as 95%.
+        spread = np.std([statistic_of(row, statistic) for row in self._rows], ddof=1)
+        return Estimate(value, float(spread / math.sqrt(count) * stdtrit(count - 1, 0.975) / 1.96))
+
+    def cdf(self, points: Floats) -> Floats:
+        return np.asarray(np.searchsorted(self._values, points, "right") / self._values.size)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self._values[[rank_of(level, self._values.size) for level in levels]]
+
+
+def replayed(draw: Callable[[], tuple[Floats, Floats]], count: int, budget: int) -> Prediction:
+    """`draw` gives the arrivals and service times of `count` requests, and `budget` is for all stretches together."""
+    stretches = min(max(budget // count, _FEWEST_STRETCHES), _MOST_STRETCHES)
+    rows = np.zeros((min(stretches, _GROUPS), count))
+    each = round(stretches / len(rows))
+    for row in rows:
+        for _ in range(each):
+            row += np.sort(sojourn_times(*draw())) / each
+    return Ordered(rows)
