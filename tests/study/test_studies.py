@@ -110,3 +110,31 @@ def test_a_study_saved_on_windows(tmp_path, encoding):
     )
     (tmp_path / "study.toml").write_bytes(text.encode(encoding))
     assert psarena.run(tmp_path / "study.toml").attrs["title"] == "Zürich"
+
+
+STUDY = """model = "open"
+quantity = "sojourn"
+methods = ["eps-mm1"]
+reference = "spectral"
+statistics = ["mean"]
+[fixed]
+sizes.mean = 2
+[grid]
+load = "linear(0.5, 0.75, 2)"
+[simulation]
+seed = 3
+"""
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be"])
+@pytest.mark.parametrize("spell", [str.upper, lambda text: text.replace("\n", "\r\n").title()])
+def test_a_study_file_in_any_encoding_and_letter_case(tmp_path, encoding, spell):
+    (tmp_path / "study.toml").write_bytes(spell(STUDY).encode(encoding))
+    results = psarena.run(tmp_path / "study.toml")
+    assert results["value"].sel(approximation="eps-mm1", load=[0.5, 0.75]).values.ravel() == pytest.approx([4, 8])
+    assert (results.attrs["seed"], results.attrs["estimator"]) == (3, "spectral")
+
+
+def test_a_key_in_two_letter_cases_is_refused():
+    with pytest.raises(psarena.InputError, match="load is given twice"):
+        psarena.ask("open", load=0.5, Load=0.6)

@@ -63,7 +63,7 @@ class Series:
         if coarser is not None:
             count = coarser._terms.size
             drift[:count] = (self._terms[:count] - coarser._terms) * _filter(count, count)
-        nearby = _exponentials(_NEARBY / self._top_frequency, 1j * s.imag).T
+        nearby = _exponentials(_NEARBY / self._top_frequency, s - s.real).T
         self._columns = np.column_stack(
             [self._terms * whole, drift, (self._terms * (whole - shorter))[:, None] * nearby]
         )

@@ -106,8 +106,8 @@ def under_model(trace: Trace, target: Target, method: str, run: Callable[[Study]
 
     start = target.floor(trace._replayed)
     low, high = _bracket(meets, max(start, min(trace._fitted.demand, start * _WIDEST)) * 1.5)
-    if high not in seen:
-        raise Declined(reasons[-1] if reasons else "it meets the target at no capacity")
+    if high not in seen or seen[high].value > target.seconds:
+        raise Declined("it meets the target at no capacity" if seen else reasons[-1])
     if low in seen and seen[low].value <= target.seconds:
         raise Declined("it meets the target at any capacity")
     slope, noise = 1.0, seen[high].se / target.seconds

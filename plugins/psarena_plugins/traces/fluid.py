@@ -23,7 +23,7 @@ def sojourn_times(periods: Periods, sizes: Floats) -> Floats:
     # A last period with no arrivals, long enough for all to leave.
     drained = edges[-1] + 2 * (work[-1] + sizes.max() / unit) + 50
     times, attained = _path(np.append(edges, drained), np.append(np.diff(work) / np.diff(edges), 0))
-    arrivals = periods.place(np.arange(sizes.size) + 0.5) / unit
+    arrivals = periods.place(np.linspace(0.5, sizes.size - 0.5, sizes.size)) / unit
     departures = np.interp(np.interp(arrivals, times, attained) + sizes / unit, attained, times)
     return np.asarray(np.maximum((departures - arrivals) * unit, sizes) * (sizes > 0))
 

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,11 +36,15 @@ class Log:
 
     @classmethod
     def in_order(cls, arrivals: Floats, sizes: Floats, lines: NDArray[np.int64], account: Account) -> "Log":
-        """Equal stamps go by size, so that the order of the rows makes no difference."""
-        if (arrivals[1:] > arrivals[:-1]).all():
-            return cls(arrivals, sizes, lines, account)
-        order = np.argsort(arrivals + 1j * sizes, kind="stable")
-        return cls(arrivals[order], sizes[order], lines[order], account)
+        """Equal stamps go by size, so that the order of the rows makes no difference. It may alter the arrays."""
+        if (arrivals[1:] < arrivals[:-1]).any():
+            order = np.argsort(arrivals, kind="stable")
+            arrivals, sizes, lines = arrivals[order], sizes[order], lines[order]
+        if (same := arrivals[1:] == arrivals[:-1]).any():
+            tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
+            order = tied[np.argsort(arrivals[tied] + 1j * sizes[tied], kind="stable")]
+            sizes[tied], lines[tied] = sizes[order], lines[order]
+        return cls(arrivals, sizes, lines, account)
 
     def __len__(self) -> int:
         return self.sizes.size
@@ -63,19 +68,29 @@ class Log:
         return digest.hexdigest()
 
     @functools.cached_property
-    def clock(self) -> tuple[float, int]:
-        """Its tick, as far as the gaps show it, and the requests that have the stamp of the one before."""
+    def gaps(self) -> "Gaps":
         gaps = np.diff(self.arrivals)
-        return float(gaps.min(where=gaps > 0, initial=self.span)), int(np.count_nonzero(gaps == 0))
+        if not self.span:
+            return Gaps(0.0, gaps.size, 0)
+        ties, longest = gaps.size - int(np.count_nonzero(gaps)), int(gaps.argmax())
+        return Gaps(float(gaps[gaps > 0].min() if ties else gaps.min()), ties, longest)
+
+
+class Gaps(NamedTuple):
+    """The clock's `tick`, as far as the gaps show it; the gaps of zero; and the request before the `longest`."""
+
+    tick: float
+    ties: int
+    longest: int
 
 
 @functools.lru_cache(maxsize=2)
 def jittered(log: Log, seed: int) -> Log:
     """Each request at a uniform time within its tick of the clock."""
-    arrivals = log.arrivals + log.clock[0] * np.random.default_rng(seed).random(len(log))
-    remark = f"each stamp moved at random within the clock's tick of {log.clock[0]:.3g} s, with seed {seed}"
+    arrivals = log.arrivals + log.gaps.tick * np.random.default_rng(seed).random(len(log))
+    remark = f"each stamp moved at random within the clock's tick of {log.gaps.tick:.3g} s, with seed {seed}"
     account = replace(log.account, remarks=(*log.account.remarks, remark))
-    return Log.in_order(arrivals - arrivals.min(), log.sizes, log.lines, account)
+    return Log.in_order(arrivals - arrivals.min(), log.sizes.copy(), log.lines.copy(), account)
 
 
 @functools.lru_cache(maxsize=2)

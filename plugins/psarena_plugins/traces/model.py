@@ -7,7 +7,6 @@ import warnings
 from pathlib import Path
 from typing import Any, Self
 
-import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from psarena import Floats, ImpossibleModel, InputError, Model, Quantity
@@ -110,7 +109,7 @@ class Trace(Model):
 
 def cautions(trace: Trace) -> list[str]:
     log = trace._whole
-    found, (tick, ties) = list(log.account.cautions), log.clock
+    found, (tick, ties, at) = list(log.account.cautions), log.gaps
     if len(log) < 20:
         return found
     if ties >= len(log) / 20 and tick * trace.capacity > log.sizes.mean() / 10:
@@ -119,8 +118,7 @@ def cautions(trace: Trace) -> list[str]:
             "requests have the stamp of the one before. The replay has them arrive together, which overstates the "
             "queue; jitter = true spreads them over their tick."
         )
-    if (gaps := np.diff(log.arrivals)).max() > 0.9 * log.span:
-        at = int(gaps.argmax())
+    if log.arrivals[at + 1] - log.arrivals[at] > 0.9 * log.span:
         found.append(
             f"One gap, between the {log.account.row_word}s {log.lines[at]} and {log.lines[at + 1]}, is over 90% of "
             "the log's span. Check those stamps: the load is an average over the whole span."

@@ -58,7 +58,7 @@ class Ordered(Prediction):
         return np.asarray(np.searchsorted(self._values, points, "right") / self._values.size)
 
     def quantiles(self, levels: Floats) -> Floats:
-        return self._values[[rank_of(level, self._values.size) for level in levels]]
+        return np.array([self._values[rank_of(level, self._values.size)] for level in levels])
 
 
 def replayed(draw: Callable[[], tuple[Floats, Floats]], count: int, budget: int) -> Prediction:

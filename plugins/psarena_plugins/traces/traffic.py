@@ -15,7 +15,7 @@ _PARTS = 40
 
 
 def account(log: Log) -> Table:
-    said, (tick, ties), zeros = log.account, log.clock, np.count_nonzero(log.sizes == 0)
+    said, (tick, ties, _), zeros = log.account, log.gaps, np.count_nonzero(log.sizes == 0)
     remarks = [*said.remarks, *[f"{ties:,} with the stamp of the one before"] * bool(ties)]
     facts = {
         "format": said.format,

@@ -8,7 +8,8 @@ import lzma
 import re
 import zipfile
 import zlib
-from typing import IO, cast
+from collections.abc import Callable
+from typing import IO, Any
 
 from psarena import InputError
 
@@ -20,7 +21,11 @@ MOST_PACKED = 200
 _ANY_RATIO = 2**26
 
 PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
-_PACKERS = {b"\x1f\x8b": ("gzip", gzip.open), b"BZh": ("bzip2", bz2.open), b"\xfd7zXZ\x00": ("xz", lzma.open)}
+_PACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
+    b"\x1f\x8b": ("gzip", gzip.open),
+    b"BZh": ("bzip2", bz2.open),
+    b"\xfd7zXZ\x00": ("xz", lzma.open),
+}
 _FOREIGN = {
     b"\x28\xb5\x2f\xfd": "it is packed with zstd; unpack it, or pipe it in",
     b"\xd0\xcf\x11\xe0": "it is an old or a locked Excel file; save it as xlsx or CSV, with no password",
@@ -35,7 +40,7 @@ def unpacked(stream: IO[bytes], size: int | None) -> tuple[bytearray, str]:
     try:
         for magic, (name, opener) in _PACKERS.items():
             if data.startswith(magic):
-                return _read(cast(IO[bytes], opener(io.BytesIO(data))), len(data)), name
+                return _read(opener(io.BytesIO(data)), len(data)), name
         if data.startswith(ZIP):
             return _unzipped(data)
     except (*DAMAGE, OSError, RuntimeError) as error:
@@ -91,7 +96,7 @@ def as_text(data: bytearray) -> bytearray:
     # A crash leaves NULs at the end of a log, and DOS a Ctrl-Z.
     if data.endswith((b"\0", b"\x1a")):
         data = data.rstrip(b"\0\x1a")
-    if b"\0" in data[:4096]:
+    if len(re.findall(rb"[\0-\x08\x0e-\x19]", data[:4096])) > len(data[:4096]) / 50:
         raise InputError("it is not text, Parquet or xlsx; unpack it, or save it as CSV")
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n")

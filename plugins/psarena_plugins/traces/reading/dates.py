@@ -11,8 +11,9 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from psarena import InputError, compiled
-from psarena_plugins.traces.reading.table import MISSING, Column, Ints, Rows, Table, Values, decoded
+from psarena import InputError
+from psarena_plugins.traces.reading.digits import digits_at, shapes
+from psarena_plugins.traces.reading.table import MISSING, Column, Ints, Rows, Table, Values, decoded, with_plain_spaces
 
 _EXPECTED = "it should be a date and a time like the others, as in 2023-11-16 18:17:03.98"
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
@@ -40,19 +41,18 @@ _SPELLINGS = [
 _SHAPE = bytes.maketrans(b"123456789ABCDEFGHIJKLMNOPQRSTUVWXYZ", b"000000000abcdefghijklmnopqrstuvwxyz")
 _ORDERS = {"dmy": (2, 1, 0), "mdy": (2, 0, 1), "ymd": (0, 1, 2)}
 _NO_DATE, _NO_ZONE, _AN_OFFSET = "no date", "no time zone", "a time zone"
+_AT_ONCE = 2**14
 _SECOND, _WHOLE_DAY = 10**9, 86_400 * 10**9
 
 
 def read_dates(column: Column, table: Table, rows: Rows, order: str | None) -> tuple[Values, str]:
     """The values, and how they were understood."""
-    text = bytes(column.cells)
-    if not text.isascii():
-        text = re.sub(rb"\xc2\xa0|\xe2\x80\xaf|\xa0", b" ", text)
+    text = with_plain_spaces(bytes(column.cells))
     count, raw = rows.lines.size, np.frombuffer(text, np.uint8)
     stamps, good, missing = np.zeros(count, np.int64), np.zeros(count, bool), np.zeros(count, bool)
     kinds: dict[str, int] = {}
     unordered = []
-    for shape, own, starts in _shapes(text, raw):
+    for shape, own, starts in _shapes(text, raw, count):
         found = (
             next(filter(None, (spelling.fullmatch(shape) for spelling in _SPELLINGS)), None)
             if len(shape) < 80
@@ -98,18 +98,25 @@ def read_dates(column: Column, table: Table, rows: Rows, order: str | None) -> t
     return Values(stamps, missing, ~good & ~missing, _EXPECTED), how
 
 
-def _shapes(text: bytes, raw: np.ndarray) -> Iterator[tuple[bytes, Ints, Ints]]:
-    """Each shape, its rows, and where they start."""
-    shapes = text.translate(_SHAPE)
-    width = shapes.index(b"\n") + 1
-    if len(text) % width == 0 and shapes.startswith(memoryview(shapes)[width:]):
-        yield shapes[: width - 1], np.arange(len(text) // width), np.arange(0, len(text), width)
-        return
-    starts = np.append(0, np.flatnonzero(raw == ord("\n"))[:-1] + 1)
-    codes, distinct = pd.factorize(np.array(shapes.split(b"\n")[:-1], dtype=object))
-    groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
-    for shape, own in zip(distinct, groups, strict=True):
-        yield shape, own, starts[own]
+def _shapes(text: bytes, raw: np.ndarray, count: int) -> Iterator[tuple[bytes, Ints, Ints]]:
+    """Each shape, with its rows and where they start, in pieces that fit the processor's cache."""
+    starts, changed = np.empty(count, np.int64), np.empty(count, bool)
+    shapes(raw, starts, changed)
+    firsts = np.flatnonzero(changed)
+    codes, distinct = pd.factorize(
+        np.array([cell.translate(_SHAPE) for cell in _cells(text, starts[firsts])], dtype=object)
+    )
+    groups = [np.arange(count)]
+    if distinct.size > 1:
+        codes = np.repeat(codes, np.diff(firsts, append=count))
+        groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+    for shape, group in zip(distinct, groups, strict=True):
+        for own in np.split(group, range(_AT_ONCE, group.size, _AT_ONCE)):
+            yield shape, own, starts[own]
+
+
+def _cells(text: bytes, starts: Ints) -> Iterator[bytes]:
+    return (text[start : text.index(b"\n", start)] for start in starts.tolist())
 
 
 class _Parts:
@@ -131,7 +138,7 @@ class _Parts:
         if not self.has(name):
             return np.zeros(1, np.int64)
         begin, end = self._found.span(name)
-        return _digits(self._raw, self._starts, begin, min(end, begin + 9))
+        return digits_at(self._raw, self._starts, begin, min(end, begin + 9))
 
     def month(self) -> Ints:
         names = [month[:3] for month in _MONTHS]
@@ -147,15 +154,6 @@ class _Parts:
         offset = (self["hours"] * 60 + self["minutes"]) * (-1 if self._text.get("sign") == "-" else 1)
         fraction = self["fraction"] * 10 ** (9 - min(len(self._text.get("fraction", "")), 9))
         return ((hour * 60 + minute - offset) * 60 + second) * _SECOND + fraction, exists & (np.abs(offset) < 1440)
-
-
-@compiled
-def _digits(raw: np.ndarray, starts: Ints, begin: int, end: int) -> Ints:
-    numbers = np.zeros(starts.size, np.int64)
-    for row in range(starts.size):
-        for at in range(starts[row] + begin, starts[row] + end):
-            numbers[row] = 10 * numbers[row] + raw[at] - 48
-    return numbers
 
 
 _YEARS = range(1900, 2200)

@@ -1,4 +1,7 @@
-"""Cuts the wanted fields out of delimited text. pandas does not tell a row's line, and pads a short row silently."""
+"""Cuts the wanted fields out of delimited text. pandas does not tell a row's line, and pads a short row silently.
+
+Positions are unsigned, which spares each access numba's check for a negative index.
+"""
 
 import numpy as np
 
@@ -6,95 +9,107 @@ from psarena import compiled
 from psarena_plugins.traces.reading.table import Ints
 
 _NEWLINE, _QUOTE, _SPACE, _TAB, _HASH, _SLASH, _SEMICOLON = b'\n" \t#/;'
+_ENDS = tuple(b"!?")
+_ONE = np.uint64(1)
 
 
 @compiled
 def cut(
-    data: np.ndarray, at: int, line: int, separator: int, slots: Ints, text: np.ndarray, lines: Ints, widths: np.ndarray
-) -> tuple[Ints, int, int, int, int]:
-    """From the byte `at`, which starts `line`. Field i goes, trimmed, to `text[slots[i]]`, unless that slot is -1.
+    data: np.ndarray, line: int, separator: int, slots: Ints, text: np.ndarray, lines: Ints, widths: np.ndarray
+) -> tuple[np.ndarray, int, int, int, int]:
+    """`data` starts with `line` and ends with a newline. Field i goes, trimmed, to `text[slots[i]]`, unless that is -1.
 
     For each row it fills in its line, and its width up to its last field that is not empty. It returns the bytes used
     in each row of `text`, the counts of rows and of comment lines, the last row's fields, and the line of a quotation
     mark that is never closed, or 0.
     """
-    size, used = data.size, np.zeros(text.shape[0], np.int64)
+    at, size, used = np.uint64(0), np.uint64(data.size), np.zeros(text.shape[0], np.uint64)
+    blank, also = _SPACE if separator == _TAB else _TAB, _TAB if separator == _SPACE else separator
     rows = comments = last = 0
     while at < size:
         first, start = data[at], line
-        slashes = first == _SLASH and at + 1 < size and data[at + 1] == _SLASH
-        if first == _HASH or slashes or (first == _SEMICOLON and separator != _SEMICOLON):
-            while at < size and data[at] != _NEWLINE:
-                at += 1
-            at, line, comments = at + 1, line + 1, comments + 1
+        if first in (_HASH, _SLASH, _SEMICOLON) and _is_comment(data[at:], separator):
+            while data[at] != _NEWLINE:
+                at += _ONE
+            at, line, comments = at + _ONE, line + 1, comments + 1
             continue
-        fields = width = 0
-        while True:
-            while at < size and (data[at] == _SPACE or (data[at] == _TAB and separator != _TAB)):
-                at += 1
-            begin = at
-            if at < size and data[at] == _QUOTE:
-                end, crossed = _closing_quote(data, at + 1, separator)
-                if end < 0:
+        fields = width = byte = 0
+        while byte != _NEWLINE:
+            while data[at] == _SPACE or data[at] == blank:
+                at += _ONE
+            begin, end = at, np.uint64(0)
+            if data[at] == _QUOTE:
+                length, crossed = _quoted(data[at:], separator)
+                if not length:
                     return used, rows, comments, last, line
-                begin, at, line = begin + 1, min(end + 1, size), line + crossed
-                at = _end_of_field(data, at, separator)
-            else:
-                end = at = _end_of_field(data, at, separator)
-            while begin < end and data[begin] <= _SPACE:
-                begin += 1
-            while begin < end and data[end - 1] <= _SPACE:
-                end -= 1
-            if fields < slots.size and slots[fields] >= 0:
-                slot = slots[fields]
+                begin, end, line = at + _ONE, at + np.uint64(length), line + crossed
+                at = end + _ONE
+                while begin < end and data[begin] <= _SPACE:
+                    begin += _ONE
+            byte = data[at]
+            while byte != separator and byte != _NEWLINE and byte != also:
+                at += _ONE
+                byte = data[at]
+            end = end if end else at
+            while begin < end and data[end - _ONE] <= _SPACE:
+                end -= _ONE
+            if fields < slots.size and slots[np.uint64(fields)] >= 0:
+                slot = np.uint64(slots[np.uint64(fields)])
                 out = used[slot]
-                for source in range(begin, end):
-                    text[slot, np.uint64(out + source - begin)] = max(data[np.uint64(source)], _SPACE)
-                text[slot, out + end - begin] = _NEWLINE
-                used[slot] = out + end - begin + 1
-            fields, at = fields + 1, at + 1
+                source = begin
+                while source < end:
+                    text[slot, out] = max(data[source], _SPACE)
+                    out, source = out + _ONE, source + _ONE
+                text[slot, out], used[slot] = _NEWLINE, out + _ONE
+            fields, at = fields + 1, at + _ONE
             width = fields if begin < end else width
-            if at > size or data[at - 1] == _NEWLINE:
-                break
         line += 1
         for field in range(fields, slots.size):
             if slots[field] >= 0:
                 text[slots[field], used[slots[field]]] = _NEWLINE
-                used[slots[field]] += 1
+                used[slots[field]] += _ONE
         if width:
             lines[rows], widths[rows], rows, last = start, width, rows + 1, fields
         else:
-            used -= 1
+            used -= _ONE
     return used, rows, comments, last, 0
 
 
 @compiled
-def _end_of_field(data: np.ndarray, at: int, separator: int) -> int:
-    also = _TAB if separator == _SPACE else separator
-    while at < data.size:
-        byte = data[np.uint64(at)]
-        if byte == separator or byte == _NEWLINE or byte == also:  # noqa: SIM109 (numba compiles this form better)
-            break
-        at += 1
-    return at
+def _is_comment(data: np.ndarray, separator: int) -> bool:
+    """A spreadsheet's #DIV/0!, #NAME? or #N/A is none."""
+    if data[0] != _HASH:
+        return bool(data[1] == _SLASH if data[0] == _SLASH else separator != _SEMICOLON)
+    end = 0
+    while data[end] != separator and data[end] != _NEWLINE:
+        end += 1
+    return not (4 <= end <= 8 and data[1] != _SPACE and (data[end - 1] in _ENDS or data[2] == _SLASH))
 
 
 @compiled
-def _closing_quote(data: np.ndarray, at: int, separator: int) -> tuple[int, int]:
-    """Its place or -1, and the newlines before it. A stray quotation mark is allowed only within a single line."""
-    crossed = 0
+def _quoted(data: np.ndarray, separator: int) -> tuple[int, int]:
+    """The closing mark's place or 0, and the newlines before it. A stray mark is allowed only within a single line."""
+    at, crossed = 1, 0
     while at < data.size:
         if data[at] == _QUOTE:
             after = at + 1
-            if after < data.size and data[after] == _QUOTE:
+            if data[after] == _QUOTE:
                 at += 2
                 continue
-            while after < data.size and data[after] != separator and data[after] in (_SPACE, _TAB):
+            while data[after] != separator and data[after] in (_SPACE, _TAB):
                 after += 1
-            if after == data.size or data[after] in (separator, _NEWLINE) or (separator == _SPACE and after > at + 1):
+            if data[after] in (separator, _NEWLINE) or (separator == _SPACE and after > at + 1):
                 return at, crossed
             if crossed:
                 break
         crossed += data[at] == _NEWLINE
         at += 1
-    return -1, crossed
+    return 0, crossed
+
+
+@compiled
+def count_lines(data: np.ndarray) -> int:
+    count = 0
+    for at in range(data.size):
+        count += data[at] == _NEWLINE
+    return count

@@ -11,34 +11,38 @@ from typing import Any
 import numpy as np
 
 from psarena import InputError
+from psarena_plugins.traces.reading.content import LONGEST_LINE
 from psarena_plugins.traces.reading.table import SAMPLE, Column, Rows, Table, decoded, first_lines, joined
 
 # Numbers stay text, so that they are read as in any other format.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
+_OPENING = re.compile(rb'\x1e?(\[\s*)?\{\s*["}]|\[\s*("[^"\n]*"|[-+.\deE]+)\s*,')
 _BETWEEN = re.compile(r"[\s,\[\]]*")
 
 Records = Callable[[], Iterator[tuple[int, dict[str, str] | None]]]
 
 
 def is_json(data: bytearray) -> bool:
-    first = next((line for line in first_lines(data) if not line[0].startswith((b"#", b"//"))), None)
-    return bool(first and re.match(rb'\x1e?(\[\s*)?\{|\[\s*("[^"]*"|[-+.\deE]+)\s*,', data[first.start() :][:1000]))
+    """A log may begin in the middle of a line, so the second one is tried too."""
+    starts = [line.start() for line in first_lines(data) if not line[0].startswith((b"#", b"//"))][:2]
+    return any(_OPENING.match(data, start) for start in starts)
 
 
 def read_json(data: bytearray) -> Table:
-    # A log may begin in the middle of a line, so the second one is tried too.
-    by_line = any(record for _, record in itertools.islice(_lines(data), 2)) and not re.match(rb"\s*\[\s*\{", data)
+    by_line = any(record for _, record in itertools.islice(_lines(data), 2)) and not re.match(rb"\s*\[\s*[{[]", data)
     records: Records = functools.partial(_lines if by_line else _document, data)
     first = [record for _, record in itertools.islice(records(), SAMPLE) if record]
     names = list({key.strip().casefold(): key.strip() for record in first for key in record}.values())
     if not names:
         raise InputError("it is JSON with no requests; give an object on each line, with a time and a size")
     sample = [_cells(record, names) for record in first]
-    take = functools.partial(_take, records, names, by_line and not data.endswith(b"\n"))
+    last = data[-LONGEST_LINE:].rstrip().rpartition(b"\n")[2]
+    unclosed = last.count(b"{") + last.count(b"[") > last.count(b"}") + last.count(b"]")
+    take = functools.partial(_take, records, names, unclosed)
     return Table("JSON Lines" if by_line else "JSON", names, sample, take, not all(map(str.isdigit, names)))
 
 
-def _take(records: Records, names: list[str], open_ended: bool, positions: Sequence[int]) -> Rows:
+def _take(records: Records, names: list[str], unclosed: bool, positions: Sequence[int]) -> Rows:
     wanted, lines, broken = [names[position] for position in positions], [], []
     cells: list[list[str]] = [[] for _ in wanted]
     for line, record in records():
@@ -47,8 +51,8 @@ def _take(records: Records, names: list[str], open_ended: bool, positions: Seque
         for column, cell in zip(cells, _cells(record or {}, wanted), strict=True):
             column.append(cell)
     columns = [Column(name, joined(column)) for name, column in zip(wanted, cells, strict=True)]
-    malformed = {"it is not one JSON object": np.array(broken, bool)}
-    return Rows(np.array(lines, np.int64), columns, malformed, False, broken[-1] and (open_ended or len(lines) > 1))
+    malformed = {"it is not one valid JSON object": np.array(broken, bool)}
+    return Rows(np.array(lines, np.int64), columns, malformed, cut=broken[-1] and unclosed)
 
 
 def _cells(record: dict[str, str], names: Sequence[str]) -> list[str]:

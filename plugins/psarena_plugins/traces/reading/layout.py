@@ -118,7 +118,7 @@ def _header(lines: list[_Line], plain: list[_Line], options: Options) -> _Line |
 
 def _lines(separator: str, texts: list[tuple[str, int, int]]) -> Iterator[_Line]:
     """A comment is split too, since it may be the header."""
-    comment = re.compile(rf"(#+|//{'|;' * (separator != ';')})\s*(fields:\s*)?", re.IGNORECASE)
+    comment = re.compile(rf"(#+(?!N/A|[A-Z/0]+[!?])|//{'|;' * (separator != ';')})\s*(fields:\s*)?", re.IGNORECASE)
 
     def split(lines: list[str]) -> Iterator[tuple[list[str], int]]:
         prepared = (" ".join(line.split()) if separator == " " else line for line in lines)

@@ -1,15 +1,24 @@
 """Turns a column of text into numbers, whatever its decimal mark and its marks between thousands."""
 
-import csv
-import io
 import re
+import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from psarena import InputError
-from psarena_plugins.traces.reading.table import MISSING, Column, Rows, Table, Values, decoded
+from psarena_plugins.traces.reading.digits import as_floats, decimals
+from psarena_plugins.traces.reading.table import (
+    MISSING,
+    Column,
+    Rows,
+    Table,
+    Values,
+    cells_at,
+    decoded,
+    with_plain_spaces,
+)
 
 _EXPECTED = "it should be a number with no unit, as in 1200 or 0.5"
 _MARKS = {"point": ".", "comma": ","}
@@ -33,42 +42,34 @@ def read_numbers(column: Column, table: Table, rows: Rows, decimal: str | None) 
         if numbers.dtype.kind == "M":
             raise InputError(f'the column "{column.name}" holds dates, and should hold numbers')
         return Values(numbers, np.isnan(numbers), np.zeros(numbers.size, bool), _EXPECTED)
+    text = with_plain_spaces(text)
     mark = decimal or _decimal_mark(column.name, text, table, rows)
-    plain = text if mark == "point" else text.translate(bytes.maketrans(b",.", b".,"))
-    if not plain.translate(None, b"0123456789.eE+-\n") and (found := _parsed(plain)) is not None:
-        return Values(found, np.isnan(found), np.zeros(found.size, bool), _EXPECTED)
-    codes, distinct = pd.factorize(np.array(text.split(b"\n")[:-1], dtype=object))
-    cleaned = [_plain(decoded(cell), mark) for cell in distinct]
-    found = _parsed("".join(f"{cell or ''}\n" for cell in cleaned).encode(), float)
-    assert found is not None
-    missing, bad = (np.array([cell == kind for cell in cleaned])[codes] for kind in ("", None))
-    return Values(found[codes], missing, bad, _EXPECTED + ", with a decimal comma like the others" * (mark == "comma"))
+    count = rows.lines.size
+    numbers, places = np.empty(count, np.int64), np.empty(count, np.int8)
+    decimals(np.frombuffer(text, np.uint8), ord(_MARKS[mark]), numbers, places)
+    missing, bad, others = np.zeros(count, bool), np.zeros(count, bool), np.flatnonzero(places < 0)
+    codes, distinct = pd.factorize(np.array(cells_at(text, others), dtype=object))
+    found = [_number(decoded(cell), mark) for cell in distinct]
+    bad[others] = np.array([each is None for each in found], bool)[codes]
+    rest = np.array([np.nan if each is None else each for each in found], float)[codes]
+    missing[others] = np.isnan(rest) & ~bad[others]
+    if places.max() > 0 or not np.isnan(rest).all():
+        as_floats(numbers, places, numbers.view(float))
+        numbers = numbers.view(float)
+    numbers[others] = np.nan_to_num(rest, posinf=np.inf, neginf=-np.inf)
+    return Values(numbers, missing, bad, _EXPECTED + ", with a decimal comma like the others" * (mark == "comma"))
 
 
-def _parsed(text: bytes, dtype: type | None = None) -> np.ndarray | None:
-    settings = {"quoting": csv.QUOTE_NONE, "keep_default_na": False, "na_values": ["", "-"], "skip_blank_lines": False}
-    for kind in [dtype] if dtype else [float] if b"." in text else [np.int64, float]:
-        try:
-            with np.errstate(invalid="ignore"):
-                numbers = pd.read_csv(io.BytesIO(text), names=["x"], dtype=kind, **settings)["x"].to_numpy()  # type: ignore[call-overload]
-            return np.asarray(numbers if numbers.dtype.kind == "i" else numbers.astype(float, copy=False))
-        except (ValueError, OverflowError, TypeError):
-            continue
-    return None
-
-
-def _plain(cell: str, mark: str) -> str | None:
-    """As pandas reads it; empty if it is missing, and None if it is no number."""
-    cell = " ".join(cell.split()).strip("'\"=").replace("−", "-").lower()
+def _number(cell: str, mark: str) -> float | None:
+    """NaN if it is missing, and None if it is no number."""
+    cell = unicodedata.normalize("NFKC", cell).strip().strip("'\"=").replace("−", "-").lower()
     if cell in MISSING:
-        return ""
+        return np.nan
     if mark == "comma":
         cell = cell.translate({ord(","): ".", ord("."): ","})
     if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d\d)*(([,'’_ ])\d{3})(\3\d{3})*(\.\d*)?", cell):
         cell = re.sub(r"[,'’_ ]", "", cell)
-    if not re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", cell, re.ASCII):
-        return None
-    return cell if np.isfinite(float(cell)) and len(cell) < 40 else repr(float(cell))
+    return float(cell) if re.fullmatch(r"[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity)", cell) else None
 
 
 def _decimal_mark(name: str, text: bytes, table: Table, rows: Rows) -> str:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from psarena import InputError
-from psarena_plugins.traces.reading.table import Column, Mask, Rows, Table, Values, counted, decoded
+from psarena_plugins.traces.reading.table import Column, Mask, Rows, Table, Values, cells_at, counted, decoded
 
 _TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 
@@ -39,8 +39,7 @@ def sift(table: Table, rows: Rows, read: dict[str, tuple[Column, Values]], lenie
     for why, which in rows.broken.items():
         skip(which, "malformed") if lenient else refuse(which, None, why, advice)
     for role, (column, values) in read.items():
-        with np.errstate(invalid="ignore"):
-            wrong = (np.isinf(values.numbers) | ((values.numbers < 0) & (role != "time"))) & ~values.bad
+        wrong = np.isinf(values.numbers) if role == "time" else (values.numbers < 0) | (values.numbers == np.inf)
         refuse(wrong, column, f"a {role} should be a finite number" + " of 0 or more" * (role != "time"))
     for role, (_, values) in read.items():
         skip(values.missing, f"with no {role}")
@@ -67,8 +66,8 @@ def _shortened(time: Column) -> bool:
 def _not_requests(bad: Mask, columns: list[Column]) -> Mask:
     found = np.zeros(bad.size, bool)
     if all(isinstance(column.cells, bytes) for column in columns):
-        cells = [bytes(column.cells).split(b"\n") for column in columns]
-        for row in np.flatnonzero(bad):
-            own = [decoded(column[row]) for column in cells]
-            found[row] = bool(_TOTAL.fullmatch(own[0])) or not re.search(r"\d", "".join(own))
+        cells = zip(*(cells_at(bytes(column.cells), np.flatnonzero(bad)) for column in columns), strict=True)
+        found[bad] = [
+            bool(_TOTAL.fullmatch(decoded(own[0]))) or not re.search(r"\d", decoded(b"".join(own))) for own in cells
+        ]
     return found

@@ -24,7 +24,7 @@ class Column:
 
     def cell(self, row: int) -> str:
         if isinstance(self.cells, bytes):
-            return decoded(self.cells.split(b"\n", row + 1)[row])
+            return decoded(cells_at(self.cells, np.array([row]))[0])
         return str(self.cells[row])
 
 
@@ -84,6 +84,19 @@ def decoded(text: bytes | bytearray) -> str:
         return text.decode()
     except UnicodeDecodeError:
         return text.decode("cp1252", errors="replace")
+
+
+def cells_at(text: bytes, rows: Ints) -> list[bytes]:
+    if not rows.size:
+        return []
+    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+    starts = np.where(rows > 0, ends[rows - 1] + 1, 0)
+    return [text[start:end] for start, end in zip(starts.tolist(), ends[rows].tolist(), strict=True)]
+
+
+def with_plain_spaces(text: bytes) -> bytes:
+    """For the no-break spaces between thousands, or before PM."""
+    return text if text.isascii() else re.sub(rb"\xc2\xa0|\xe2\x80[\xaf\x89]|\xa0", b" ", text)
 
 
 def joined(cells: Iterable[str]) -> bytes:

@@ -53,14 +53,10 @@ def find_unit(numbers: np.ndarray, name: str, given: str | None, place: Callable
         return unit, UNIT_WORDS[unit] + " since 1970" * (unit == epoch) + ", by its name" * (not given)
     ask = 'give time_unit = "s", or ms, us, ns, min, h or d'
     if epoch:
-        odd = (
-            np.flatnonzero((numbers < middle / 2) | (numbers > middle * 2))
-            if low < middle / 2 or high > 2 * middle
-            else []
-        )
-        if len(odd):
+        if low < middle / 2 or high > 2 * middle:
+            odd = (numbers < middle / 2) | (numbers > middle * 2)
             why = f"it is far from the other times, which look like {UNIT_WORDS[epoch]} since 1970"
-            raise InputError(f"{place(int(odd[0]))}: {why}. Mend it or, if the times are offsets, {ask}")
+            raise InputError(f"{place(int(odd.argmax()))}: {why}. Mend it or, if the times are offsets, {ask}")
         return epoch, f"{UNIT_WORDS[epoch]} since 1970"
     if max(high, -low) >= 1e8:
         why = "that is no time since 1970, and too large to be an offset in seconds"
