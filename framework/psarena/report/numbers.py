@@ -20,6 +20,8 @@ def number(value: float, se: float = 0.0) -> str:
     decimals = 1 - math.floor(math.log10(half_width))
     if 0 <= decimals <= 8:
         return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
+    if decimals < 0 and max(abs(value), half_width) < 1e9:
+        return f"{round(value, decimals):.0f} ± {half_width:.0f}"
     digits = min(max(decimals + math.floor(math.log10(abs(value))), 0), 15)
     return f"{value:.{digits}e} ± {half_width:.1e}"
 

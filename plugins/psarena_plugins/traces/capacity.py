@@ -20,7 +20,7 @@ from psarena_plugins.traces.synthetic import statistic_of
 if TYPE_CHECKING:
     import xarray as xr
 
-_WIDEST = 2.0**60
+_WIDEST, _CLOSE = 2.0**60, 1e-4
 
 
 @dataclass(frozen=True)
@@ -111,19 +111,32 @@ def under_model(trace: Trace, target: Target, method: str, run: Callable[[Study]
     if low in seen and seen[low].value <= target.seconds:
         raise Declined("it meets the target at any capacity")
     slope, noise = 1.0, seen[high].se / target.seconds
-    while math.log(high / low) > max(1e-4, noise / slope):
-        low, high = (low, middle) if meets(middle := math.sqrt(low * high)) else (middle, high)
+    while math.log(high / low) > max(_CLOSE, noise / slope):
+        low, high = (low, middle) if meets(middle := _next_try(low, high, seen, target)) else (middle, high)
         noise = seen[high].se / max(seen[high].value, 1e-300)
         # While the ends still differ by far more than the noise, they show how fast the statistic falls.
         if low in seen and (fall := math.log(seen[low].value / max(seen[high].value, 1e-300))) > 6 * noise:
             slope = max(fall / math.log(high / low), 1.0)
     if low not in seen and low > 1.001 * trace._fitted.demand:
         raise Declined(f"it meets the target at {high:.4g}, and just below that it declines: {reasons[-1]}")
-    return (
-        Estimate(math.sqrt(low * high), math.hypot(noise / slope, math.log(high / low) / 3) * high)
-        if noise
-        else Estimate(high)
+    if not noise:
+        return Estimate(high)
+    return Estimate(math.sqrt(low * high), math.hypot(noise / slope, math.log(high / low) / 3) * high)
+
+
+def _next_try(low: float, high: float, seen: dict[float, Estimate], target: Target) -> float:
+    """For a formula, the secant through the two nearest answers, since 1/time is nearly linear in the capacity."""
+    nearest = sorted(
+        (abs(gap := target.seconds / each.value - 1), gap, capacity)
+        for capacity, each in seen.items()
+        if each.value > 0
     )
+    if 2 <= len(nearest) < 10 and not seen[high].se and nearest[0][1] != nearest[1][1]:
+        (_, gap, capacity), (_, other_gap, other) = nearest[:2]
+        guess = capacity - gap * (other - capacity) / (other_gap - gap)
+        if low * (1 - _CLOSE) < guess < high * (1 + _CLOSE):
+            return min(max(guess, low * (1 + _CLOSE / 2)), high * (1 - _CLOSE / 2))
+    return math.sqrt(low * high)
 
 
 def _bracket(meets: Callable[[float], bool], start: float) -> tuple[float, float]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from psarena import Declined, Estimate, Statistic, Study, Table
@@ -82,6 +83,8 @@ def capacities(
                 found = Estimate(needed) if method == "replay" else under_model(trace, target, method, run)
             except Declined as reason:
                 found = Estimate(math.nan, note=str(reason))
+            if method != "replay" and not found.se:  # The search finds no more digits.
+                found = replace(found, value=float(f"{found.value:.4g}"))
             known = found.value > 0
             rows.append(
                 {

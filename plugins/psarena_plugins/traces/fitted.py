@@ -1,11 +1,12 @@
 """The models that are fitted to a log. Each sees only what `holdout` leaves to it."""
 
+import contextvars
 import functools
 
 import numpy as np
 from numpy.random import Generator
 
-from psarena import Declined, Floats, Prediction, approximation, solve
+from psarena import Declined, Estimate, Floats, Prediction, Statistic, approximation, solve
 from psarena_plugins.queues import Empirical, Exponential, Law, OpenQueue, Sojourn
 from psarena_plugins.traces.log import Log
 from psarena_plugins.traces.model import Trace
@@ -24,8 +25,30 @@ def fitted_mm1(trace: Trace, sojourn: Sojourn) -> Prediction:
 
 @approximation("fitted-mg1")
 def fitted_mg1(trace: Trace, sojourn: Sojourn) -> Prediction:
-    """M/G/1 with the log's load and its empirical sizes."""
-    return solve("eps-transform", _poisson_queue(trace, Empirical(trace.service_times)), sojourn)
+    """M/G/1 with the log's load and its empirical sizes; past 300 different ones, in groups 0.5% wide."""
+    sizes, counts = _distinct_sizes(trace._fitted)
+    return _ExactOrSimulated(_poisson_queue(trace, Empirical(sizes / trace.capacity, counts)), sojourn)
+
+
+class _ExactOrSimulated(Prediction):
+    """Among so many atoms the transform now and then cannot place a quantile. The simulator then does."""
+
+    def __init__(self, queue: OpenQueue, sojourn: Sojourn) -> None:
+        super().__init__()
+        self._exact, study = solve("eps-transform", queue, sojourn), contextvars.copy_context()
+        self._simulated = functools.cache(lambda: study.run(solve, "virtual-time", queue, sojourn))
+
+    def answer(self, statistic: Statistic) -> Estimate:
+        try:
+            return self._exact.answer(statistic)
+        except Declined:
+            return self._simulated().answer(statistic)
+
+    def cdf(self, points: Floats) -> Floats:
+        return self._exact.cdf(points)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self._exact.quantiles(levels)
 
 
 @approximation("fitted-renewal")
@@ -75,6 +98,18 @@ def _enough(trace: Trace) -> Log:
     if len(log) < FEWEST_REQUESTS or not log.span:
         raise Declined(f"a fit of the arrivals needs {FEWEST_REQUESTS} requests, and not all at one instant")
     return log
+
+
+@functools.lru_cache(maxsize=1)
+def _distinct_sizes(log: Log) -> tuple[Floats, Floats]:
+    """With their counts. The transform's cost grows with their number; a group at its mean keeps the load exact."""
+    sizes, counts = np.unique(log.sizes, return_counts=True)
+    if sizes.size <= 300:
+        return sizes, counts.astype(float)
+    groups = np.floor(np.log(np.maximum(sizes, 1e-300)) / np.log(1.005))
+    firsts = np.flatnonzero(np.diff(groups, prepend=-np.inf))
+    totals = np.add.reduceat(counts, firsts).astype(float)
+    return np.add.reduceat(sizes * counts, firsts) / totals, totals
 
 
 @functools.lru_cache(maxsize=1)

@@ -58,7 +58,10 @@ def picture(log: Log) -> Figure:
     tails = _beside(sizes, tail, np.where(exponential > 0.3 / len(log), exponential, np.nan))
     panels.append(Panel("Sizes", "size", "share at least this large", tails, log_x=True, log_y=True))
     return Figure(
-        "traffic", "The traffic", panels, note="M/M/1 has Poisson arrivals at a steady rate, and exponential sizes."
+        "traffic",
+        "The traffic in pictures",
+        panels,
+        note="M/M/1 has Poisson arrivals at a steady rate, and exponential sizes.",
     )
 
 

@@ -33,11 +33,12 @@ def group(figure: Figure) -> Group:
     labels = list(dict.fromkeys(curve.label for panel in figure.panels for curve in panel.curves))
     legend = [Key(printable(label), colour, LINE) for label, colour in zip(labels, itertools.cycle(PALETTE))]
     colour = alt.Color("label:N", title=None, scale=alt.Scale(domain=labels, range=PALETTE))
-    panels = []
+    panels, datasets = [], {}
     for panel in figure.panels:
         spec = _panel(panel, colour).to_dict()
+        datasets |= spec.get("datasets", {})
         panels.append((panel.title, {key: spec[key] for key in ("layer", "data") if key in spec} | {"height": HEIGHT}))
-    return Group("figure", {"name": figure.name}, figure.title, figure.note, legend, panels)
+    return Group("figure", {"name": figure.name}, figure.title, figure.note, legend, panels, datasets)
 
 
 def _panel(panel: Panel, colour: alt.Color) -> Any:
@@ -45,7 +46,7 @@ def _panel(panel: Panel, colour: alt.Color) -> Any:
     x = alt.X("x:Q", title=panel.x_label, **axis(rows["x"], panel.log_x, nice=False))
     y = alt.Y("y:Q", title=panel.y_label, **axis(pd.concat([rows["low"], rows["high"]]), panel.log_y, nice=True))
     layers = []
-    for mark in ("line", "dashed", "points"):
+    for mark in [each for each in ("line", "dashed", "points") if (rows["mark"] == each).any()] or ["line"]:
         values = rows[rows["mark"] == mark].to_dict("records")
         base = alt.Chart({"values": values}).encode(x=x, y=y, color=colour, detail="curve:N")
         if mark == "points":

@@ -1,9 +1,12 @@
 """CSV, TSV and the like, and the Standard Workload Format."""
 
 import functools
+import os
 import re
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +14,9 @@ from psarena import InputError
 from psarena_plugins.traces.reading.fields import count_lines, cut
 from psarena_plugins.traces.reading.layout import Layout, find_layout
 from psarena_plugins.traces.reading.options import SEPARATORS, Options
-from psarena_plugins.traces.reading.table import Column, Rows, Table, counted
+from psarena_plugins.traces.reading.table import Column, Ints, Rows, Table, counted
 
+_PIECE = 2**24
 _WORKLOAD_FIELDS = (
     "job submit_time wait_time run_time processors cpu_time memory requested_processors requested_time "
     "requested_memory status user group executable queue partition preceding_job think_time"
@@ -33,44 +37,72 @@ def read_delimited(data: bytearray, options: Options) -> Table:
     return Table(described, layout.names, layout.sample, take, layout.named, decimal=decimal)
 
 
+class _Piece(NamedTuple):
+    """What `cut` gives for `count` lines. Its own lines are numbered from 1."""
+
+    cells: list[np.ndarray]
+    lines: Ints
+    widths: np.ndarray
+    count: int
+    comments: int
+    last: int
+    unclosed: int
+
+
+def _pieces(data: bytearray, layout: Layout, slots: Ints) -> list[_Piece]:
+    """In threads, unless a quoted field might span the seam between two pieces."""
+
+    def piece(start: int, stop: int) -> _Piece:
+        body = np.frombuffer(data, np.uint8)[start:stop]
+        # Only the pages that are written to take memory.
+        text, count = np.empty((slots.max() + 1, body.size + 1), np.uint8), count_lines(body)
+        lines, widths = np.empty(count, np.int64), np.empty(count, np.int32)
+        used, rows, *rest = cut(body, ord(SEPARATORS[layout.separator]), slots, text, lines, widths)
+        return _Piece(
+            [each[:size] for each, size in zip(text, used, strict=True)], lines[:rows], widths[:rows], count, *rest
+        )
+
+    seams = [] if b'"' in data else [data.index(b"\n", at) + 1 for at in range(layout.start, len(data), _PIECE)][1:]
+    edges = [min(layout.start, len(data)), *seams, len(data)]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
+        return list(threads.map(piece, edges, edges[1:]))
+
+
 def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence[int]) -> Rows:
-    body, distinct = np.frombuffer(data, np.uint8)[layout.start :], sorted(set(positions))
-    line, count = data.count(b"\n", 0, layout.start) + 1, count_lines(body)
-    slots = np.full(distinct[-1] + 1, -1, np.int64)
-    slots[distinct] = range(len(distinct))
-    # Only the pages that are written to take memory.
-    text = np.empty((len(distinct), body.size + 1), np.uint8)
-    lines, widths = np.empty(count, np.int64), np.empty(count, np.int32)
-    used, rows, comments, last, unclosed = cut(
-        body, line, ord(SEPARATORS[layout.separator]), slots, text, lines, widths
-    )
-    cells = [text[slot, :size].tobytes() for slot, size in enumerate(used)]
-    if unclosed and unclosed < line + count - 1:
-        raise InputError(f"line {unclosed} opens a quotation mark that is not closed; close it, or remove it")
-    if unclosed:  # The last line, cut short within quotation marks.
-        cells = [each + b"\n" * (rows + 1 - each.count(b"\n")) for each in cells]
-        lines[rows], widths[rows], rows, last = unclosed, 0, rows + 1, 0
-    names = layout.names
-    longer = f"it has more than the {len(names)} fields of the {'header' if layout.named else 'other lines'}"
+    distinct = sorted(set(positions))
+    slots = np.zeros(distinct[-1] + 2, np.int64)
+    slots[distinct] = range(1, len(distinct) + 1)
+    pieces, names = _pieces(data, layout, slots), layout.names
+    above = np.cumsum([data.count(b"\n", 0, layout.start), *(each.count for each in pieces)])
+    cells = [b"".join(each.cells[slot].data for each in pieces) for slot in range(len(distinct) + 1)]
+    for each, offset in zip(pieces, above, strict=False):
+        each.lines[:] += offset
+    lines = np.concatenate([each.lines for each in pieces])
+    longer = np.concatenate([each.widths > len(names) for each in pieces])
+    last = next((each.last for each in reversed(pieces) if each.last), 0)
+    if unclosed := pieces[0].unclosed:
+        if unclosed < pieces[0].count:
+            raise InputError(
+                f"line {above[0] + unclosed} opens a quotation mark that is not closed; close or remove it"
+            )
+        # The last line, cut short within quotation marks.
+        lines, longer, last = np.append(lines, above[0] + unclosed), np.append(longer, False), 0
+        cells = [each + b"\n" * (lines.size - each.count(b"\n")) for each in cells]
     # Some programs leave out the empty cells at the end of a row, so a short last line need not have been cut.
     short = last < len(names) and (last <= distinct[-1] or (open_ended and last == distinct[-1] + 1))
-    spanning = count - rows - comments
-    remarks = [
-        f"{counted(number, noun)} passed over"
-        for number, noun in (
-            (layout.above, "title or comment line"),
-            (comments, "comment line"),
-            (spanning, "empty or continued line"),
-        )
-        if number > 0
-    ]
+    comments = sum(each.comments for each in pieces)
+    others = {
+        "title or comment line": layout.above + comments,
+        "empty or continued line": int(above[-1] - above[0]) - lines.size - comments,
+    }
+    too_many = f"it has more than the {len(names)} fields of the {'header' if layout.named else 'other lines'}"
     return Rows(
-        lines[:rows],
+        lines,
         [Column(names[position], cells[slots[position]]) for position in positions],
-        {f"{longer}; a field that holds the separator needs quotation marks": widths[:rows] > len(names)},
+        {f"{too_many}; a field that holds the separator needs quotation marks": longer},
         open_ended,
         short,
-        remarks,
+        [f"{counted(number, noun)} passed over" for noun, number in others.items() if number > 0],
     )
 
 

@@ -15,9 +15,9 @@ _ONE = np.uint64(1)
 
 @compiled
 def cut(
-    data: np.ndarray, line: int, separator: int, slots: Ints, text: np.ndarray, lines: Ints, widths: np.ndarray
+    data: np.ndarray, separator: int, slots: Ints, text: np.ndarray, lines: Ints, widths: np.ndarray
 ) -> tuple[np.ndarray, int, int, int, int]:
-    """`data` starts with `line` and ends with a newline. Field i goes, trimmed, to `text[slots[i]]`, unless that is -1.
+    """`data` ends with a newline. Field i goes, trimmed, to `text[slots[i]]`, unless that is -1.
 
     For each row it fills in its line, and its width up to its last field that is not empty. It returns the bytes used
     in each row of `text`, the counts of rows and of comment lines, the last row's fields, and the line of a quotation
@@ -25,7 +25,7 @@ def cut(
     """
     at, size, used = np.uint64(0), np.uint64(data.size), np.zeros(text.shape[0], np.uint64)
     blank, also = _SPACE if separator == _TAB else _TAB, _TAB if separator == _SPACE else separator
-    rows = comments = last = 0
+    line, rows, comments, last = 1, 0, 0, 0
     while at < size:
         first, start = data[at], line
         if first in (_HASH, _SLASH, _SEMICOLON) and _is_comment(data[at:], separator):
@@ -37,41 +37,36 @@ def cut(
         while byte != _NEWLINE:
             while data[at] == _SPACE or data[at] == blank:
                 at += _ONE
-            begin, end = at, np.uint64(0)
+            slot = np.uint64(slots[np.uint64(min(fields, slots.size - 1))])
+            begin = out = used[slot]
             if data[at] == _QUOTE:
                 length, crossed = _quoted(data[at:], separator)
                 if not length:
                     return used, rows, comments, last, line
-                begin, end, line = at + _ONE, at + np.uint64(length), line + crossed
-                at = end + _ONE
-                while begin < end and data[begin] <= _SPACE:
-                    begin += _ONE
+                for source in range(at + _ONE, at + np.uint64(length)):
+                    text[slot, out] = max(data[source], _SPACE)
+                    out += np.uint64(out > begin or data[source] > _SPACE)
+                at, line = at + np.uint64(length + 1), line + crossed
             byte = data[at]
             while byte != separator and byte != _NEWLINE and byte != also:
-                at += _ONE
+                text[slot, out] = byte
+                at, out = at + _ONE, out + _ONE
                 byte = data[at]
-            end = end if end else at
-            while begin < end and data[end - _ONE] <= _SPACE:
-                end -= _ONE
-            if fields < slots.size and slots[np.uint64(fields)] >= 0:
-                slot = np.uint64(slots[np.uint64(fields)])
-                out = used[slot]
-                source = begin
-                while source < end:
-                    text[slot, out] = max(data[source], _SPACE)
-                    out, source = out + _ONE, source + _ONE
-                text[slot, out], used[slot] = _NEWLINE, out + _ONE
+            while out > begin and text[slot, out - _ONE] <= _SPACE:
+                out -= _ONE
+            text[slot, out], used[slot] = _NEWLINE, out + _ONE if slot else begin
             fields, at = fields + 1, at + _ONE
-            width = fields if begin < end else width
+            width = fields if out > begin else width
         line += 1
         for field in range(fields, slots.size):
-            if slots[field] >= 0:
+            if slots[field]:
                 text[slots[field], used[slots[field]]] = _NEWLINE
                 used[slots[field]] += _ONE
         if width:
             lines[rows], widths[rows], rows, last = start, width, rows + 1, fields
         else:
-            used -= _ONE
+            for each in range(1, used.size):
+                used[each] -= _ONE
     return used, rows, comments, last, 0
 
 

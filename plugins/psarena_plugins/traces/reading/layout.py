@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from psarena import InputError
 from psarena_plugins.traces.reading.names import is_value, names_a_time
@@ -32,7 +33,7 @@ class _Line:
     end: int
     comment: bool = False
 
-    @property
+    @cached_property
     def values(self) -> int:
         return sum(map(is_value, self.cells))
 
@@ -40,7 +41,7 @@ class _Line:
     def words(self) -> int:
         return sum(map(bool, self.cells)) - self.values
 
-    @property
+    @cached_property
     def width(self) -> int:
         return max((index + 1 for index, cell in enumerate(self.cells) if cell), default=0)
 

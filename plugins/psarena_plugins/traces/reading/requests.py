@@ -1,5 +1,6 @@
 """From a stream or an object in memory to the requests in it."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
 import numpy as np
@@ -47,8 +48,10 @@ def _requests(table: Table, options: Options, described: str) -> Log:
     if not rows.lines.size:
         raise InputError("it has no rows; it needs a row for each request")
     size, time = rows.columns[0], _side_by_side(rows.columns[-len(at_time) :])
-    stamps, how = read_stamps(time, table, rows, options)
-    read = {"time": (time, stamps), "size": (size, read_numbers(size, table, rows, options.decimal))}
+    with ThreadPoolExecutor(1) as thread:
+        amounts = thread.submit(read_numbers, size, table, rows, options.decimal)
+        stamps, how = read_stamps(time, table, rows, options)
+    read = {"time": (time, stamps), "size": (size, amounts.result())}
     if at_duration is not None:
         read["duration"] = rows.columns[1], read_numbers(rows.columns[1], table, rows, options.decimal)
     kept, skipped = sift(table, rows, read, options.skip_bad_rows)
