@@ -72,7 +72,12 @@ def test_ctrl_c(record, tmp_path):
         'model = "open"\n[grid]\nload = "linear(0.9, 0.99, 50)"\n[simulation]\nprecision = 1e-4'
     )
     process = subprocess.Popen(
-        [*PSARENA, "run", "long.toml"], cwd=tmp_path, stderr=subprocess.PIPE, start_new_session=True
+        [*PSARENA, "run", "long.toml"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        start_new_session=True,
+        # A shell's background job ignores Ctrl-C, and so would its children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     time.sleep(8)
     start = time.perf_counter()

@@ -184,3 +184,15 @@ def test_ten_thousand_cells_make_a_small_page(toy, show, tmp_path, sides):
         last = page.locator("[data-control=pair] option").all_inner_texts()[5]
         assert set(last.split(" and ")) == {"c", "n"}
         assert choose(page, "pair", last).locator("[data-charts=winners] .mark-rect path").count() == 100
+
+
+@pytest.mark.parametrize("width", [1200, 400])
+def test_the_tables_and_figures_of_a_trace(show, cli, width):
+    Path("log.csv").write_text(
+        f"time,{TEXT.replace(chr(34), '')}\n" + "".join(f"{n**1.1},{1 + n % 7}\n" for n in range(200))
+    )
+    assert cli("trace", "log.csv", "--load", "0.5", "--method", "fitted-fluid", "--target", "mean=1").exit_code == 0
+    page = show(psarena.load("results/log"), width)
+    assert page.locator(".exhibit").count() == 4
+    assert TEXT.replace('"', "") in page.locator(".exhibit").first.inner_text()
+    assert page.locator("#figures .mark-line path").count() == 6

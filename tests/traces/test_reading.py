@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 import psarena
-from psarena_plugins.traces import LogWarning, Trace
-from psarena_plugins.traces.reading import content
+from psarena_plugins.traces import LogWarning, Trace, per_job
+from psarena_plugins.traces.reading import content, delimited
 
 pytestmark = pytest.mark.filterwarnings("error::psarena_plugins.traces.LogWarning")
 
@@ -326,3 +326,10 @@ def test_the_limits_stop_the_reading_early(read, tmp_path, monkeypatch):
     monkeypatch.setattr(content, "MOST_BYTES", 2**22)
     with pytest.raises(psarena.InputError, match="holds more than the limit"):
         content.unpacked(Endless(b"0,1\n"), None)
+
+
+@pytest.mark.parametrize("form", ["crlf", "titles", "comments", "padding and disorder", "awkward text"])
+def test_reading_in_pieces_changes_nothing(read, monkeypatch, form):
+    whole = per_job(read(SAME[form]).file, capacity=1)
+    monkeypatch.setattr(delimited, "_PIECE", 5)
+    pd.testing.assert_frame_equal(per_job(read(SAME[form]).file, capacity=1), whole)

@@ -89,7 +89,7 @@ def trace(
         wanted = [Target.parse(text) for text in targets]
         labels = [Statistic.parse(text).label.lower() for text in statistics or ("mean", "p50", "p99")]
         keys["file"], name = _source(file, keys)
-        traces = [Trace(**keys | {key: value}) for value in values]
+        traces = [Trace(**dict(keys, **{key: value})) for value in values]
     for target in wanted:
         target.floor(traces[0]._replayed)
     log = traces[0]._whole

@@ -33,7 +33,7 @@ def group(figure: Figure) -> Group:
     labels = list(dict.fromkeys(curve.label for panel in figure.panels for curve in panel.curves))
     legend = [Key(printable(label), colour, LINE) for label, colour in zip(labels, itertools.cycle(PALETTE))]
     colour = alt.Color("label:N", title=None, scale=alt.Scale(domain=labels, range=PALETTE))
-    panels, datasets = [], {}
+    panels, datasets = [], dict[str, Any]()
     for panel in figure.panels:
         spec = _panel(panel, colour).to_dict()
         datasets |= spec.get("datasets", {})

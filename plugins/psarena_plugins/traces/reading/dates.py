@@ -13,7 +13,17 @@ import pandas as pd
 
 from psarena import InputError
 from psarena_plugins.traces.reading.digits import digits_at, shapes
-from psarena_plugins.traces.reading.table import MISSING, Column, Ints, Rows, Table, Values, decoded, with_plain_spaces
+from psarena_plugins.traces.reading.table import (
+    MISSING,
+    Column,
+    Ints,
+    Rows,
+    Table,
+    Values,
+    cells_from,
+    decoded,
+    with_plain_spaces,
+)
 
 _EXPECTED = "it should be a date and a time like the others, as in 2023-11-16 18:17:03.98"
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
@@ -104,7 +114,7 @@ def _shapes(text: bytes, raw: np.ndarray, count: int) -> Iterator[tuple[bytes, I
     shapes(raw, starts, changed)
     firsts = np.flatnonzero(changed)
     codes, distinct = pd.factorize(
-        np.array([cell.translate(_SHAPE) for cell in _cells(text, starts[firsts])], dtype=object)
+        np.array([cell.translate(_SHAPE) for cell in cells_from(text, starts[firsts])], dtype=object)
     )
     groups = [np.arange(count)]
     if distinct.size > 1:
@@ -113,10 +123,6 @@ def _shapes(text: bytes, raw: np.ndarray, count: int) -> Iterator[tuple[bytes, I
     for shape, group in zip(distinct, groups, strict=True):
         for own in np.split(group, range(_AT_ONCE, group.size, _AT_ONCE)):
             yield shape, own, starts[own]
-
-
-def _cells(text: bytes, starts: Ints) -> Iterator[bytes]:
-    return (text[start : text.index(b"\n", start)] for start in starts.tolist())
 
 
 class _Parts:

@@ -38,12 +38,12 @@ def read_delimited(data: bytearray, options: Options) -> Table:
 
 
 class _Piece(NamedTuple):
-    """What `cut` gives for `count` lines. Its own lines are numbered from 1."""
+    """What `cut` gives for `length` lines. Its own lines are numbered from 1."""
 
     cells: list[np.ndarray]
     lines: Ints
     widths: np.ndarray
-    count: int
+    length: int
     comments: int
     last: int
     unclosed: int
@@ -73,7 +73,7 @@ def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence
     slots = np.zeros(distinct[-1] + 2, np.int64)
     slots[distinct] = range(1, len(distinct) + 1)
     pieces, names = _pieces(data, layout, slots), layout.names
-    above = np.cumsum([data.count(b"\n", 0, layout.start), *(each.count for each in pieces)])
+    above = np.cumsum([data.count(b"\n", 0, layout.start), *(each.length for each in pieces)])
     cells = [b"".join(each.cells[slot].data for each in pieces) for slot in range(len(distinct) + 1)]
     for each, offset in zip(pieces, above, strict=False):
         each.lines[:] += offset
@@ -81,7 +81,7 @@ def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence
     longer = np.concatenate([each.widths > len(names) for each in pieces])
     last = next((each.last for each in reversed(pieces) if each.last), 0)
     if unclosed := pieces[0].unclosed:
-        if unclosed < pieces[0].count:
+        if unclosed < pieces[0].length:
             raise InputError(
                 f"line {above[0] + unclosed} opens a quotation mark that is not closed; close or remove it"
             )

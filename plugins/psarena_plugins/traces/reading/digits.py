@@ -13,7 +13,7 @@ _POWERS = 10.0 ** np.arange(23)
 
 @compiled
 def decimals(text: np.ndarray, mark: int, numbers: Ints, places: np.ndarray) -> None:
-    """Each cell as a whole number and its decimal places. Those are -1 unless it is up to 18 digits and one mark."""
+    """Each cell as a whole number and its decimal places; or where it starts and -1, unless it is that simple."""
     at = np.uint64(0)
     for row in range(numbers.size):
         number, begin, point, fine = np.uint64(0), at, np.uint64(0), True
@@ -21,14 +21,14 @@ def decimals(text: np.ndarray, mark: int, numbers: Ints, places: np.ndarray) -> 
             byte = text[at]
             at += _ONE
             if _ZERO <= byte <= _NINE:
-                fine &= number < np.uint64(9 * 10**17)
+                fine &= bool(number < np.uint64(9 * 10**17))
                 number = _TEN * number + np.uint64(byte - _ZERO)
             else:
                 fine &= (byte == mark) & (point == 0)
                 point = at
         after = np.int64(at - point) if point else np.int64(0)
-        fine &= (at - begin > np.uint64(point > 0)) & (after < _POWERS.size)
-        numbers[row], places[row], at = number, after if fine else -1, at + _ONE
+        fine &= bool((at - begin > np.uint64(point > 0)) & (after < _POWERS.size))
+        numbers[row], places[row], at = number if fine else begin, after if fine else -1, at + _ONE
 
 
 @compiled

@@ -50,7 +50,9 @@ def find_layout(data: bytearray, options: Options) -> Layout:
     spans = [(data.rfind(b"\n", 0, found.start()) + 1, found.end()) for found in first_lines(data)]
     texts = [(decoded(data[start:end]), start, end) for start, end in spans]
     # The separator that shows most values. Between equals, the one that also fits the header; then the rarer in text.
-    layouts = (_with(name, texts, options) for name in ([options.separator] if options.separator else SEPARATORS))
+    head = "".join(text for text, _, _ in texts)
+    present = [name for name, mark in SEPARATORS.items() if mark in head]
+    layouts = (_with(name, texts, options) for name in ([options.separator] if options.separator else present))
     found = [layout for layout in layouts if len(layout.names) > 1]
     if not found:
         raise InputError(
@@ -83,7 +85,7 @@ def _with(separator: str, texts: list[tuple[str, int, int]], options: Options) -
         names = [name or str(index + 1) for index, name in enumerate(header.cells[: max(header.width, widest)])]
     elif sample:
         names = numbered(Counter(line.width for line in sample).most_common(1)[0][0])
-    above = sum(line.end < start and line is not header for line in lines if line.width)
+    above = sum(bool(line.width) for line in lines if line.end < start and line is not header)
     return Layout(separator, names, header is not None, start, above, [line.cells for line in sample])
 
 

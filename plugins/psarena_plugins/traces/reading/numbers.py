@@ -15,7 +15,7 @@ from psarena_plugins.traces.reading.table import (
     Rows,
     Table,
     Values,
-    cells_at,
+    cells_from,
     decoded,
     with_plain_spaces,
 )
@@ -48,7 +48,7 @@ def read_numbers(column: Column, table: Table, rows: Rows, decimal: str | None) 
     numbers, places = np.empty(count, np.int64), np.empty(count, np.int8)
     decimals(np.frombuffer(text, np.uint8), ord(_MARKS[mark]), numbers, places)
     missing, bad, others = np.zeros(count, bool), np.zeros(count, bool), np.flatnonzero(places < 0)
-    codes, distinct = pd.factorize(np.array(cells_at(text, others), dtype=object))
+    codes, distinct = pd.factorize(np.array(cells_from(text, numbers[others]), dtype=object))
     found = [_number(decoded(cell), mark) for cell in distinct]
     bad[others] = np.array([each is None for each in found], bool)[codes]
     rest = np.array([np.nan if each is None else each for each in found], float)[codes]

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 Mask = NDArray[np.bool_]
 Ints = NDArray[np.int64]
 
-SAMPLE = 1000
+SAMPLE = 500
 """The rows by which a file's layout is judged."""
 MISSING = frozenset(["", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "nan", "nat", "<na>", "null", "none", r"\n"])
 
@@ -87,11 +87,11 @@ def decoded(text: bytes | bytearray) -> str:
 
 
 def cells_at(text: bytes, rows: Ints) -> list[bytes]:
-    if not rows.size:
-        return []
-    ends = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
-    starts = np.where(rows > 0, ends[rows - 1] + 1, 0)
-    return [text[start:end] for start, end in zip(starts.tolist(), ends[rows].tolist(), strict=True)]
+    return cells_from(text, np.append(0, np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n")) + 1)[rows])
+
+
+def cells_from(text: bytes, starts: Ints) -> list[bytes]:
+    return [text[start : text.index(b"\n", start)] for start in starts.tolist()]
 
 
 def with_plain_spaces(text: bytes) -> bytes:
