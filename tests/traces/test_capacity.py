@@ -3,7 +3,7 @@ import pytest
 
 import psarena
 from psarena_plugins.simulators import sojourn_times
-from psarena_plugins.traces import Trace, least_capacity
+from psarena_plugins.traces import LogWarning, Trace, least_capacity
 
 
 @pytest.mark.parametrize(
@@ -69,3 +69,9 @@ def test_a_method_that_ignores_the_capacity_gets_none():
 def test_bad_targets(target, message):
     with pytest.raises(psarena.InputError, match=message):
         least_capacity(([0, 1, 2], [0, 0, 1]), target)
+
+
+def test_a_clock_that_is_coarse_at_the_capacity_found_gets_a_warning(traffic):
+    times, sizes = traffic(500)
+    with pytest.warns(LogWarning, match="coarse"):
+        least_capacity((times // 5 * 5, 1000 * sizes), "p99=1")

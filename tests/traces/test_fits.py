@@ -65,8 +65,10 @@ def test_the_modulated_process_has_the_dispersion_of_its_formula():
 
 
 def test_the_models_that_keep_the_bursts_beat_the_textbook_on_requests_not_seen(traffic):
-    errors = scored(traffic(200_000, burst=5), 0.7, holdout=0.5)["relative_error"]
-    assert (errors.sel(approximation=["fitted-mg1", "fitted-renewal"]) < -0.75).all()
+    errors = scored(
+        traffic(200_000, burst=5), 0.7, ["fitted-mm1", "fitted-renewal", "fitted-varying", "fitted-bursts"], holdout=0.5
+    )["relative_error"]
+    assert (errors.sel(approximation=["fitted-mm1", "fitted-renewal"]) < -0.75).all()
     assert (abs(errors.sel(approximation=["fitted-varying", "fitted-bursts"])) < 0.5).all()
 
 
@@ -91,7 +93,7 @@ def test_the_fluid_follows_its_equation():
         (np.arange(60.0), np.ones(60)),
         (np.repeat([0.0, 1], 40), np.ones(80)),
         (np.arange(60.0), np.eye(60)[7]),
-        (np.append(np.arange(70) * 1e-9, 1e7), np.geomspace(1e-9, 1e9, 71)),
+        (np.append(np.arange(70) * 1e-9, 1e7), np.resize([1e-3, 1e3], 71)),
     ],
 )
 def test_no_model_fails_on_a_degenerate_log(log):

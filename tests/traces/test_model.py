@@ -110,3 +110,14 @@ def test_only_times_and_sizes_reach_the_results(traffic, tmp_path):
 def test_the_shipped_log_says_that_it_is_synthetic():
     assert SYNTHETIC.read_text().startswith("# Synthetic")
     assert Trace(file=SYNTHETIC, load=0.5).arrivals[-1] == pytest.approx(1800, rel=0.01)
+
+
+def test_a_coarse_clock_shows_through_durations_and_a_finer_stamp(traffic):
+    times, sizes = traffic(2000)
+    frame = pd.DataFrame({"time": np.append(times[1:] // 5 * 5, 10.001), "size": sizes, "latency_ms": sizes})
+    for keys in ({}, {"stamps": "end"}):
+        with pytest.warns(LogWarning, match="ticks every 5 s"):
+            Trace(file=frame, load=0.5, **keys)
+        gaps = np.diff(Trace(file=frame, load=0.5, jitter=True, **keys).arrivals)
+        # Exponential again: the share below the median has a standard error of 0.011.
+        assert np.mean(gaps < np.log(2)) == pytest.approx(0.5, abs=4 * 0.011)

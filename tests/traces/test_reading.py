@@ -66,8 +66,15 @@ SAME = {
     "an index column": ",time,size\n0,0,2\n1,1,1.5\n2,4.25,1\n",
     "trailing separators": "time,size\n0,2,\n1,1.5,\n4.25,1,\n",
     "left-out cells": "time,size,note\n0,2,a\n1,1.5\n4.25,1\n",
-    "awkward text": 'note,time,size\n"a, ""b""\n9,9,9",0,2\n5" disk,1,1.5\n"say \\"hi\\" ok",4.25,1\n',
+    "awkward text": 'note,time,size\n"a ""b""\n9",0,2\n5" disk,1,1.5\n"say \\"hi\\" ok",4.25,1\n',
     "cp1252": "usér,timestamp,bytes\né,1700000000.1,2\nb,1700000001.1,1.5\nc,1700000004.35,1\n".encode("cp1252"),
+    "rows that open like comments": "path,time,size\n#1,0,2\n# a,9,9\n//b,1,1.5\n;c,4.25,1\n",
+    "only such rows": "id,time,size\n#1,0,2\n#2,1,1.5\n#3,4.25,1\n",
+    "one name over a day and a clock": "time size\n2024-01-01 00:00:00 2\n2024-01-01 00:00:01 1.5\n"
+    "2024-01-01 00:00:04.25 1\n",
+    "zeek": "#separator \\x09\n#fields\tts\tbytes\n#types\ttime\tcount\n0\t2\n1\t1.5\n4.25\t1\n#close\n",
+    "kibana": stamped("Jan 15, 2024 @ 10:00:00.000", "Jan 15, 2024 @ 10:00:01.000", "Jan 15, 2024 @ 10:00:04.250"),
+    "dotted clock": stamped("15.1.2024 10.00.00", "15.1.2024 10.00.01", "15.1.2024 10.00.04,25"),
     "no header": "2024-01-01 00:00:00,2\n2024-01-01 00:00:01,1.5\n2024-01-01 00:00:04.25,1\n",
     "scientific": "time,size\n0e0,2E0\n+1,15e-1\n4.25,1.\n",
     "epoch ms": stamped(1700000000000, 1700000001000, 1700000004250),
@@ -186,7 +193,7 @@ def test_stamps_that_mark_the_end(read):
 
 WEB = """\
 10.0.0.1 - ann [10/Oct/2000:13:55:40 -0700] "GET /a[1] HTTP/1.0" 200 30 "-" "Agent \\"x\\" 200 9" 2.5
-[::1] - - [10/Oct/2000:20:55:36 +0000] "GET /\\" HTTP/1.0" 304 - "-" "b" 0.5
+[::1] - - [10/Oct/2000:20:55:36 +0000] "GET /\\" 404 7 HTTP/1.0" 304 - "-" "b" 0.5
 site:80 10.0.0.2 - - [10/Oct/2000:13:55:37 -0700] "-" 400 2326 "-" "c" 1
 """
 
@@ -222,9 +229,12 @@ def test_a_workload_skips_the_jobs_whose_run_time_is_not_known(read):
         ),
         (SAME["json lines"] + '{"time": 5, "si', "1 row cut short"),
         (CLEAN.replace("1,1.5", "time,size\n1,1.5") + "Total,4.5\n", "2 rows of words or totals"),
-        (CLEAN.replace("\n", "\ns,bytes\n", 1), r"1 row of words.*line 2"),
+        ("time,size\n(ms),bytes\n0,2\n1000,1.5\n4250,1\n", r"1 row of words.*line 2"),
+        ("id,time,size\na,0,2\nb,1,1.5\nc,4.25,1\nTotal,5.25,4.5\n", "1 row of words or totals"),
+        ("2023-12-31 23:59:59,-\n" + SAME["no header"], r"1 row with no size \(line 1\)"),
+        ('{"time": 0, "msg": "boot"}\n' * 600 + SAME["json lines"], "600 rows with no size"),
     ],
-    ids=range(10),
+    ids=range(13),
 )
 def test_a_skipped_row_is_counted_and_reported(read, content, report):
     with pytest.warns(LogWarning, match=report):
@@ -265,17 +275,42 @@ def test_an_unreadable_row_is_an_error_unless_it_may_be_skipped(read, row):
         (SAME["parquet"][:-20], "damaged Parquet"),
         (zipped(**{"xl/workbook.xml": "<"}), "damaged xlsx"),
         ('{"a":' * 50_000, "too deeply"),
+        ("time,size\n0,10\n2,20\nsize,time\n30,5\n", "line 4: the columns change"),
+        ("#Fields: time bytes ms\n0 1 2\n#Fields: time ms bytes\n1 2 3\n", "line 3: the columns change"),
+        ("time,size\nJan  5 10:00:00,1\n", "with its year"),
+        (stamped(638409096000000000, 638409096010000000, 638409096020000000), "time_unit"),
+        ("time,size\n" + "".join(f"10{n // 60:02}{n % 60:02},1\n" for n in range(0, 200, 7)), "HHMMSS"),
+        ('a - - [10/Oct/2000:13:55:40 -0700] "GET /" 200 0.003 10\n', "is needed"),
     ],
-    ids=range(22),
+    ids=range(28),
 )
 def test_what_cannot_be_read_names_its_cause(read, content, message):
     with pytest.raises(psarena.InputError, match=message):
         read(content, skip_bad_rows=True)
 
 
-def test_a_date_that_does_not_exist(read):
-    with pytest.raises(psarena.InputError, match='line 3: time = "2023-02-29'):
-        read("time,size\n2023-02-28 10:00,1\n2023-02-29 10:00,1\n")
+@pytest.mark.parametrize("day", ["2023-02-29", "0001-01-01"])
+def test_a_date_that_does_not_exist(read, day):
+    with pytest.raises(psarena.InputError, match=f'line 3: time = "{day}'):
+        read(f"time,size\n2023-02-28 10:00,1\n{day} 10:00,1\n")
+
+
+def test_a_row_that_lacks_a_field_is_not_read_with_its_columns_shifted(read):
+    with pytest.raises(psarena.InputError, match="line 3: it has fewer than the 4 fields"):
+        read("time,user,size,status\n0,a,10,200\n2,20,200\n5,c,30,200\n")
+
+
+@pytest.mark.parametrize(
+    ("content", "doubt"),
+    [
+        ('time\tnote\tsize\n0\t"a\t1\n1\tb\t2\n2\tc"\t3\n', "Line 2 opens a quotation mark"),
+        ("time_ms,bytes\n" + "".join(f"{n * 37 % 100},1\n" for n in range(40)), "gaps or durations"),
+        ("time,status\n0,200\n", "sounds like a code"),
+    ],
+)
+def test_what_may_be_misread_gets_a_warning(read, content, doubt):
+    with pytest.warns(LogWarning, match=doubt):
+        read(content)
 
 
 @pytest.mark.parametrize(

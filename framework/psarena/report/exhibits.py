@@ -1,6 +1,7 @@
 """Prints the tables of a paper or a command, and saves them and its figures."""
 
 import math
+import shutil
 import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
@@ -47,7 +48,8 @@ def print_for_people(table: Table, style: str) -> None:
     write(table.rows, [], columns, style, table.title)
     if note:
         indent = "% " * (style == "latex")
-        print("", textwrap.fill(escaped(note), 100, initial_indent=indent, subsequent_indent=indent), sep="\n")
+        width = min(shutil.get_terminal_size((100, 24)).columns, 100)
+        print("", textwrap.fill(escaped(note), width, initial_indent=indent, subsequent_indent=indent), sep="\n")
     print("\n")
 
 

@@ -11,7 +11,7 @@ from psarena.scoring.leaderboard import Standing
 from psarena.scoring.ranking import Duel, loss
 
 _MOST_REASONS = 5
-_MOST_TIES = 8
+_MOST_TIES = 4
 _MOST_PLACES = 6
 
 
@@ -123,7 +123,7 @@ def _undecided(standing: Standing) -> Iterator[tuple[str, list[int], Duel]]:
 def _remedy(standing: Standing, duel: Duel) -> str:
     own = listed([standing.cells.methods[index] for index in duel.simulating])
     if not (standing.cells.noise > 0).any():
-        return f"The referee has none; if the gap is real, a longer simulation of {own} would settle it."
+        return f"If the gap is real, a longer simulation of {own} would settle it."
     also = f", if the noise of {own} falls that far too" * bool(own)
     cost = f" (up to {float(f'{duel.effort:.0e}'):,.0f} times the simulation)" * (duel.effort >= 10)
     return f"If the gap is real, precision = {duel.precision:g} would settle it{cost}{also}."

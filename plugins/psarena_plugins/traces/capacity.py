@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, Context
@@ -12,7 +13,7 @@ import numpy as np
 import psarena
 from psarena import Declined, Estimate, InputError, Statistic, Study
 from psarena_plugins.traces.log import Log
-from psarena_plugins.traces.model import Trace
+from psarena_plugins.traces.model import LogWarning, Trace, cautions
 from psarena_plugins.traces.reading.options import NANOSECONDS, UNITS
 from psarena_plugins.traces.replaying import served
 from psarena_plugins.traces.synthetic import statistic_of
@@ -63,10 +64,15 @@ def least_capacity(file: Any, target: str, *, method: str = "replay", seed: int 
     """
     if given := keys.keys() & {"load", "capacity"}:
         raise InputError(f"{min(given)} is what the search finds: leave it out")
-    wanted, trace = Target.parse(target), Trace(file=file, capacity=1, **keys)
-    if method == "replay":
-        return Estimate(under_replay(trace, wanted))
-    return under_model(trace, wanted, method, lambda study: psarena.run(study, seed=seed, jobs=0))
+    with warnings.catch_warnings(action="ignore", category=LogWarning):
+        wanted, trace = Target.parse(target), Trace(file=file, capacity=1, **keys)
+        if method == "replay":
+            found = Estimate(under_replay(trace, wanted))
+        else:
+            found = under_model(trace, wanted, method, lambda study: psarena.run(study, seed=seed, jobs=0))
+    for caution in cautions(trace._whole, found.value):
+        warnings.warn(caution, LogWarning, stacklevel=2)
+    return found
 
 
 def under_replay(trace: Trace, target: Target) -> float:

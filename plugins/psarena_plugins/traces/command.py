@@ -15,6 +15,7 @@ import psarena
 from psarena import Figure, InputError, Statistic, Study, Table
 from psarena_plugins.traces import findings, traffic
 from psarena_plugins.traces.capacity import Target
+from psarena_plugins.traces.log import Log
 from psarena_plugins.traces.model import READING_KEYS, LogWarning, Trace, cautions
 from psarena_plugins.traces.reading.options import Options
 from psarena_plugins.traces.replaying import per_job
@@ -80,6 +81,8 @@ def trace(
     """
     if load and capacity:
         raise InputError("--load and --capacity each set the other: give one of them")
+    if jobs_file == Path("-"):
+        raise InputError("--per-job needs the name of a file, since the tables go to standard output")
     key, values = ("capacity", capacity) if capacity else ("load", load or _LOADS)
     values, seed = tuple(dict.fromkeys(values)), click.get_current_context().params["seed"] or 0
     keys = {name: value for name, value in options.items() if value is not None and value is not False}
@@ -94,8 +97,7 @@ def trace(
         target.floor(traces[0]._replayed)
     log = traces[0]._whole
     yield _with_options(traffic.account(log))
-    for caution in dict.fromkeys(caution for each in traces for caution in cautions(each)):
-        warnings.warn(_as_options(caution), stacklevel=1)
+    _warn(log, [each.capacity for each in traces])
     if jobs_file:
         _write_jobs(jobs_file, keys, key, values)
     yield traffic.summary(log)
@@ -109,7 +111,13 @@ def trace(
         return None
     table = findings.capacities(traces[0], wanted, list(results["approximation"].values), run)
     yield table
+    _warn(log, [row["capacity"] for row in table.rows if row["method"] == "replay"])
     return table
+
+
+def _warn(log: Log, capacities: Sequence[float]) -> None:
+    for caution in cautions(log, max(capacities)):
+        warnings.warn(_as_options(caution), stacklevel=1)
 
 
 def _source(file: str, keys: dict[str, Any]) -> tuple[Any, str]:

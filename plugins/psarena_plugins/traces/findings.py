@@ -102,5 +102,6 @@ def capacities(
         "Capacity is in size units a second. Provision is against the replay's capacity: below zero, the model buys "
         "too little. Achieved is what the replay gives at that capacity, in seconds."
     )
+    note += " With --holdout, the replay is of the held-out requests alone." * (trace.holdout is not None)
     formats = {"load": ".3g", "provision": "+.1%", "achieved": ".3g"}
     return Table("capacity", "The least capacity that meets the target", rows, note=note, formats=formats)

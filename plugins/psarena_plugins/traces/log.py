@@ -33,9 +33,18 @@ class Log:
     sizes: Floats
     lines: NDArray[np.int64]
     account: Account
+    end_clock: "Clock | None" = None
+    """That of the stamps, if they marked the ends of the requests."""
 
     @classmethod
-    def in_order(cls, arrivals: Floats, sizes: Floats, lines: NDArray[np.int64], account: Account) -> "Log":
+    def in_order(
+        cls,
+        arrivals: Floats,
+        sizes: Floats,
+        lines: NDArray[np.int64],
+        account: Account,
+        end_clock: "Clock | None" = None,
+    ) -> "Log":
         """Equal stamps go by size, so that the order of the rows makes no difference. It may alter the arrays."""
         if (arrivals[1:] < arrivals[:-1]).any():
             order = np.argsort(arrivals, kind="stable")
@@ -44,7 +53,7 @@ class Log:
             tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
             order = tied[np.argsort(arrivals[tied] + 1j * sizes[tied], kind="stable")]
             sizes[tied], lines[tied] = sizes[order], lines[order]
-        return cls(arrivals, sizes, lines, account)
+        return cls(arrivals, sizes, lines, account, end_clock)
 
     def __len__(self) -> int:
         return self.sizes.size
@@ -68,27 +77,35 @@ class Log:
         return digest.hexdigest()
 
     @functools.cached_property
-    def gaps(self) -> "Gaps":
-        gaps = np.diff(self.arrivals)
-        if not self.span:
-            return Gaps(0.0, gaps.size, 0)
-        ties, longest = gaps.size - int(np.count_nonzero(gaps)), int(gaps.argmax())
-        return Gaps(float(gaps[gaps > 0].min() if ties else gaps.min()), ties, longest)
+    def clock(self) -> "Clock":
+        return self.end_clock or clock_of(self.arrivals)
 
 
-class Gaps(NamedTuple):
-    """The clock's `tick`, as far as the gaps show it; the gaps of zero; and the request before the `longest`."""
+class Clock(NamedTuple):
+    """`ties` counts the stamps that equal the one before. With none, the `tick` does not show, and is 0."""
 
     tick: float
     ties: int
-    longest: int
+
+
+def clock_of(stamps: Floats) -> Clock:
+    """The tick is the shortest gap that commonly follows equal stamps, so that a few finer stamps do not hide it."""
+    tied = stamps[1:] == stamps[:-1]
+    if not (ties := int(np.count_nonzero(tied))) or ties == tied.size:
+        return Clock(0.0, ties)
+    after = np.flatnonzero(tied[:-1] & ~tied[1:])[:100_000] + 1
+    gaps, counts = np.unique(np.round(stamps[after + 1] - stamps[after], 9), return_counts=True)
+    common = gaps[(counts >= max(3, after.size / 20)) & (gaps > 0)]
+    return Clock(float(common[0] if common.size else np.diff(stamps)[~tied].min()), ties)
 
 
 @functools.lru_cache(maxsize=2)
 def jittered(log: Log, seed: int) -> Log:
     """Each request at a uniform time within its tick of the clock."""
-    arrivals = log.arrivals + log.gaps.tick * np.random.default_rng(seed).random(len(log))
-    remark = f"each stamp moved at random within the clock's tick of {log.gaps.tick:.3g} s, with seed {seed}"
+    if not log.clock.tick:
+        return log
+    arrivals = log.arrivals + log.clock.tick * np.random.default_rng(seed).random(len(log))
+    remark = f"each stamp moved at random within the clock's tick of {log.clock.tick:.3g} s, with seed {seed}"
     account = replace(log.account, remarks=(*log.account.remarks, remark))
     return Log.in_order(arrivals - arrivals.min(), log.sizes.copy(), log.lines.copy(), account)
 

@@ -7,6 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from psarena import Floats, ImpossibleModel, InputError, Model, Quantity
@@ -77,7 +78,7 @@ class Trace(Model):
             object.__setattr__(self, "capacity", self._whole.demand / self.load)
         else:
             raise ImpossibleModel(f"load = {self.load}: all requests arrive at one instant, so give a capacity instead")
-        for caution in cautions(self):
+        for caution in cautions(self._whole, self.capacity):
             warnings.warn(caution, LogWarning, stacklevel=1)
         return self
 
@@ -107,18 +108,18 @@ class Trace(Model):
         return f"trace({self._whole.digest}, {self.capacity!r}, {len(self._fitted)}, {self.synthetic_requests})"
 
 
-def cautions(trace: Trace) -> list[str]:
-    log = trace._whole
-    found, (tick, ties, at) = list(log.account.cautions), log.gaps
+def cautions(log: Log, capacity: float) -> list[str]:
+    found, (tick, ties) = list(log.account.cautions), log.clock
     if len(log) < 20:
         return found
-    if ties >= len(log) / 20 and tick * trace.capacity > log.sizes.mean() / 10:
+    if ties >= len(log) / 20 and tick * capacity > log.sizes.mean() / 10:
         found.append(
             f"The clock is coarse beside the sizes: it ticks every {tick:.3g} s, and {ties / len(log):.0%} of the "
             "requests have the stamp of the one before. The replay has them arrive together, which overstates the "
             "queue; jitter = true spreads them over their tick."
         )
-    if log.arrivals[at + 1] - log.arrivals[at] > 0.9 * log.span:
+    at = int(np.searchsorted(log.arrivals, log.span / 2)) - 1  # Such a gap holds the middle of the span.
+    if at >= 0 and log.arrivals[at + 1] - log.arrivals[at] > 0.9 * log.span:
         found.append(
             f"One gap, between the {log.account.row_word}s {log.lines[at]} and {log.lines[at + 1]}, is over 90% of "
             "the log's span. Check those stamps: the load is an average over the whole span."

@@ -15,7 +15,7 @@ _PARTS = 40
 
 
 def account(log: Log) -> Table:
-    said, (tick, ties, _), zeros = log.account, log.gaps, np.count_nonzero(log.sizes == 0)
+    said, (tick, ties), zeros = log.account, log.clock, np.count_nonzero(log.sizes == 0)
     remarks = [*said.remarks, *[f"{ties:,} with the stamp of the one before"] * bool(ties)]
     facts = {
         "format": said.format,
@@ -23,7 +23,7 @@ def account(log: Log) -> Table:
         "size column": said.size_column + f", zero in {zeros:,} of the rows" * bool(zeros),
         "requests": f"{len(log):,}",
         "span": _duration(log.span)
-        + f", with stamps at least {_duration(tick)} apart if they differ" * bool(ties and tick),
+        + f", on a clock that ticks every {_duration(tick)}" * (tick > 0 and ties >= len(log) / 20),
         "skipped": "; ".join(said.skipped) or "no rows",
         **({"also": "; ".join(remarks)} if remarks else {}),
     }

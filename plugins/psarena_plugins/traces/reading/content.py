@@ -40,7 +40,7 @@ def unpacked(stream: IO[bytes], size: int | None) -> tuple[bytearray, str]:
     try:
         for magic, (name, opener) in _PACKERS.items():
             if data.startswith(magic):
-                return _read(opener(io.BytesIO(data)), len(data)), name
+                return _read(opener(packed := io.BytesIO(data)), packed.tell), name
         if data.startswith(ZIP):
             return _unzipped(data)
     except (*DAMAGE, OSError, RuntimeError) as error:
@@ -57,11 +57,12 @@ def check_size(size: int, packed: int | None = None) -> None:
         )
 
 
-def _read(stream: IO[bytes], packed: int | None = None) -> bytearray:
+def _read(stream: IO[bytes], packed: Callable[[], int | None] = lambda: None) -> bytearray:
+    """`packed` tells how many packed bytes have been taken so far."""
     data, run = bytearray(), 0
     while chunk := stream.read(LONGEST_LINE):
         data += chunk
-        check_size(len(data), packed)
+        check_size(len(data), packed())
         if data.startswith((PARQUET, ZIP, *_PACKERS, *_FOREIGN)):
             continue
         first = re.search(rb"[\r\n]", chunk)
@@ -81,7 +82,7 @@ def _unzipped(data: bytearray) -> tuple[bytearray, str]:
             return data, ""
         if len(members) != 1:
             raise InputError(f"it is a zip file of {len(members)} files, and no xlsx workbook; give the log alone")
-        return _read(archive.open(members[0]), len(data)), "zip"
+        return _read(archive.open(members[0]), lambda: len(data)), "zip"
 
 
 def as_text(data: bytearray) -> bytearray:

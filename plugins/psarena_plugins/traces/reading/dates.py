@@ -26,6 +26,7 @@ from psarena_plugins.traces.reading.table import (
 )
 
 _EXPECTED = "it should be a date and a time like the others, as in 2023-11-16 18:17:03.98"
+_UNKNOWN = "psarena reads no such time; write a number, or a date with its year, as in 2023-11-16 18:17:03.98"
 _MONTHS = ["january", "february", "march", "april", "may", "june", "july", "august", "september", "october"]
 _MONTHS += ["november", "december"]
 _MONTH = rf"(?P<name>{'|'.join(month[:3] for month in _MONTHS)})[a-z]*\.?"
@@ -33,7 +34,7 @@ _DAY = r"(?P<day>00?)(?:st|nd|rd|th|\.)?"
 _FRACTION = r"(?:[.,:](?P<fraction>0+))?"
 _CLOCK = rf"(?P<hour>00?)[:.](?P<minute>00)(?:[:.](?P<second>00){_FRACTION})? *(?:(?P<half>[ap])\.?m\.?)?"
 _ZONE = r" *(?P<zone>[a-z]{1,5})? *(?:(?P<sign>[-+])(?P<hours>00?):?(?P<minutes>00)?)?(?: *[(\[]?[a-z/_ ]+[)\]]?)?"
-_THEN = rf"(?:(?:[t_:-]|,? +(?:at +|- +)?){_CLOCK})?{_ZONE}"
+_THEN = rf"(?:(?:[t_:-]|,? +(?:(?:at|[-@]) +)?){_CLOCK})?{_ZONE}"
 _SPELLINGS = [
     re.compile(rf"[\['\"= ]*(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(?:{spelling})[\]'\" ]*".encode())
     for spelling in (
@@ -75,9 +76,9 @@ def read_dates(column: Column, table: Table, rows: Rows, order: str | None) -> t
         stamps[own], good[own] = parts.clock()
         kinds[parts.kind] = min(kinds.get(parts.kind, count), int(own[0]))
         if parts.has("first"):
-            unordered.append((own, np.stack([parts["first"], parts["middle"], parts["last"]])))
+            unordered.append((own, np.stack([parts["first"], parts["middle"], parts.year("last")])))
         elif parts.kind != _NO_DATE:
-            days, exists = _days(parts["year"], parts.month(), parts["day"])
+            days, exists = _days(parts.year("year"), parts.month(), parts["day"])
             stamps[own] += days * _WHOLE_DAY
             good[own] &= exists
 
@@ -105,7 +106,7 @@ def read_dates(column: Column, table: Table, rows: Rows, order: str | None) -> t
         raise InputError(
             f"{place(int(np.flatnonzero(good)[back[0] + 1]))}: the log may pass midnight, so it needs dates"
         )
-    return Values(stamps, missing, ~good & ~missing, _EXPECTED), how
+    return Values(stamps, missing, ~good & ~missing, _EXPECTED if good.any() else _UNKNOWN), how
 
 
 def _shapes(text: bytes, raw: np.ndarray, count: int) -> Iterator[tuple[bytes, Ints, Ints]]:
@@ -145,6 +146,11 @@ class _Parts:
             return np.zeros(1, np.int64)
         begin, end = self._found.span(name)
         return digits_at(self._raw, self._starts, begin, min(end, begin + 9))
+
+    def year(self, name: str) -> Ints:
+        """0001 is a placeholder, and not short for 2001."""
+        years = self[name]
+        return np.where(years < 100, 100, years) if len(self._text[name]) == 4 else years
 
     def month(self) -> Ints:
         names = [month[:3] for month in _MONTHS]

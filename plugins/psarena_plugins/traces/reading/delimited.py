@@ -11,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from psarena import InputError
+from psarena_plugins.traces.reading.content import LONGEST_LINE
 from psarena_plugins.traces.reading.fields import count_lines, cut
 from psarena_plugins.traces.reading.layout import Layout, find_layout
+from psarena_plugins.traces.reading.names import is_total, is_value
 from psarena_plugins.traces.reading.options import SEPARATORS, Options
-from psarena_plugins.traces.reading.table import Column, Ints, Rows, Table, counted
+from psarena_plugins.traces.reading.table import Column, Ints, Rows, Table, counted, decoded
 
 _PIECE = 2**24
 _WORKLOAD_FIELDS = (
@@ -27,6 +29,7 @@ def read_delimited(data: bytearray, options: Options) -> Table:
     if open_ended := not data.endswith(b"\n"):
         data += b"\n"
     layout, fields = find_layout(data, options), _WORKLOAD_FIELDS.split()
+    _check_one_header(data)
     signs = re.match(rb"\s*;", data) or any("-1" in row for row in layout.sample)
     if signs and not layout.named and layout.separator in ("space", "tab") and len(layout.names) == len(fields):
         take = functools.partial(_take_jobs, data, open_ended, replace(layout, names=fields))
@@ -37,6 +40,15 @@ def read_delimited(data: bytearray, options: Options) -> Table:
     return Table(described, layout.names, layout.sample, take, layout.named, decimal=decimal)
 
 
+def _check_one_header(data: bytearray) -> None:
+    """IIS names its fields again whenever they change."""
+    if b"#Fields:" in data[:10_000]:
+        first, *others = re.finditer(rb"#Fields:[^\n]*", data)
+        for other in (each for each in others if each[0].split() != first[0].split()):
+            line = data.count(b"\n", 0, other.start()) + 1
+            raise InputError(f"line {line}: the columns change here; split the file at that line")
+
+
 class _Piece(NamedTuple):
     """What `cut` gives for `length` lines. Its own lines are numbered from 1."""
 
@@ -45,8 +57,8 @@ class _Piece(NamedTuple):
     widths: np.ndarray
     length: int
     comments: int
-    last: int
     unclosed: int
+    swallowing: int
 
 
 def _pieces(data: bytearray, layout: Layout, slots: Ints) -> list[_Piece]:
@@ -70,7 +82,7 @@ def _pieces(data: bytearray, layout: Layout, slots: Ints) -> list[_Piece]:
 
 def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence[int]) -> Rows:
     distinct = sorted(set(positions))
-    slots = np.zeros(distinct[-1] + 2, np.int64)
+    slots = np.zeros(len(layout.names) + 1, np.int64)
     slots[distinct] = range(1, len(distinct) + 1)
     pieces, names = _pieces(data, layout, slots), layout.names
     above = np.cumsum([data.count(b"\n", 0, layout.start), *(each.length for each in pieces)])
@@ -78,31 +90,49 @@ def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence
     for each, offset in zip(pieces, above, strict=False):
         each.lines[:] += offset
     lines = np.concatenate([each.lines for each in pieces])
-    longer = np.concatenate([each.widths > len(names) for each in pieces])
-    last = next((each.last for each in reversed(pieces) if each.last), 0)
+    widths = np.concatenate([each.widths for each in pieces])
     if unclosed := pieces[0].unclosed:
         if unclosed < pieces[0].length:
             raise InputError(
                 f"line {above[0] + unclosed} opens a quotation mark that is not closed; close or remove it"
             )
         # The last line, cut short within quotation marks.
-        lines, longer, last = np.append(lines, above[0] + unclosed), np.append(longer, False), 0
+        lines, widths = np.append(lines, above[0] + unclosed), np.append(widths, 0)
         cells = [each + b"\n" * (lines.size - each.count(b"\n")) for each in cells]
-    # Some programs leave out the empty cells at the end of a row, so a short last line need not have been cut.
-    short = last < len(names) and (last <= distinct[-1] or (open_ended and last == distinct[-1] + 1))
+    # Some programs leave out the empty cells at the end of a row. But if a value stands after the wanted columns, a row
+    # that lacks an earlier field would put that value in their place.
+    needed, last = distinct[-1] + 1, int(widths[-1]) if widths.size else 0
+    shifts = any(is_value(cell) for row in layout.sample for cell in row[needed:])
+    short = last < len(names) and (last < needed or shifts or (open_ended and last == needed))
     comments = sum(each.comments for each in pieces)
     others = {
         "title or comment line": layout.above + comments,
         "empty or continued line": int(above[-1] - above[0]) - lines.size - comments,
     }
-    too_many = f"it has more than the {len(names)} fields of the {'header' if layout.named else 'other lines'}"
+    expected = f"the {len(names)} fields of the {'header' if layout.named else 'other lines'}"
+    broken = {
+        f"it has more than {expected}; a field that holds the separator needs quotation marks": widths > len(names)
+    }
+    if shifts:
+        broken[f"it has fewer than {expected}, so it is not clear which is which"] = (widths >= needed) & (
+            widths < len(names)
+        )
+    cautions = [
+        f"Line {above[0] + line} opens a quotation mark that closes on a later line, and what it encloses looks like "
+        "rows. They were read as one field; if the mark is a stray one, remove it."
+        for line in [pieces[0].swallowing]
+        if line
+    ]
+    final = decoded(data[-LONGEST_LINE:].rstrip().rpartition(b"\n")[2]).split(SEPARATORS[layout.separator])[0]
     return Rows(
         lines,
         [Column(names[position], cells[slots[position]]) for position in positions],
-        {f"{too_many}; a field that holds the separator needs quotation marks": longer},
+        broken,
         open_ended,
-        short,
-        [f"{counted(number, noun)} passed over" for noun, number in others.items() if number > 0],
+        cut=short,
+        total=is_total(final.strip('" ')),
+        remarks=[f"{counted(number, noun)} passed over" for noun, number in others.items() if number > 0],
+        cautions=cautions,
     )
 
 

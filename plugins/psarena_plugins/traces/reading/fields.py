@@ -17,18 +17,18 @@ _ONE = np.uint64(1)
 def cut(
     data: np.ndarray, separator: int, slots: Ints, text: np.ndarray, lines: Ints, widths: np.ndarray
 ) -> tuple[np.ndarray, int, int, int, int]:
-    """`data` ends with a newline. Field i goes, trimmed, to `text[slots[i]]`, unless that is -1.
+    """`data` ends with a newline. Field i goes, trimmed, to `text[slots[i]]`; slot 0 is for those that are not wanted.
 
-    For each row it fills in its line, and its width up to its last field that is not empty. It returns the bytes used
-    in each row of `text`, the counts of rows and of comment lines, the last row's fields, and the line of a quotation
-    mark that is never closed, or 0.
+    `slots` has one entry more than a row should have fields. For each row it fills in its line and its fields, less
+    any empty ones past those expected. It returns the bytes used in each slot, the counts of rows and of comment lines,
+    and the lines, or 0, of a quotation mark that is never closed and of the first that seems to enclose whole rows.
     """
     at, size, used = np.uint64(0), np.uint64(data.size), np.zeros(text.shape[0], np.uint64)
     blank, also = _SPACE if separator == _TAB else _TAB, _TAB if separator == _SPACE else separator
-    line, rows, comments, last = 1, 0, 0, 0
+    line, rows, comments, swallowing, expected = 1, 0, 0, 0, slots.size - 1
     while at < size:
         first, start = data[at], line
-        if first in (_HASH, _SLASH, _SEMICOLON) and _is_comment(data[at:], separator):
+        if first in (_HASH, _SLASH, _SEMICOLON) and _is_comment(data[at:], separator, 0 if slots[0] else expected):
             while data[at] != _NEWLINE:
                 at += _ONE
             at, line, comments = at + _ONE, line + 1, comments + 1
@@ -37,12 +37,14 @@ def cut(
         while byte != _NEWLINE:
             while data[at] == _SPACE or data[at] == blank:
                 at += _ONE
-            slot = np.uint64(slots[np.uint64(min(fields, slots.size - 1))])
+            slot = np.uint64(slots[np.uint64(min(fields, expected))])
             begin = out = used[slot]
             if data[at] == _QUOTE:
-                length, crossed = _quoted(data[at:], separator)
+                length, crossed, enclosed = _quoted(data[at:], separator)
                 if not length:
-                    return used, rows, comments, last, line
+                    return used, rows, comments, line, swallowing
+                if crossed and enclosed >= crossed * (expected - 1) and not swallowing:
+                    swallowing = line
                 for source in range(at + _ONE, at + np.uint64(length)):
                     text[slot, out] = max(data[source], _SPACE)
                     out += np.uint64(out > begin or data[source] > _SPACE)
@@ -63,28 +65,35 @@ def cut(
                 text[slots[field], used[slots[field]]] = _NEWLINE
                 used[slots[field]] += _ONE
         if width:
-            lines[rows], widths[rows], rows, last = start, width, rows + 1, fields
+            lines[rows], widths[rows] = start, width if separator == _SPACE else max(width, min(fields, expected))
+            rows += 1
         else:
             for each in range(1, used.size):
                 used[each] -= _ONE
-    return used, rows, comments, last, 0
+    return used, rows, comments, 0, swallowing
 
 
 @compiled
-def _is_comment(data: np.ndarray, separator: int) -> bool:
-    """A spreadsheet's #DIV/0!, #NAME? or #N/A is none."""
-    if data[0] != _HASH:
-        return bool(data[1] == _SLASH if data[0] == _SLASH else separator != _SEMICOLON)
-    end = 0
-    while data[end] != separator and data[end] != _NEWLINE:
-        end += 1
-    return not (4 <= end <= 8 and data[1] != _SPACE and (data[end - 1] in _ENDS or data[2] == _SLASH))
+def _is_comment(data: np.ndarray, separator: int, fields: int) -> bool:
+    """A spreadsheet's #DIV/0! or #N/A is none. Nor is a row of so many `fields` that opens with #12 or //host."""
+    if (data[0] == _SLASH and data[1] != _SLASH) or data[0] == separator:
+        return False
+    at = end = count = 0
+    while data[at] != _NEWLINE:
+        count += data[at] == separator
+        at += 1
+        end = end if count else at
+    if count + 1 == fields and separator != _SPACE and data[1 + (data[0] == _SLASH)] != _SPACE:
+        return False
+    return not (
+        data[0] == _HASH and 4 <= end <= 8 and data[1] != _SPACE and (data[end - 1] in _ENDS or data[2] == _SLASH)
+    )
 
 
 @compiled
-def _quoted(data: np.ndarray, separator: int) -> tuple[int, int]:
-    """The closing mark's place or 0, and the newlines before it. A stray mark is allowed only within a single line."""
-    at, crossed = 1, 0
+def _quoted(data: np.ndarray, separator: int) -> tuple[int, int, int]:
+    """The closing mark's place or 0, and the newlines and separators before it. Only one line may hold a stray mark."""
+    at, crossed, enclosed = 1, 0, 0
     while at < data.size:
         if data[at] == _QUOTE:
             after = at + 1
@@ -94,12 +103,13 @@ def _quoted(data: np.ndarray, separator: int) -> tuple[int, int]:
             while data[after] != separator and data[after] in (_SPACE, _TAB):
                 after += 1
             if data[after] in (separator, _NEWLINE) or (separator == _SPACE and after > at + 1):
-                return at, crossed
+                return at, crossed, enclosed
             if crossed:
                 break
         crossed += data[at] == _NEWLINE
+        enclosed += data[at] == separator
         at += 1
-    return 0, crossed
+    return 0, crossed, enclosed
 
 
 @compiled

@@ -9,7 +9,7 @@ import pandas as pd
 
 from psarena import InputError
 from psarena_plugins.traces.reading.content import check_size
-from psarena_plugins.traces.reading.table import SAMPLE, Column, Rows, Table, joined, numbered
+from psarena_plugins.traces.reading.table import SAMPLE, Column, Rows, Table, joined
 
 _MOST_ROWS = 2**28
 """Their times and sizes fill 4 GiB."""
@@ -84,7 +84,7 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _table(kind: str, frame: pd.DataFrame, series: Callable[[int], "pd.Series[Any]"], first: int) -> Table:
     named = not isinstance(frame.columns, pd.RangeIndex)
-    names = [str(name).strip() for name in frame.columns] if named else numbered(frame.shape[1])
+    names = [str(name).strip() for name in frame.columns]
 
     def take(positions: Sequence[int]) -> Rows:
         own = [series(position) for position in positions]

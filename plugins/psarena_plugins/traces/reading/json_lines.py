@@ -12,6 +12,7 @@ import numpy as np
 
 from psarena import InputError
 from psarena_plugins.traces.reading.content import LONGEST_LINE
+from psarena_plugins.traces.reading.options import Options
 from psarena_plugins.traces.reading.table import SAMPLE, Column, Rows, Table, decoded, first_lines, joined
 
 # Numbers stay text, so that they are read as in any other format.
@@ -28,11 +29,17 @@ def is_json(data: bytearray) -> bool:
     return any(_OPENING.match(data, start) for start in starts)
 
 
-def read_json(data: bytearray) -> Table:
+def read_json(data: bytearray, options: Options) -> Table:
     by_line = any(record for _, record in itertools.islice(_lines(data), 2)) and not re.match(rb"\s*\[\s*[{[]", data)
     records: Records = functools.partial(_lines if by_line else _document, data)
     first = [record for _, record in itertools.islice(records(), SAMPLE) if record]
+    if by_line:  # A log may open with messages of other kinds, so lines from all over it are added.
+        starts = {data.rfind(b"\n", 0, at) + 1 for at in range(0, len(data), len(data) // SAMPLE + 1)}
+        spread = b"".join(data[start : data.find(b"\n", start) + 1] for start in sorted(starts))
+        first += [record for _, record in _lines(bytearray(spread)) if record] * (len(first) == SAMPLE)
     names = list({key.strip().casefold(): key.strip() for record in first for key in record}.values())
+    for name in filter(None, (options.time_column, options.size_column, options.duration_column)):
+        names += [name] * (name.casefold() not in map(str.casefold, names) and f'"{name}":'.encode() in data)
     if not names:
         raise InputError("it is JSON with no requests; give an object on each line, with a time and a size")
     sample = [_cells(record, names) for record in first]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from psarena import InputError
-from psarena_plugins.traces.reading.names import is_value, names_a_time
+from psarena_plugins.traces.reading.names import is_clock, is_day, is_value, names_a_time
 from psarena_plugins.traces.reading.options import SEPARATORS, Options
 from psarena_plugins.traces.reading.table import SAMPLE, decoded, first_lines, numbered
 
@@ -78,11 +78,22 @@ def _with(separator: str, texts: list[tuple[str, int, int]], options: Options) -
     else:
         first = next((line for line in plain if line.values >= 2), None)
         start, names = first.start if first else 0, []
-    sample = [line for line in plain if line.start >= start][:SAMPLE]
+        # The first rows may lack their sizes.
+        for line in (each for each in reversed(plain) if first and each.start < first.start):
+            if not (first and is_value(line.cells[0]) and len(line.cells) == len(first.cells)):
+                break
+            start = line.start
+    # If every row opens with a mark such as #, those are no comments.
+    marked = (line for line in lines if line.start >= start and line.values and len(line.cells) == len(names) > 2)
+    sample = ([line for line in plain if line.start >= start] or list(marked))[:SAMPLE]
     widest = max((line.width for line in sample), default=0)
     if header:
         # A column may lack a name, if the header leaves room for it.
         names = [name or str(index + 1) for index, name in enumerate(header.cells[: max(header.width, widest)])]
+        if separator == "space" and sample and len(first_row := sample[0].cells) == len(names) + 1:
+            # One name may stand over a day and a clock time.
+            for at in [at for at in range(len(names)) if is_day(first_row[at]) and is_clock(first_row[at + 1])][:1]:
+                names.insert(at + 1, "clock")
     elif sample:
         names = numbered(Counter(line.width for line in sample).most_common(1)[0][0])
     above = sum(bool(line.width) for line in lines if line.end < start and line is not header)
@@ -99,9 +110,7 @@ def _header(lines: list[_Line], plain: list[_Line], options: Options) -> _Line |
     # A title may hold values too, so the rows are taken to start after the first line that names a time.
     after = next((line.start for line in plain[:100] if names_columns(line)), -1)
     rest = [line for line in plain if line.start > after]
-    first = next((line for line in rest if line.values >= 2), None) or next(
-        (line for line in rest if line.values), None
-    )
+    first = next((line for least in (2, 1) for line in rest if line.values >= least), None)
     above = [line for line in lines if first is None or line.start < first.start]
     width = first.width if first else 0
     for candidates in (
@@ -121,7 +130,7 @@ def _header(lines: list[_Line], plain: list[_Line], options: Options) -> _Line |
 
 def _lines(separator: str, texts: list[tuple[str, int, int]]) -> Iterator[_Line]:
     """A comment is split too, since it may be the header."""
-    comment = re.compile(rf"(#+(?!N/A|[A-Z/0]+[!?])|//{'|;' * (separator != ';')})\s*(fields:\s*)?", re.IGNORECASE)
+    comment = re.compile(rf"(#+(?!N/A|[A-Z/0]+[!?])|//{'|;' * (separator != ';')})\s*(fields[:\t]\s*)?", re.IGNORECASE)
 
     def split(lines: list[str]) -> Iterator[tuple[list[str], int]]:
         prepared = (" ".join(line.split()) if separator == " " else line for line in lines)

@@ -20,23 +20,32 @@ _TIME = (
     r"( ?(local|utc|iso8601|unix|epoch|generated|offset))?|arrivals?|(arrived|created|started|received|submitted)( at)?"
     r"|start|t|epoch|when|offset"
 )
-_SIZE = r".*(size|bytes|tokens|length)s?|bytes .*|work|demand|(service|cpu|run) ?(time|demand)?"
+_SIZE = r".*(size|bytes|tokens|length| len)s?|bytes .*|work|demand|(service|cpu|run) ?(time|demand)?"
 _RESPONSE = (
     r".*(response ?time|resp ?time|latency|duration|elapsed|sojourn|time ?taken|turnaround|request time|rtt|ttfb).*"
+    r"|rt|took|last"
 )
 _END = r"(.* )?(end|ended|finish|finished|completed?|completion|done|departure)( .*)?"
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) and not _is_day(cell)
+    return bool(_NUMBER.fullmatch(cell)) and not is_day(cell.partition(" ")[0])
 
 
 def is_value(cell: str) -> bool:
     return len(cell) < 80 and bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or _is_date(cell))
 
 
-def _is_day(cell: str) -> bool:
-    return bool(_DAY.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}(\.\d{3})+", cell)
+def is_day(cell: str) -> bool:
+    return bool(_DAY.fullmatch(cell.removesuffix(" 00:00:00"))) and not re.fullmatch(r"\d{1,3}(\.\d{3})+", cell)
+
+
+def is_clock(cell: str) -> bool:
+    return bool(_CLOCK.fullmatch(cell))
+
+
+def is_total(cell: str) -> bool:
+    return bool(re.fullmatch(r"((grand |sub)?totals?|sum|summe|gesamt|average):?", cell, re.IGNORECASE))
 
 
 def _is_date(cell: str) -> bool:
@@ -66,6 +75,14 @@ def names_a_time(name: str) -> bool:
 
 def names_a_response_time(name: str) -> bool:
     return _is_like(_RESPONSE, name)
+
+
+def names_a_code(name: str) -> bool:
+    return _is_like(r"(.* )?(status|code|id|port|pid)", name)
+
+
+def names_a_gap(name: str) -> bool:
+    return _is_like(r".*(inter ?arrival|gap|delta|interval).*|iat", name)
 
 
 def names_an_end(name: str) -> bool:
@@ -112,15 +129,15 @@ def _is_moment(cell: str) -> bool:
 def _with_its_date(table: Table, position: int) -> list[int]:
     """A column of days and a column of clock times belong together, if there is just one of each."""
     every = range(len(table.names))
-    days = [each for each in every if _holds(table, each, _is_day)]
-    clocks = [each for each in every if _holds(table, each, _CLOCK.fullmatch)]
+    days = [each for each in every if _holds(table, each, is_day)]
+    clocks = [each for each in every if _holds(table, each, is_clock)]
     return days + clocks if len(days) == len(clocks) == 1 and position in days + clocks else [position]
 
 
 def _guess_time(table: Table, taken: list[int | None]) -> list[int]:
     free = [each for each in range(len(table.names)) if each not in taken]
     named = [each for each in free if names_a_time(table.names[each])]
-    moments = [each for each in free if _holds(table, each, _is_moment) or _holds(table, each, _CLOCK.fullmatch)]
+    moments = [each for each in free if _holds(table, each, _is_moment) or _holds(table, each, is_clock)]
     possible = [each for each in free if _holds(table, each, is_value)]
     found = [each for each in named if each in moments] or sorted({*named, *moments})
     if not found and (len(possible) == 1 or not table.named):
@@ -158,7 +175,8 @@ def _unclear(key: str, meaning: str, table: Table, positions: list[int]) -> Inpu
     cause = "the header does not settle it" if table.named else "there is no header"
     more = f" and {len(positions) - 30} more" * (len(positions) > 30)
     choices = f"Choose from: {', '.join(map(shown, positions[:30]))}{more}" if positions else "No column is left for it"
-    return InputError(f"{key} is needed, since {cause}: it is {meaning}. {choices}")
+    split = '. If the lines are split wrongly, give separator = "space" or another' * ("no header" in table.format)
+    return InputError(f"{key} is needed, since {cause}: it is {meaning}. {choices}{split}")
 
 
 def _position(key: str, wanted: str, names: list[str]) -> int:

@@ -1,16 +1,18 @@
 """From a stream or an object in memory to the requests in it."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
 import numpy as np
 
 from psarena import Floats, InputError
-from psarena_plugins.traces.log import Account, Log
+from psarena_plugins.traces.log import Account, Log, clock_of
 from psarena_plugins.traces.reading import content, frames, json_lines, names, web_log
 from psarena_plugins.traces.reading.delimited import read_delimited
+from psarena_plugins.traces.reading.doubts import doubts
 from psarena_plugins.traces.reading.numbers import read_numbers
-from psarena_plugins.traces.reading.options import NANOSECONDS, UNIT_WORDS, Options
+from psarena_plugins.traces.reading.options import NANOSECONDS, UNIT_WORDS, UNITS, Options
 from psarena_plugins.traces.reading.sifting import sift
 from psarena_plugins.traces.reading.table import Column, Table, counted, decoded, joined
 from psarena_plugins.traces.reading.times import as_seconds, find_unit, read_stamps
@@ -27,7 +29,7 @@ def read_stream(stream: IO[bytes], size: int | None, options: Options) -> Log:
     elif not (data := content.as_text(data)) or data.isspace():
         raise InputError("it is empty; it needs a row for each request, with a time and a size")
     elif json_lines.is_json(data):
-        table = json_lines.read_json(data)
+        table = json_lines.read_json(data, options)
     elif web_log.is_web_log(data) and not options.separator:
         table = web_log.read_web_log(data)
     else:
@@ -61,22 +63,27 @@ def _requests(table: Table, options: Options, described: str) -> Log:
     def place(row: int) -> str:
         return f'{table.row_word} {lines[row]}: {time.name} = "{time.cell(np.flatnonzero(kept)[row])[:60]}"'
 
-    unit, how = ("ns", how) if how else find_unit(numbers["time"], time.name, options.time_unit, place)
+    # A row of units may stand under the header.
+    given = options.time_unit or (None if kept[0] else UNITS.get(time.cell(0).strip("()[] ").lower()))
+    unit, how = ("ns", how) if how else find_unit(numbers["time"], time.name, given, place)
     arrivals, sizes = as_seconds(numbers["time"], unit), np.abs(numbers["size"], dtype=float)
+    late, clock = int(np.count_nonzero(arrivals[1:] < arrivals[:-1])), None
     if at_duration is not None:
+        clock = clock_of(np.sort(arrivals))
         arrivals, less = _started(arrivals, rows.columns[1], numbers["duration"], options)
         how += less
     if not sizes.any():
         raise InputError(f"every {size.name} is zero; at least one size should be greater than 0")
     if max(sizes.max(), arrivals.max()) > 1e100:
         raise InputError(f"{table.row_word} {lines[np.argmax(sizes + arrivals)]}: it holds a number above 1e100")
-    cautions = [f"Skipped {'; '.join(skipped)}."] * bool(skipped) + _doubts(time.name, size.name, options)
-    late = int(np.count_nonzero(arrivals[1:] < arrivals[:-1]))
+    jumbled = arrivals.size >= 20 and 0.3 < late / arrivals.size < 0.7 and not re.search("date|1970|of day", how)
+    cautions = [f"Skipped {'; '.join(skipped)}."] * bool(skipped) + rows.cautions
+    cautions += doubts(time.name, size.name, options, jumbled)
     remarks = rows.remarks + [f"{counted(late, 'row')} earlier than the one before, and put in order"] * bool(late)
     account = Account(
         described, time.name, how, size.name, table.row_word, tuple(skipped), tuple(remarks), tuple(cautions)
     )
-    return Log.in_order(arrivals, sizes, lines, account)
+    return Log.in_order(arrivals, sizes, lines, account, clock)
 
 
 def _side_by_side(columns: list[Column]) -> Column:
@@ -101,15 +108,3 @@ def _started(ends: Floats, column: Column, durations: np.ndarray, options: Optio
         raise InputError(f'the name "{column.name}" has no unit; give duration_unit = "s", or ms, us or ns')
     starts = np.round(ends - durations * (NANOSECONDS[unit] / 1e9), 9)
     return np.round(starts - starts.min(), 9), f"; ends of requests, less {column.name} in {UNIT_WORDS[unit]}"
-
-
-def _doubts(time: str, size: str, options: Options) -> list[str]:
-    found = []
-    if names.names_a_response_time(size):
-        found.append(
-            f'The size column "{size}" sounds like a response time, which already includes the waiting: the replay '
-            "would count that twice. If the log has the work itself, such as bytes or CPU time, give it as size_column."
-        )
-    if names.names_an_end(time) and options.stamps is None:
-        found.append(f'The time column "{time}" sounds like the end of a request. If it is, give stamps = "end".')
-    return found

@@ -5,9 +5,8 @@ import re
 import numpy as np
 
 from psarena import InputError
+from psarena_plugins.traces.reading.names import is_total
 from psarena_plugins.traces.reading.table import Column, Mask, Rows, Table, Values, cells_at, counted, decoded
-
-_TOTAL = re.compile(r"(grand |sub)?totals?:?|sum:?|summe|gesamt|average|mean", re.IGNORECASE)
 
 
 def sift(table: Table, rows: Rows, read: dict[str, tuple[Column, Values]], lenient: bool) -> tuple[Mask, list[str]]:
@@ -31,10 +30,8 @@ def sift(table: Table, rows: Rows, read: dict[str, tuple[Column, Values]], lenie
     last[-1] = kept.size > 1
     time = read["time"][0]
     skip(last & (rows.cut or (rows.open_ended and (bad[-1] or _shortened(time)))), "cut short")
-    if bad.any():
-        skip(
-            _not_requests(bad, [column for column, _ in read.values()]), "of words or totals, such as a repeated header"
-        )
+    wordy = _not_requests(table, rows, bad, [column for column, _ in read.values()]) if bad.any() else False
+    skip(wordy | (last & rows.total), "of words or totals, such as a repeated header")
     advice = ". Mend it, or give skip_bad_rows = true"
     for why, which in rows.broken.items():
         skip(which, "malformed") if lenient else refuse(which, None, why, advice)
@@ -63,11 +60,19 @@ def _shortened(time: Column) -> bool:
     return len(set(others)) == 1 and last < others[0] >= 10
 
 
-def _not_requests(bad: Mask, columns: list[Column]) -> Mask:
-    found = np.zeros(bad.size, bool)
+def _not_requests(table: Table, rows: Rows, bad: Mask, columns: list[Column]) -> Mask:
+    found, names = np.zeros(bad.size, bool), {name.casefold() for name in table.names}
     if all(isinstance(column.cells, bytes) for column in columns):
-        cells = zip(*(cells_at(bytes(column.cells), np.flatnonzero(bad)) for column in columns), strict=True)
-        found[bad] = [
-            bool(_TOTAL.fullmatch(decoded(own[0]))) or not re.search(r"\d", decoded(b"".join(own))) for own in cells
-        ]
+        where = np.flatnonzero(bad)
+        for row, *own in zip(where, *(cells_at(bytes(column.cells), where) for column in columns), strict=True):
+            cells = [decoded(cell).casefold() for cell in own]
+            found[row] = is_total(cells[0]) or not re.search(r"\d", "".join(cells))
+            moved = any(
+                cell in names and cell not in each.name.casefold().split("+")
+                for cell, each in zip(cells, columns, strict=True)
+            )
+            if found[row] and moved and set(cells) <= names:
+                raise InputError(
+                    f"{table.row_word} {rows.lines[row]}: the columns change here; split the file at that line"
+                )
     return found

@@ -34,7 +34,8 @@ class Rows:
 
     broken: for each way in which a row can be malformed, those that are.
     open_ended: the last row ends the file with no newline, so it may have been cut short. With `cut` it surely was.
-    remarks: for the account of what was read.
+    total: the last row says that it is a total.
+    remarks, cautions: for the account of what was read, and for warnings.
     """
 
     lines: Ints
@@ -42,7 +43,9 @@ class Rows:
     broken: dict[str, Mask] = field(default_factory=dict)
     open_ended: bool = False
     cut: bool = False
+    total: bool = False
     remarks: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

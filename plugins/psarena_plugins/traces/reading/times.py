@@ -13,8 +13,8 @@ from psarena_plugins.traces.reading.options import NANOSECONDS, UNIT_WORDS, Opti
 from psarena_plugins.traces.reading.table import MISSING, SAMPLE, Column, Rows, Table, Values, decoded
 
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])([012]\d[0-5]\d[0-5]\d(\.?\d+)?)?")
-# From 1990 to 2100. The units are a thousand apart, so no count is in this range in two of them.
-_EPOCH = (6.3e8, 4.1e9)
+# From 1995 to 2100. The units are a thousand apart, so no count is in this range in two of them.
+_EPOCH = (7.88e8, 4.1e9)
 _SPREADSHEET_DAYS = (32_874, 73_051)
 
 
@@ -65,7 +65,17 @@ def find_unit(numbers: np.ndarray, name: str, given: str | None, place: Callable
         raise InputError(
             f'{place(0)}: that may be a spreadsheet\'s date. Give time_unit = "d" if so, or time_unit = "s"'
         )
+    if numbers.size >= 20 and 1000 <= low < high - 100 < 240_000 and _fits_a_clock(numbers[:SAMPLE]):
+        raise InputError(
+            f'{place(0)}: these may be clock times, as HHMMSS. Write them with colons, or give time_unit = "s"'
+        )
     return "s", 'taken as seconds; if they are not, give time_unit = "ms" or the like'
+
+
+def _fits_a_clock(numbers: np.ndarray) -> bool:
+    """Twenty different offsets would rarely all end in less than 60, unless they are round numbers."""
+    varied = np.unique(numbers % 100).size >= 15
+    return bool(varied and (numbers % 100 < 60).all() and (numbers % 10_000 < 6000).all())
 
 
 def as_seconds(numbers: np.ndarray, unit: str) -> Floats:

@@ -9,7 +9,8 @@ import numpy as np
 from psarena_plugins.traces.reading.table import SAMPLE, Column, Rows, Table, counted, decoded, first_lines
 
 _REQUEST = re.compile(
-    rb'[^\[\n]*+(?:\[[^\]\n]*+\][^\[\n]*+)?\[([^\]\n]{8,40})\] +".*?" +\d{3} +(\S+)(?:.* "?([^ "]+)"?)?'
+    rb"(?!\[\d{4}-)[^\[]*+(?:\[[^\]]*+\][^\[\"]*+)?\[([^\]]{8,40})\] +"
+    rb'"(?:(?:[^"\\]++|\\.)*+|.*?)" +\d{3} +(-?\d+|-)(?!\S)(?:.* "?([^ "]+)"?)?'
 )
 _NAMES = ["time", "bytes", "last"]
 """`last` is the last field of a longer line, where a duration usually stands."""
@@ -51,6 +52,6 @@ def _take(data: bytearray, positions: Sequence[int]) -> Rows:
         [Column(_NAMES[position], bytes(column)) for column, position in zip(cells, positions, strict=True)],
         {"it is not in the Common Log Format, as the first lines are": np.array(broken, bool)},
         not data.endswith(b"\n"),
-        broken[-1],
-        remarks,
+        cut=broken[-1],
+        remarks=remarks,
     )
