@@ -1,6 +1,8 @@
 import gzip
 import json
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -114,6 +116,20 @@ def test_an_edit_recomputes_its_own_plugin_and_those_that_rest_on_it(computed):
     Path("beside.py").write_text("SCALE = 3")
     assert run(names, plugins=files)["value"].sel(statistic="mean").values.ravel().tolist() == [3, 5, 3]
     assert computed() == ["target", "stand-in"]
+
+
+def test_a_helper_that_was_edited_after_its_import_is_not_cached(folder, tmp_path):
+    (tmp_path / "library").mkdir()
+    write("mine", "stats.expon(scale=helper.SCALE)", "import helper")
+    program = (
+        "import pathlib, sys, psarena; sys.path.append('library'); file = pathlib.Path('library/helper.py');"
+        "file.write_text('SCALE = 2'); import helper; file.write_text('SCALE = 30');"
+        "results = psarena.ask('open', load=0.5, methods=['mine'], simulate=False, plugins=['mine.py']);"
+        "print(results['value'][0, 0].item())"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout == "2.0\n"
+    assert not [file for file in folder.rglob("*") if file.is_file()]
 
 
 def test_paths_play_no_part_and_a_trace_s_bytes_do(computed, folder, monkeypatch):

@@ -51,3 +51,10 @@ def test_each_signature_keeps_its_code_and_damaged_code_is_compiled_again(call, 
     for file in tmp_path.glob("__pycache__/*.nbc"):
         file.write_bytes(file.read_bytes()[:100])
     assert call(2) == "4 False"
+
+
+def test_an_edit_to_a_helper_in_another_file_is_compiled_in(call, tmp_path):
+    (tmp_path / "kernel.py").write_text("from helper import FACTOR" + KERNEL.replace("2 *", "FACTOR *"))
+    for factor in (2, 30):
+        (tmp_path / "helper.py").write_text(f"FACTOR = {factor}")
+        assert [call(2), call(2)] == [f"{2 * factor} False", f"{2 * factor} True"]

@@ -72,6 +72,19 @@ def test_the_models_that_keep_the_bursts_beat_the_textbook_on_requests_not_seen(
     assert (abs(errors.sel(approximation=["fitted-varying", "fitted-bursts"])) < 0.5).all()
 
 
+@pytest.mark.parametrize("holdout", [0.1, 0.9])
+def test_a_model_predicts_a_stretch_as_long_as_the_one_held_out(traffic, holdout):
+    """At a load of 3 the sojourn times grow with the length. Over 5,000 requests the work has an se of 2%."""
+    methods = ["fitted-renewal", "fitted-varying", "fitted-fluid", "fitted-bursts"]
+    results = scored(traffic(50_000), 3, methods, ["mean"], holdout=holdout, synthetic_requests=2e5)
+    assert (abs(results["relative_error"]) < 4 * 0.03).all()
+
+
+def test_a_simulated_model_declines_a_tail_that_its_stretches_do_not_reach(traffic):
+    results = scored(traffic(2000), 0.8, ["fitted-renewal"], ["tail(5)", "tail(80)"], synthetic_requests=1e5)
+    assert results["status"].values.ravel().tolist() == ["ok", "declined"]
+
+
 def test_the_fluid_follows_its_equation():
     periods, sizes = Periods(np.array([0.0, 100, 300]), np.array([0, 200, 260])), np.ones(260)
 

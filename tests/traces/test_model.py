@@ -77,10 +77,10 @@ def test_a_stray_stamp_is_pointed_out(traffic):
 def test_with_a_holdout_the_fits_see_only_the_first_part_and_the_replay_only_the_rest(traffic):
     times, sizes = traffic(1000)
     keys = {"capacity": 2, "statistics": ["mean"], "methods": ["fitted-mg1", "fitted-fluid"]}
-    held = psarena.ask("trace", file=(times, sizes), holdout=0.25, **keys)
-    first = psarena.ask("trace", file=(times[:750], sizes[:750]), **keys)
+    held = psarena.ask("trace", file=(times, sizes), holdout=0.5, **keys)
+    first = psarena.ask("trace", file=(times[:500], sizes[:500]), **keys)
     assert held["value"].values == pytest.approx(first["value"].values, rel=1e-9)
-    assert held["reference"].item() == pytest.approx(sojourn_times(times[750:], sizes[750:] / 2).mean())
+    assert held["reference"].item() == pytest.approx(sojourn_times(times[500:], sizes[500:] / 2).mean())
 
 
 @pytest.mark.parametrize("burst", [1, 3])

@@ -139,6 +139,7 @@ def test_objects_in_memory_work_in_place_of_a_file(source):
         ("time;size\n0;2\n1;1,500\n4,250;1\n", 'line 4.*4250 or about 4.*decimal = "comma"', {"decimal": "comma"}),
         ("time;size\n0;2\n1;1.500\n4.250;1\n", 'decimal = "point"', {"decimal": "."}),
         (stamped(5 * 10**13, 5 * 10**13 + 10**9, 5 * 10**13 + 425 * 10**7), "time_unit", {"time_unit": "ns"}),
+        (stamped(1.7e9, 1.7e9 + 1, 1.7e9 + 4.25, header="time_ms"), "suggests another", {"time_unit": "s"}),
         ("0,2\n1,1.5\n4.25,1\n", r"time_column is needed.*no header.*1 \(as in 0\)", {"time_column": 1}),
         (
             "time,request_bytes,response_bytes\n0,1,2\n1,1,1.5\n4.25,1,1\n",
@@ -152,7 +153,7 @@ def test_objects_in_memory_work_in_place_of_a_file(source):
             {"sheet": "B"},
         ),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(read, content, cause, keys):
     with pytest.raises(psarena.InputError, match=cause):

@@ -42,7 +42,8 @@ def start(tmp_path):
             stderr=subprocess.PIPE,
             text=True,
             start_new_session=True,
-            **keywords,
+            # A shell's background job ignores Ctrl-C, and so would its children.
+            **{"preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)} | keywords,
         )
         started.append(process)
         return process

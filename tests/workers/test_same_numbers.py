@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import pickle
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -123,6 +124,24 @@ def test_a_dask_cluster_with_a_plugin_and_a_trace(run, scheduler, start, tmp_pat
         said = process.communicate()
         assert process.returncode == 0, said
         xr.testing.assert_equal(numbers(psarena.load(tmp_path / "results" / name)), expected)
+
+
+def test_ctrl_c_stops_the_cells_that_run_on_a_cluster(scheduler, start, tmp_path, until):
+    (tmp_path / "hangs.toml").write_text(
+        'model = "open"\nmethods = ["hangs"]\nfixed.load = 0.5\nsimulation.enabled = false'
+    )
+    (tmp_path / "hangs.py").write_text(
+        "import os, pathlib, time, psarena\n"
+        "@psarena.approximation('hangs')\n"
+        "def hangs(model: psarena.Model, quantity: psarena.Quantity):\n"
+        f"    pathlib.Path({str(tmp_path / 'pid')!r}).write_text(str(os.getpid()))\n"
+        "    time.sleep(1000)\n"
+    )
+    process = start("run", "hangs.toml", "--scheduler", scheduler, "--plugin", "hangs.py")
+    pid = until(lambda: (tmp_path / "pid").exists() and (tmp_path / "pid").read_text())
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130
+    until(lambda: subprocess.run(["sh", "-c", f"kill -0 {pid}"], capture_output=True).returncode)
 
 
 def test_a_worker_that_lacks_the_plugin_files_gets_copies(tmp_path):

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
 
+from psarena.core.imports import may_be_stale
 from psarena.core.method import Method
 
 _FRAMEWORK = Path(__file__).parent.parent
@@ -25,8 +26,8 @@ _DECISIVE = (
 )
 _STANDARD = Path(sysconfig.get_path("stdlib"))
 
-# For each module, what its file held when it was first looked at.
-_first_seen: dict[str, tuple[ModuleType, bytes]] = {}
+# For each module, what its file held when it was first looked at, unless that may not be what was imported.
+_first_seen: dict[str, tuple[ModuleType, bytes | None]] = {}
 
 
 @functools.cache
@@ -66,12 +67,12 @@ class Sources:
 
     def _read_module(self, name: str, file: Path) -> tuple[bytes | None, set[str]]:
         try:
-            content = _content(file)
+            content, stale = _content(file), may_be_stale(name, file)
         except OSError:
             return None, set()
         if module := sys.modules.get(name):
             if _first_seen.get(name, (None,))[0] is not module:
-                _first_seen[name] = module, content
+                _first_seen[name] = module, None if stale else content
             if _first_seen[name][1] != content:
                 return None, set()
         package = name if file.stem == "__init__" else name.rpartition(".")[0]

@@ -59,15 +59,19 @@ class _Host:
 
     def run(self, study: "Study", name: str | None = None) -> "xr.Dataset":
         from psarena.runner.api import plan_study
+        from psarena.runner.cores import chosen_jobs
         from psarena.runner.execute import Resources, execute
 
         with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
             plan = plan_study(study, self.seed, self.plugins)
             if name is None:
-                timeout = self.workers["timeout"]  # Only a worker can be stopped.
-                return execute(plan, self.cache, Resources(int(timeout is not None), timeout=timeout))
+                # Only a worker can be stopped, or survive a user's method that crashes. Without one it is quicker.
+                timeout = self.workers["timeout"]
+                apart = timeout is not None or (self.plugins and chosen_jobs(self.workers["jobs"]))
+                return execute(plan, self.cache, Resources(int(bool(apart)), timeout=timeout))
         folder = self.out or Path("results", name)
         self.saved = folder, run_into(folder, plan, self.cache, resources(**self.workers))
+        (folder / "report.html").unlink(missing_ok=True)  # It is of the results that were just replaced.
         return self.saved[1]
 
     @property

@@ -1,13 +1,18 @@
 """Compilation with numba. Importing this module imports numba, so import it late."""
 
 import contextlib
+import functools
 import hashlib
 import pickle
+import sys
 from collections.abc import Callable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import IndexDataCacheFile
+
+from psarena.cache.sources import Sources
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,10 +43,18 @@ class _SharedFile(IndexDataCacheFile):  # type: ignore[misc]
 def compiled(function: Function) -> Function:
     """Compile a kernel on first use, and keep the machine code between runs if some folder can be written."""
     options = {"nogil": True, "error_model": "numpy"}
+    sources = _sources(sys.modules.get(function.__module__))
     try:
-        kernel = numba.njit(cache=True, **options)(function)
+        kernel = numba.njit(cache=sources is not None, **options)(function)
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
     if type(file := getattr(getattr(kernel, "_cache", None), "_cache_file", None)) is IndexDataCacheFile:
         file.__class__ = _SharedFile
+        # numba looks only at the kernel's own file, though it compiles in the kernels and constants of others.
+        file._source_stamp = file._source_stamp, sources  # type: ignore[union-attr]
     return cast(Function, kernel)
+
+
+@functools.lru_cache(maxsize=8)
+def _sources(module: ModuleType | None) -> str | None:
+    return Sources().digest(module.__name__) if module else None

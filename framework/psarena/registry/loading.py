@@ -10,6 +10,7 @@ from typing import Any
 
 import pluggy
 
+from psarena.core import imports
 from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, describe, unknown_name
 from psarena.core.method import Approximation, Estimator
 from psarena.registry import hooks
@@ -43,6 +44,7 @@ def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
 
 
 def catalogue_of(recipe: Recipe) -> Catalogue:
+    imports.look()
     forget_neighbours()
     for folder in recipe.folders:
         look_in(folder)

@@ -1,6 +1,7 @@
-"""The connection to a Dask scheduler."""
+"""What is particular to Dask: the connection to a scheduler, and a cancelled task."""
 
 import contextlib
+import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 
@@ -32,3 +33,12 @@ def dask_executor(address: str, say: Callable[[str], None]) -> Iterator[Executor
     finally:
         with contextlib.suppress(OSError, TimeoutError):
             client.close(timeout=1)
+
+
+def is_cancelled() -> bool:
+    """Whether this thread runs a Dask task that nobody waits for. Dask cannot stop a thread, and only marks it."""
+    if (distributed := sys.modules.get("distributed")) is not None:
+        with contextlib.suppress(ValueError, KeyError, AttributeError):
+            worker = distributed.get_worker()
+            return bool(worker.state.tasks[worker.get_current_task()].state == "cancelled")
+    return False

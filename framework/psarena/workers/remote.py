@@ -15,6 +15,7 @@ from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from psarena.core.errors import WorkerError, describe
 from psarena.runner.plan import Plan
 from psarena.runner.task import Done, Task
+from psarena.workers.cluster import is_cancelled
 from psarena.workers.job import packed_job, with_parcels
 from psarena.workers.pool import Pool
 from psarena.workers.process import spawned
@@ -64,7 +65,8 @@ def _result(future: Future[list[Done]]) -> list[Done]:
 
 
 def _lost(error: BaseException) -> WorkerError:
-    return WorkerError(f"the executor failed ({describe(error)}); its workers need the same psarena and plugins")
+    advice = "; its workers need the same psarena and plugins" * isinstance(error, ImportError | AttributeError)
+    return WorkerError(f"the executor failed or was lost ({describe(error)}){advice}")
 
 
 class _Kept:
@@ -80,6 +82,15 @@ def compute(job: bytes, statistics: int, timeout: float | None, tasks: list[Task
     kept = vars(_threads_own).pop("kept", None)
     if kept is None or kept.job != job:
         kept = _Kept(job, statistics, timeout)
-    done = list(kept.pool.run(iter(tasks)))
+    try:
+        done = list(kept.pool.run(iter(tasks), _stop_if_abandoned))
+    except BaseException:
+        kept.pool.close()
+        raise
     _threads_own.kept = kept
     return done
+
+
+def _stop_if_abandoned(_: float) -> None:
+    if is_cancelled():
+        raise WorkerError("the run was interrupted")

@@ -67,7 +67,7 @@ def least_capacity(file: Any, target: str, *, method: str = "replay", seed: int 
     with warnings.catch_warnings(action="ignore", category=LogWarning):
         wanted, trace = Target.parse(target), Trace(file=file, capacity=1, **keys)
         if method == "replay":
-            found = Estimate(under_replay(trace, wanted))
+            found = Estimate(under_replay(trace._replayed, wanted))
         else:
             found = under_model(trace, wanted, method, lambda study: psarena.run(study, seed=seed, jobs=0))
     for caution in cautions(trace._whole, found.value):
@@ -75,11 +75,10 @@ def least_capacity(file: Any, target: str, *, method: str = "replay", seed: int 
     return found
 
 
-def under_replay(trace: Trace, target: Target) -> float:
+def under_replay(log: Log, target: Target) -> float:
     """Rounded up to six digits, so that it meets the target as printed."""
     from scipy.optimize import brentq
 
-    log = trace._replayed
     low = high = target.floor(log)
     while target.achieved(log, high) > target.seconds:
         low, high = high, 4 * high

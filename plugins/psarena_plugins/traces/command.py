@@ -86,7 +86,7 @@ def trace(
     key, values = ("capacity", capacity) if capacity else ("load", load or _LOADS)
     values, seed = tuple(dict.fromkeys(values)), click.get_current_context().params["seed"] or 0
     keys = {name: value for name, value in options.items() if value is not None and value is not False}
-    keys |= {"jitter_seed": seed} if options["jitter"] else {}
+    keys |= {"jitter_seed": abs(seed)} if options["jitter"] else {}
     warnings.simplefilter("ignore", LogWarning)  # They are given once, below, with the keys as options.
     with _keys_as_options():
         wanted = [Target.parse(text) for text in targets]
@@ -109,7 +109,8 @@ def trace(
     yield results
     if not wanted:
         return None
-    table = findings.capacities(traces[0], wanted, list(results["approximation"].values), run)
+    sound = list(results["approximation"].values[(results["status"] != "failed").all(["statistic", key]).values])
+    table = findings.capacities(traces[0], wanted, sound, run)
     yield table
     _warn(log, [row["capacity"] for row in table.rows if row["method"] == "replay"])
     return table

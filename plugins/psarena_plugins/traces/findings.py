@@ -15,8 +15,8 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _OF_THE_REPLAY = (
-    "The replay is exact for this log. Another stretch of the same traffic, as long, would fall in the range beside it "
-    "about 95% of the time, unless the traffic changes more slowly than a tenth of the log."
+    "The replay is exact for this log. The range beside it is a rough 95% interval for another stretch of the same "
+    "traffic, as long. It is too narrow if the sizes have a very heavy tail, or the traffic drifts."
 )
 _IN_SAMPLE = (
     "The models were fitted to the requests that they are scored on, which flatters the flexible ones; "
@@ -77,7 +77,7 @@ def capacities(
 ) -> Table:
     rows = []
     for target in targets:
-        needed = under_replay(trace, target)
+        needed = under_replay(trace._replayed, target)
         for method in ["replay", *methods]:
             try:
                 found = Estimate(needed) if method == "replay" else under_model(trace, target, method, run)
@@ -98,10 +98,18 @@ def capacities(
                     "note": found.note,
                 }
             )
+        if trace.holdout is not None:
+            whole = under_replay(trace._whole, target)
+            row = {"method": "replay of the whole log", "capacity": whole, "capacity_se": 0.0, "provision": math.nan}
+            rows.append(
+                rows[-1]
+                | row
+                | {"load": trace._whole.demand / whole, "achieved": target.achieved(trace._whole, whole), "note": ""}
+            )
     note = (
         "Capacity is in size units a second. Provision is against the replay's capacity: below zero, the model buys "
         "too little. Achieved is what the replay gives at that capacity, in seconds."
     )
-    note += " With --holdout, the replay is of the held-out requests alone." * (trace.holdout is not None)
+    scope = f" for the {len(trace._replayed):,} requests held out" * (trace.holdout is not None)
     formats = {"load": ".3g", "provision": "+.1%", "achieved": ".3g"}
-    return Table("capacity", "The least capacity that meets the target", rows, note=note, formats=formats)
+    return Table("capacity", f"The least capacity that meets the target{scope}", rows, note=note, formats=formats)

@@ -2,6 +2,7 @@
 
 import contextvars
 import functools
+from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
@@ -59,14 +60,14 @@ def fitted_renewal(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction
     def draw() -> tuple[Floats, Floats]:
         return np.append(0, np.cumsum(rng.permutation(gaps))), rng.permutation(sizes)
 
-    return replayed(draw, sizes.size, trace.synthetic_requests)
+    return _simulated(trace, draw, rng)
 
 
 @approximation("fitted-varying")
 def fitted_varying(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction:
     """Poisson arrivals whose rate and sizes change from period to period, as the log's do. Simulated."""
     periods, sizes = _periods(_enough(trace)), trace.service_times
-    return replayed(lambda: periods.draw(rng, sizes), sizes.size, trace.synthetic_requests)
+    return _simulated(trace, lambda: periods.draw(rng, sizes), rng)
 
 
 @approximation("fitted-fluid")
@@ -74,16 +75,27 @@ def fitted_fluid(trace: Trace, sojourn: Sojourn) -> Prediction:
     """The fluid limit of `fitted-varying`, in the manner of uniform acceleration."""
     from psarena_plugins.traces.fluid import sojourn_times
 
-    return Ordered(np.sort(sojourn_times(_periods(_enough(trace)), trace.service_times))[None])
+    periods, sizes, count = _periods(_enough(trace)), trace.service_times, _length(trace)
+    starts = [0] if count == sizes.size else [sizes.size * tenth // 10 for tenth in range(10)]
+    parts = ((periods.part(start, count), np.resize(np.roll(sizes, -start), count)) for start in starts)
+    return Ordered(np.mean([np.sort(sojourn_times(*part)) for part in parts], axis=0)[None])
 
 
 @approximation("fitted-bursts")
 def fitted_bursts(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction:
     """Markov-modulated Poisson arrivals, fitted to the index of dispersion at every time scale. Simulated."""
     process, sizes = _modulated(_enough(trace)), trace.service_times
-    return replayed(
-        lambda: (process.draw(rng, sizes.size), rng.permutation(sizes)), sizes.size, trace.synthetic_requests
-    )
+    return _simulated(trace, lambda: (process.draw(rng, sizes.size), rng.permutation(sizes)), rng)
+
+
+def _length(trace: Trace) -> int:
+    """The requests to predict. Two halves may differ by one."""
+    fitted, scored = len(trace._fitted), len(trace._replayed)
+    return scored if abs(scored - fitted) > 1 else fitted
+
+
+def _simulated(trace: Trace, draw: Callable[[], tuple[Floats, Floats]], rng: Generator) -> Prediction:
+    return replayed(draw, len(trace._fitted), _length(trace), trace.synthetic_requests, rng)
 
 
 def _poisson_queue(trace: Trace, sizes: Law) -> OpenQueue:

@@ -18,7 +18,7 @@ _STEP = 0.005
 
 def sojourn_times(periods: Periods, sizes: Floats) -> Floats:
     """Of the log's sizes, evenly spread over their periods."""
-    unit = float(sizes.mean())
+    unit = float(sizes.mean()) or 1.0
     edges, work = periods.edges / unit, np.append(0, np.cumsum(sizes / unit))[periods.firsts]
     # A last period with no arrivals, long enough for all to leave.
     drained = edges[-1] + 2 * (work[-1] + sizes.max() / unit) + 50

@@ -29,6 +29,21 @@ class Periods:
         """The times at which so many requests have come, on average."""
         return np.asarray(np.interp(positions, self.firsts, self.edges))
 
+    def part(self, start: int, count: int) -> "Periods":
+        """For `count` requests from the one at `start`, with the periods repeated as need be."""
+        if (start, count) == (0, total := self.firsts[-1]):
+            return self
+        turns = np.arange((start + count) // total + 1)[:, None]
+        repeated = Periods(
+            np.append(0, (self.edges[1:] + turns * self.edges[-1]).ravel()),
+            np.append(0, (self.firsts[1:] + turns * total).ravel()),
+        )
+        inner = (repeated.firsts > start) & (repeated.firsts < start + count)
+        # Just inside, so as not to take in a silence at either end.
+        begin, end = repeated.place(np.array([start + 1e-6, start + count - 1e-6]))
+        edges = np.concatenate([[begin], repeated.edges[inner], [end]]) - begin
+        return Periods(edges, np.concatenate([[0], repeated.firsts[inner] - start, [count]]))
+
     def draw(self, rng: Generator, sizes: Floats) -> tuple[Floats, Floats]:
         """Each period keeps its own number of requests and their sizes, at uniform times and in a random order.
 

@@ -1,4 +1,4 @@
-"""Solves a fitted model by drawing stretches of traffic as long as the log, and replaying them.
+"""Solves a fitted model by drawing stretches of traffic as long as the one replayed, and replaying them.
 
 The answer is what the replay of such a stretch gives on average: the k-th smallest sojourn time is averaged over the
 stretches. Pooling them instead would let the worst stretch set the tail, which no one log can be compared with.
@@ -8,6 +8,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.random import Generator
 
 from psarena import Declined, Estimate, Floats, Prediction, Statistic
 from psarena_plugins.simulators import sojourn_times
@@ -48,6 +49,9 @@ class Ordered(Prediction):
         from scipy.special import stdtrit
 
         value, count = statistic_of(self._values, statistic), len(self._rows)
+        if statistic.is_probability and count > 1 and min(value, 1 - value) * self._values.size < 10:
+            # Out there a rare bad stretch decides the probability, and the average stretch says nothing of it.
+            raise Declined("fewer than 10 requests of an average stretch lie beyond that point")
         if count == 1:
             return Estimate(value)
         # Widened as Student's interval is, since ±1.96 of these is read as 95%.
@@ -61,12 +65,23 @@ class Ordered(Prediction):
         return np.array([self._values[rank_of(level, self._values.size)] for level in levels])
 
 
-def replayed(draw: Callable[[], tuple[Floats, Floats]], count: int, budget: int) -> Prediction:
-    """`draw` gives the arrivals and service times of `count` requests, and `budget` is for all stretches together."""
-    stretches = min(max(budget // count, _FEWEST_STRETCHES), _MOST_STRETCHES)
+def replayed(
+    draw: Callable[[], tuple[Floats, Floats]], drawn: int, count: int, budget: int, rng: Generator
+) -> Prediction:
+    """Of stretches of `count` requests, with a `budget` for all. `draw` gives `drawn` arrivals and service times."""
+    stretches = min(max(budget // max(count, drawn), _FEWEST_STRETCHES), _MOST_STRETCHES)
     rows = np.zeros((min(stretches, _GROUPS), count))
     each = round(stretches / len(rows))
     for row in rows:
         for _ in range(each):
-            row += np.sort(sojourn_times(*draw())) / each
+            stretch = draw() if count == drawn else _part(draw, drawn, int(rng.integers(drawn)), count)
+            row += np.sort(sojourn_times(*stretch)) / each
     return Ordered(rows)
+
+
+def _part(draw: Callable[[], tuple[Floats, Floats]], drawn: int, start: int, count: int) -> tuple[Floats, Floats]:
+    """Of draws laid end to end. Near a load of 1 and above, the length of a stretch decides its queue."""
+    arrivals, sizes = zip(*(draw() for _ in range(math.ceil((start + count) / drawn))), strict=True)
+    offsets = np.cumsum([0, *(each[-1] * (1 + 1 / drawn) for each in arrivals[:-1])])
+    part = slice(start, start + count)
+    return (np.stack(arrivals) + offsets[:, None]).ravel()[part], np.concatenate(sizes)[part]

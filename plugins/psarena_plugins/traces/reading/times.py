@@ -49,6 +49,11 @@ def find_unit(numbers: np.ndarray, name: str, given: str | None, place: Callable
     )
     fits = (unit for unit in ("s", "ms", "us", "ns") if _EPOCH[0] <= middle * NANOSECONDS[unit] / 1e9 <= _EPOCH[1])
     epoch = next(fits, None)
+    if not given and epoch and unit_in(name) not in (None, epoch):
+        raise InputError(
+            f"{place(0)}: the name has one unit, and the number suggests another; "
+            f'give time_unit = "{epoch}" or time_unit = "{unit_in(name)}"'
+        )
     if unit := given or unit_in(name):
         return unit, UNIT_WORDS[unit] + " since 1970" * (unit == epoch) + ", by its name" * (not given)
     ask = 'give time_unit = "s", or ms, us, ns, min, h or d'
