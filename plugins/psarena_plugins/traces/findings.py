@@ -36,8 +36,8 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], key: str, seed: int)
             cell = results.isel({key: place, "statistic": index})
             truth, factor = cell["reference"].item(), factors.get(statistic, math.nan)
             high = min(truth * factor, 1 if statistic.is_probability else math.inf)
-            row: dict[str, Any] = {key: getattr(trace, key), "statistic": statistic.label, "replay": truth}
-            row["another_stretch"] = f"{_rough(truth / factor)} to {_rough(high)}" if truth * factor > 0 else ""
+            row: dict[str, Any] = {key: getattr(trace, key), "stat": statistic.label, "replay": truth}
+            row["another_stretch"] = f"{_rough(truth / factor)}–{_rough(high)}" if truth * factor > 0 else ""
             for name in results["approximation"].values[answering.values]:
                 short = name.removeprefix("fitted-")
                 row[name if short in row else short] = _miss(cell["value"].sel(approximation=name).item(), truth)
@@ -47,6 +47,8 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], key: str, seed: int)
     known = any(row["another_stretch"] for row in rows)
     note = scale + (_OF_THE_REPLAY if known else "The replay is exact for this log, and says little of any other.")
     note += f" {_IN_SAMPLE if first.holdout is None else _held_out(first)}"
+    blank = bool((results["status"] != "ok").where(answering, False).any())
+    note += " Where a model gave no answer, the report says why." * blank
     title = "Sojourn time in seconds under replay, and each fitted model's error"
     return Table("errors", title, rows, note=note, formats={"replay": ".4g"})
 
@@ -67,7 +69,7 @@ def _miss(value: float, truth: float) -> str:
     if not (value >= 0 and truth > 0):
         return ""
     ratio = value / truth
-    if ratio >= 2 or 0 < ratio <= 0.5:
+    if ratio >= 10 or 0 < ratio <= 0.5:
         return f"{_rough(max(ratio, 1 / ratio))}× {'high' if ratio > 1 else 'low'}"
     return f"{ratio - 1:+.0%}".replace("-0%", "+0%")
 
