@@ -27,10 +27,14 @@ intervals: $(VENV)/.runtime
 standings: $(VENV)/.runtime
 	$(BIN)/python scripts/standings.py docs/standings.md
 
-# In an environment of its own, since a peer holds pandas back.
-bench:
+# The peers get an environment of their own, since one holds pandas back. Logs are read beside the newest pandas.
+BENCH := pytest -q --benchmark-columns=min,median,rounds
+bench: export PSARENA_CACHE = off
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: $(VENV)/.test
 	$(MAKE) VENV=.venv-bench .venv-bench/.bench
-	PSARENA_CACHE=off OPENBLAS_NUM_THREADS=1 .venv-bench/bin/pytest -q benchmarks --benchmark-columns=min,median,rounds
+	.venv-bench/bin/$(BENCH) benchmarks --ignore benchmarks/test_traces.py
+	$(BIN)/$(BENCH) benchmarks/test_traces.py
 
 check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install

@@ -28,6 +28,7 @@ def write(path, stamps, rows):
     columns = {
         "seconds and sizes of 17 digits": lambda: (seconds, sizes),
         "epoch milliseconds": lambda: ((1.7e12 + 1000 * seconds).astype(int), sizes.astype(int)),
+        "exponents": lambda: (1e-12 * seconds, 1e-12 * sizes),
         "ISO 8601": lambda: (
             (np.datetime64("2024-01-01") + (1e6 * seconds).astype("m8[us]")).astype(str),
             sizes.astype(int),
@@ -38,7 +39,7 @@ def write(path, stamps, rows):
 
 
 @pytest.mark.filterwarnings("ignore::psarena_plugins.traces.LogWarning")
-@pytest.mark.parametrize("stamps", ["seconds and sizes of 17 digits", "epoch milliseconds", "ISO 8601"])
+@pytest.mark.parametrize("stamps", ["seconds and sizes of 17 digits", "epoch milliseconds", "exponents", "ISO 8601"])
 def test_reading(in_turns, record, tmp_path, stamps):
     Trace(file=write(tmp_path / "small.csv", stamps, 1000), load=0.5)  # Compiles.
     file, found = write(tmp_path / "log.csv", stamps, ROWS), {}

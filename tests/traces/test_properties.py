@@ -7,6 +7,7 @@ import io
 import json
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -104,6 +105,22 @@ def test_decimals_are_rounded_as_python_rounds_them():
     ]
     log = read(("time,size\n" + "".join(f"{time},{text}\n" for time, text in enumerate(texts))).encode())
     assert log.sizes.tolist() == list(map(float, texts))
+
+
+@pytest.mark.parametrize("form", ["{!r}", "{:.18e}", "{:G}", "{:+.3e}", "{:.30f}"])
+def test_exponents_and_long_decimals_are_rounded_as_python_rounds_them(form):
+    texts = [form.format(size) for size in (10 ** np.random.default_rng(0).uniform(-300, 90, 20_000)).tolist()]
+    log = read(("time,size\n" + "".join(f"{time - 9000},{text}\n" for time, text in enumerate(texts))).encode())
+    assert log.sizes.tolist() == list(map(float, texts))
+    assert log.arrivals.tolist() == list(range(20_000))
+
+
+@pytest.mark.parametrize("stamps", [3, 100, 1000])
+def test_equal_stamps_go_by_size_and_then_by_line(stamps):
+    rows = np.random.default_rng(0).integers(1, [stamps, 9], (2000, 2)).tolist()
+    log = read(("time,size\n" + "".join(f"{time},{size}\n" for time, size in rows)).encode())
+    assert log.lines.tolist() == sorted(range(2, 2002), key=lambda line: rows[line - 2])
+    assert log.sizes.tolist() == [size for _, size in sorted(rows)]
 
 
 PIECES = [

@@ -15,7 +15,7 @@ import pytest
 
 import psarena
 from psarena_plugins.traces import LogWarning, Trace, per_job
-from psarena_plugins.traces.reading import content, delimited
+from psarena_plugins.traces.reading import body, content
 
 pytestmark = pytest.mark.filterwarnings("error::psarena_plugins.traces.LogWarning")
 
@@ -364,8 +364,8 @@ def test_the_limits_stop_the_reading_early(read, tmp_path, monkeypatch):
         content.unpacked(Endless(b"0,1\n"), None)
 
 
-@pytest.mark.parametrize("form", ["crlf", "titles", "comments", "padding and disorder", "awkward text"])
+@pytest.mark.parametrize("form", SAME)
 def test_reading_in_pieces_changes_nothing(read, monkeypatch, form):
     whole = per_job(read(SAME[form]).file, capacity=1)
-    monkeypatch.setattr(delimited, "_PIECE", 5)
+    monkeypatch.setattr(body, "_PIECE", 5)
     pd.testing.assert_frame_equal(per_job(read(SAME[form]).file, capacity=1), whole)

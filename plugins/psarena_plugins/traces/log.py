@@ -49,10 +49,12 @@ class Log:
         if (arrivals[1:] < arrivals[:-1]).any():
             order = np.argsort(arrivals, kind="stable")
             arrivals, sizes, lines = arrivals[order], sizes[order], lines[order]
-        if (same := arrivals[1:] == arrivals[:-1]).any():
-            tied = np.flatnonzero(np.append(same, False) | np.append(False, same))
-            order = tied[np.argsort(arrivals[tied] + 1j * sizes[tied], kind="stable")]
-            sizes[tied], lines[tied] = sizes[order], lines[order]
+        if (arrivals[1:] == arrivals[:-1]).any():
+            from psarena_plugins.traces.ties import order_short_ties
+
+            if order_short_ties(arrivals, sizes, lines):
+                order = np.argsort(arrivals + 1j * sizes, kind="stable")
+                sizes, lines = sizes[order], lines[order]
         return cls(arrivals, sizes, lines, account, end_clock)
 
     def __len__(self) -> int:

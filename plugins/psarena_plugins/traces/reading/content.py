@@ -99,8 +99,9 @@ def as_text(data: bytearray) -> bytearray:
         data = data.rstrip(b"\0\x1a")
     if len(re.findall(rb"[\0-\x08\x0e-\x19]", data[:4096])) > len(data[:4096]) / 50:
         raise InputError("it is not text, Parquet or xlsx; unpack it, or save it as CSV")
-    if b"\r" in data:
-        data = data.replace(b"\r\n", b"\n")
+    if b"\r" not in data:
+        return data
+    data = data.replace(b"\r\n", b"\n")
     return data.replace(b"\r", b"\n") if b"\r" in data else data
 
 

@@ -1,24 +1,22 @@
 """CSV, TSV and the like, and the Standard Workload Format."""
 
 import functools
-import os
 import re
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from psarena import InputError
-from psarena_plugins.traces.reading.content import LONGEST_LINE
+from psarena_plugins.traces.reading.body import Body, threads
 from psarena_plugins.traces.reading.fields import count_lines, cut
-from psarena_plugins.traces.reading.layout import Layout, find_layout
-from psarena_plugins.traces.reading.names import is_total, is_value
-from psarena_plugins.traces.reading.options import SEPARATORS, Options
-from psarena_plugins.traces.reading.table import Column, Ints, Rows, Table, counted, decoded
+from psarena_plugins.traces.reading.layout import find_layout
+from psarena_plugins.traces.reading.names import is_value
+from psarena_plugins.traces.reading.options import Options
+from psarena_plugins.traces.reading.regular import take_regular
+from psarena_plugins.traces.reading.table import Column, Ints, Rows, Table, counted
 
-_PIECE = 2**24
 _WORKLOAD_FIELDS = (
     "job submit_time wait_time run_time processors cpu_time memory requested_processors requested_time "
     "requested_memory status user group executable queue partition preceding_job think_time"
@@ -32,12 +30,13 @@ def read_delimited(data: bytearray, options: Options) -> Table:
     _check_one_header(data)
     signs = re.match(rb"\s*;", data) or any("-1" in row for row in layout.sample)
     if signs and not layout.named and layout.separator in ("space", "tab") and len(layout.names) == len(fields):
-        take = functools.partial(_take_jobs, data, open_ended, replace(layout, names=fields))
+        take = functools.partial(_take_jobs, Body(data, open_ended, replace(layout, names=fields)))
         return Table("Standard Workload Format", fields, layout.sample, take, usual=("submit_time", "run_time"))
-    take = functools.partial(_take, data, open_ended, layout)
+    body = Body(data, open_ended, layout)
     decimal = {"comma": "point", "semicolon": "either"}.get(layout.separator)
     described = f"text separated by {layout.separator}s{', with no header' * (not layout.named)}"
-    return Table(described, layout.names, layout.sample, take, layout.named, decimal=decimal)
+    take, quick = functools.partial(_take, body), functools.partial(take_regular, body, options.decimal or decimal)
+    return Table(described, layout.names, layout.sample, take, layout.named, decimal=decimal, take_numbers=quick)
 
 
 def _check_one_header(data: bytearray) -> None:
@@ -61,32 +60,27 @@ class _Piece(NamedTuple):
     swallowing: int
 
 
-def _pieces(data: bytearray, layout: Layout, slots: Ints) -> list[_Piece]:
+def _pieces(body: Body, slots: Ints) -> list[_Piece]:
     """In threads, unless a quoted field might span the seam between two pieces."""
 
-    def piece(start: int, stop: int) -> _Piece:
-        body = np.frombuffer(data, np.uint8)[start:stop]
+    def piece(part: np.ndarray) -> _Piece:
         # Only the pages that are written to take memory.
-        text, count = np.empty((slots.max() + 1, body.size + 1), np.uint8), count_lines(body)
+        text, count = np.empty((slots.max() + 1, part.size + 1), np.uint8), count_lines(part)
         lines, widths = np.empty(count, np.int64), np.empty(count, np.int32)
-        used, rows, *rest = cut(body, ord(SEPARATORS[layout.separator]), slots, text, lines, widths)
+        used, rows, *rest = cut(part, ord(body.separator), slots, text, lines, widths)
         return _Piece(
             [each[:size] for each, size in zip(text, used, strict=True)], lines[:rows], widths[:rows], count, *rest
         )
 
-    seams = [] if b'"' in data else [data.index(b"\n", at) + 1 for at in range(layout.start, len(data), _PIECE)][1:]
-    edges = [min(layout.start, len(data)), *seams, len(data)]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 4)) as threads:
-        return list(threads.map(piece, edges, edges[1:]))
+    with threads() as pool:
+        return list(pool.map(piece, body.pieces(whole=body.holds(b'"'))))
 
 
-def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence[int]) -> Rows:
-    distinct = sorted(set(positions))
-    slots = np.zeros(len(layout.names) + 1, np.int64)
-    slots[distinct] = range(1, len(distinct) + 1)
-    pieces, names = _pieces(data, layout, slots), layout.names
-    above = np.cumsum([data.count(b"\n", 0, layout.start), *(each.length for each in pieces)])
-    cells = [b"".join(each.cells[slot].data for each in pieces) for slot in range(len(distinct) + 1)]
+def _take(body: Body, positions: Sequence[int]) -> Rows:
+    layout, open_ended, slots = body.layout, body.open_ended, body.slots(positions)
+    pieces, names = _pieces(body, slots), layout.names
+    above = np.cumsum([body.lines_above, *(each.length for each in pieces)])
+    cells = [b"".join(each.cells[slot].data for each in pieces) for slot in range(slots.max() + 1)]
     for each, offset in zip(pieces, above, strict=False):
         each.lines[:] += offset
     lines = np.concatenate([each.lines for each in pieces])
@@ -101,7 +95,7 @@ def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence
         cells = [each + b"\n" * (lines.size - each.count(b"\n")) for each in cells]
     # Some programs leave out the empty cells at the end of a row. But if a value stands after the wanted columns, a row
     # that lacks an earlier field would put that value in their place.
-    needed, last = distinct[-1] + 1, int(widths[-1]) if widths.size else 0
+    needed, last = max(positions) + 1, int(widths[-1]) if widths.size else 0
     shifts = any(is_value(cell) for row in layout.sample for cell in row[needed:])
     short = last < len(names) and (last < needed or shifts or (open_ended and last == needed))
     comments = sum(each.comments for each in pieces)
@@ -123,21 +117,20 @@ def _take(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence
         for line in [pieces[0].swallowing]
         if line
     ]
-    final = decoded(data[-LONGEST_LINE:].rstrip().rpartition(b"\n")[2]).split(SEPARATORS[layout.separator])[0]
     return Rows(
         lines,
         [Column(names[position], cells[slots[position]]) for position in positions],
         broken,
         open_ended,
         cut=short,
-        total=is_total(final.strip('" ')),
+        total=body.ends_in_a_total,
         remarks=[f"{counted(number, noun)} passed over" for noun, number in others.items() if number > 0],
         cautions=cautions,
     )
 
 
-def _take_jobs(data: bytearray, open_ended: bool, layout: Layout, positions: Sequence[int]) -> Rows:
+def _take_jobs(body: Body, positions: Sequence[int]) -> Rows:
     """−1 stands for a value that is not known."""
-    rows = _take(data, open_ended, layout, positions)
+    rows = _take(body, positions)
     known = [Column(each.name, re.sub(rb"(?m)^-1(\.0*)?$", b"", bytes(each.cells))) for each in rows.columns]
     return replace(rows, columns=known)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psarena import InputError
-from psarena_plugins.traces.reading.digits import as_floats, decimals
+from psarena_plugins.traces.reading.decimals import OTHER, are_counts, as_floats, decimals
 from psarena_plugins.traces.reading.table import (
     MISSING,
     Column,
@@ -17,6 +17,7 @@ from psarena_plugins.traces.reading.table import (
     Values,
     cells_from,
     decoded,
+    joined,
     with_plain_spaces,
 )
 
@@ -45,15 +46,15 @@ def read_numbers(column: Column, table: Table, rows: Rows, decimal: str | None) 
     text = with_plain_spaces(text)
     mark = decimal or _decimal_mark(column.name, text, table, rows)
     count = rows.lines.size
-    numbers, places = np.empty(count, np.int64), np.empty(count, np.int8)
-    decimals(np.frombuffer(text, np.uint8), ord(_MARKS[mark]), numbers, places)
-    missing, bad, others = np.zeros(count, bool), np.zeros(count, bool), np.flatnonzero(places < 0)
+    numbers, places = np.empty(count, np.int64), np.empty(count, np.int16)
+    decimals(np.frombuffer(text, np.uint8), ord("\n"), ord(_MARKS[mark]), np.array([1]), 0, numbers[None], places[None])
+    missing, bad, others = np.zeros(count, bool), np.zeros(count, bool), np.flatnonzero(places == OTHER)
     codes, distinct = pd.factorize(np.array(cells_from(text, numbers[others]), dtype=object))
     found = [_number(decoded(cell), mark) for cell in distinct]
     bad[others] = np.array([each is None for each in found], bool)[codes]
     rest = np.array([np.nan if each is None else each for each in found], float)[codes]
     missing[others] = np.isnan(rest) & ~bad[others]
-    if places.max() > 0 or not np.isnan(rest).all():
+    if not (are_counts(numbers, places) and np.isnan(rest).all()):
         as_floats(numbers, places, numbers.view(float))
         numbers = numbers.view(float)
     numbers[others] = np.nan_to_num(rest, posinf=np.inf, neginf=-np.inf)
@@ -97,6 +98,11 @@ def _decimal_mark(name: str, text: bytes, table: Table, rows: Rows) -> str:
         f'{table.row_word} {line}: {name} = "{value}": it is not clear whether that is {whole}{fraction} or about '
         f'{round(float(f"{whole}.{fraction}"))}. Give decimal = "{as_group}" for the first, or decimal = "{as_mark}"'
     )
+
+
+def shows_a_point(cells: Iterable[str]) -> bool:
+    """Whether one of them has a point that can only be a decimal one."""
+    return bool(_SHOWS["point"].search(joined(cells)))
 
 
 def _shown(text: bytes, marks: Iterable[str]) -> dict[str, int]:

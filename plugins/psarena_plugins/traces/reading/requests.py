@@ -15,7 +15,7 @@ from psarena_plugins.traces.reading.numbers import read_numbers
 from psarena_plugins.traces.reading.options import NANOSECONDS, UNIT_WORDS, UNITS, Options
 from psarena_plugins.traces.reading.sifting import sift
 from psarena_plugins.traces.reading.table import Column, Table, counted, decoded, joined
-from psarena_plugins.traces.reading.times import as_seconds, find_unit, read_stamps
+from psarena_plugins.traces.reading.times import as_seconds, find_unit, may_be_numbers, read_stamps
 from psarena_plugins.traces.reading.workbook import read_workbook
 
 
@@ -46,7 +46,10 @@ def _requests(table: Table, options: Options, described: str) -> Log:
     if not table.sample:
         raise InputError("it has a header and no rows; it needs a row for each request")
     at_time, at_size, at_duration = names.choose(table, options)
-    rows = table.take([at_size, *([] if at_duration is None else [at_duration]), *at_time])
+    wanted, rows = [at_size, *([] if at_duration is None else [at_duration]), *at_time], None
+    if len(at_time) == 1 and may_be_numbers(table.cells(at_time[0])):
+        rows = table.take_numbers(wanted)
+    rows = rows or table.take(wanted)
     if not rows.lines.size:
         raise InputError("it has no rows; it needs a row for each request")
     size, time = rows.columns[0], _side_by_side(rows.columns[-len(at_time) :])
@@ -66,7 +69,9 @@ def _requests(table: Table, options: Options, described: str) -> Log:
     # A row of units may stand under the header.
     given = options.time_unit or (None if kept[0] else UNITS.get(time.cell(0).strip("()[] ").lower()))
     unit, how = ("ns", how) if how else find_unit(numbers["time"], time.name, given, place)
-    arrivals, sizes = as_seconds(numbers["time"], unit), np.abs(numbers["size"], dtype=float)
+    with ThreadPoolExecutor(1) as thread:
+        floats = thread.submit(np.abs, numbers["size"], dtype=float)
+        arrivals, sizes = as_seconds(numbers["time"], unit), floats.result()
     late, clock = int(np.count_nonzero(arrivals[1:] < arrivals[:-1])), None
     if at_duration is not None:
         clock = clock_of(np.sort(arrivals))

@@ -1,5 +1,6 @@
 """Decides for each row whether it is a request, is skipped and counted, or is an error."""
 
+import functools
 import re
 
 import numpy as np
@@ -25,19 +26,22 @@ def sift(table: Table, rows: Rows, read: dict[str, tuple[Column, Values]], lenie
             more = f" ({counted(faults.size - 1, 'more ' + table.row_word)} like it)" * (faults.size > 1)
             raise InputError(f"{table.row_word} {rows.lines[faults[0]]}: {cell}{why}{more}{advice}")
 
-    bad = np.logical_or.reduce([values.bad for _, values in read.values()])
+    bad = functools.reduce(np.logical_or, [values.bad for _, values in read.values()])
     last = np.zeros(kept.size, bool)
     last[-1] = kept.size > 1
     time = read["time"][0]
-    skip(last & (rows.cut or (rows.open_ended and (bad[-1] or _shortened(time)))), "cut short")
-    wordy = _not_requests(table, rows, bad, [column for column, _ in read.values()]) if bad.any() else False
-    skip(wordy | (last & rows.total), "of words or totals, such as a repeated header")
+    if rows.cut or (rows.open_ended and (bad[-1] or _shortened(time))):
+        skip(last, "cut short")
+    if rows.total or bad.any():
+        wordy = _not_requests(table, rows, bad, [column for column, _ in read.values()])
+        skip(wordy | (last & rows.total), "of words or totals, such as a repeated header")
     advice = ". Mend it, or give skip_bad_rows = true"
     for why, which in rows.broken.items():
         skip(which, "malformed") if lenient else refuse(which, None, why, advice)
     for role, (column, values) in read.items():
-        wrong = np.isinf(values.numbers) if role == "time" else (values.numbers < 0) | (values.numbers == np.inf)
-        refuse(wrong, column, f"a {role} should be a finite number" + " of 0 or more" * (role != "time"))
+        if not (values.numbers.min() >= 0 and values.numbers.max() < np.inf):
+            wrong = np.isinf(values.numbers) | ((values.numbers < 0) & (role != "time"))
+            refuse(wrong, column, f"a {role} should be a finite number" + " of 0 or more" * (role != "time"))
     for role, (_, values) in read.items():
         skip(values.missing, f"with no {role}")
     for role, (column, values) in read.items():

@@ -55,6 +55,7 @@ class Table:
     named: the file names its columns. Otherwise they are "1", "2" and so on.
     usual: the time and size columns, where the format fixes them.
     decimal: the decimal mark, where the format makes one the rule. With "either", 1.234 is always in doubt.
+    take_numbers: a quicker `take` for columns of numbers, the time last. It gives None where it does not apply.
     """
 
     format: str
@@ -65,6 +66,7 @@ class Table:
     usual: tuple[str, str] | None = None
     decimal: str | None = "point"
     row_word: str = "line"
+    take_numbers: Callable[[Sequence[int]], Rows | None] = field(default=lambda positions: None)
 
     def cells(self, position: int) -> list[str]:
         """The sample's cells in a column, less those that say nothing."""

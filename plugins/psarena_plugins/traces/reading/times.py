@@ -18,6 +18,11 @@ _EPOCH = (7.88e8, 4.1e9)
 _SPREADSHEET_DAYS = (32_874, 73_051)
 
 
+def may_be_numbers(sample: list[str]) -> bool:
+    """Whether a time column that begins so could do without its text. Dates such as 20240131 cannot."""
+    return bool(sample) and is_number(sample[0]) and not _COMPACT.fullmatch(sample[0])
+
+
 def read_stamps(column: Column, table: Table, rows: Rows, options: Options) -> tuple[Values, str | None]:
     """Nanoseconds with the words for what they were, or plain numbers with None."""
     cells = column.cells
@@ -86,9 +91,13 @@ def _fits_a_clock(numbers: np.ndarray) -> bool:
 def as_seconds(numbers: np.ndarray, unit: str) -> Floats:
     """Since the earliest. The same instants give the same floats in every unit and spelling."""
     earliest, tick = numbers.min(), NANOSECONDS[unit]
-    seconds = (numbers - earliest) / (1e9 / tick) if tick <= 10**9 else (numbers - earliest) * (tick / 1e9)
+    seconds: Floats = np.subtract(numbers, earliest, out=np.empty(numbers.size))
+    if tick < 10**9:
+        seconds /= 1e9 / tick
+    elif tick > 10**9:
+        seconds *= tick / 1e9
     if numbers.dtype.kind == "i":
-        return np.asarray(seconds, dtype=float)
+        return seconds
     blur = float(np.spacing(max(abs(earliest), abs(numbers.max())))) * tick / 1e9
     if 1e-7 < blur < 1e-6:  # A float holds a time since 1970 to the microsecond, and what is finer is its rounding.
         base = np.floor(earliest)
@@ -98,4 +107,4 @@ def as_seconds(numbers: np.ndarray, unit: str) -> Floats:
         near = np.abs(np.round(seconds[:SAMPLE], digits) - seconds[:SAMPLE]).max() <= 4 * blur
         if near and np.abs((rounded := np.round(seconds, digits)) - seconds).max() <= 4 * blur:
             return np.asarray(rounded)
-    return np.asarray(seconds)
+    return seconds
