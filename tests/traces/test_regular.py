@@ -52,3 +52,10 @@ def test_it_is_taken(monkeypatch, separator, end):
     monkeypatch.setattr(delimited, "cut", None)
     text = "time,note,size\n1.5,a b,2.5e-01\n3.5,,0.5".replace(",", separator) + end
     assert outcome(text, 5)[:3] == ([0, 2], [0.25, 0.5], [2, 3])
+
+
+def test_it_is_taken_where_sizes_are_missing(monkeypatch):
+    monkeypatch.setattr(delimited, "cut", None)
+    *requests, account = outcome("time,size\n1,-\n2,7\n3,\n5,8\n", 5)
+    assert requests == [[0, 3], [7, 8], [3, 5]]
+    assert account.skipped == ("2 rows with no size (lines 2, 4)",)

@@ -26,7 +26,8 @@ def decimals(
     """Field i of each line goes to `numbers[slots[i] - 1]` and `places`, from the row `first`, unless its slot is 0.
 
     Digits past the 18th or 19th are dropped. For an `OTHER` cell, the number is where it starts. It returns how many
-    those are, or -1 at a line that has other fields than `slots` or may be a comment. `text` ends with a newline.
+    of those are neither empty nor `-`; or -1 at a line that has other fields than `slots` or may be a comment. `text`
+    ends with a newline.
     """
     at, size, row, others = np.uint64(0), np.uint64(text.size), np.uint64(first), 0
     while at < size:
@@ -71,7 +72,8 @@ def decimals(
                 if fine and abs(moved) <= _MOST_PLACES:
                     numbers[slot, row], places[slot, row] = signed, moved
                 else:
-                    numbers[slot, row], places[slot, row], others = start, OTHER, others + 1
+                    numbers[slot, row], places[slot, row] = start, OTHER
+                    others += at - start > _ONE + np.uint64(byte == _MINUS)
         row += _ONE
     return others
 
@@ -103,9 +105,15 @@ def are_counts(numbers: Ints, places: np.ndarray) -> bool:
 
 @compiled
 def as_floats(numbers: Ints, places: np.ndarray, floats: Floats) -> None:
-    """To the nearest float. Where a number or its power of ten is no float, the quotient is mended by its remainder."""
+    """To the nearest float, or NaN for an `OTHER` cell.
+
+    Where a number or its power of ten is no float, the quotient is mended by its remainder.
+    """
     for row in range(numbers.size):
-        number, moved = abs(numbers[row]), 0 if places[row] == OTHER else places[row]
+        number, moved = abs(numbers[row]), places[row]
+        if moved == OTHER:
+            floats[row] = np.nan
+            continue
         power = _POWERS[_MOST_PLACES + moved]
         if number <= 2**53 and abs(moved) <= _EXACT_PLACES:
             value = number / power if moved >= 0 else number * _POWERS[_MOST_PLACES - moved]

@@ -1,6 +1,7 @@
 """A short cut for a long file in which every line is a whole row and every wanted field a number: one pass, no copy.
 
-At anything else it gives up, and the general reader takes the file. So it reports nothing, and may refuse too much.
+A size may also be empty or `-`. At anything else it gives up, and the general reader takes the file. So it reports
+nothing, and may refuse too much.
 """
 
 import re
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from psarena_plugins.traces.reading.body import Body, threads
-from psarena_plugins.traces.reading.decimals import are_counts, as_floats, decimals
+from psarena_plugins.traces.reading.decimals import OTHER, are_counts, as_floats, decimals
 from psarena_plugins.traces.reading.fields import count_lines
 from psarena_plugins.traces.reading.numbers import shows_a_point
 from psarena_plugins.traces.reading.table import Column, Ints, Rows, counted
@@ -26,7 +27,7 @@ def take_regular(body: Body, decimal: str | None, positions: Sequence[int]) -> R
     stamps = ("".join(row[positions[-1] :][:1]) for row in body.last_rows(2))
     if body.open_ended and len({len(re.sub(r"\.\d*$", "", stamp)) for stamp in stamps}) > 1:  # Cut short, perhaps.
         return None
-    if not (found := _numbers(body.pieces(), ord(body.separator), slots)):
+    if not (found := _numbers(body.pieces(), ord(body.separator), slots, slots[positions[-1]] - 1)):
         return None
     return Rows(
         np.arange(body.lines_above + 1, body.lines_above + 1 + found[0].size),
@@ -35,7 +36,7 @@ def take_regular(body: Body, decimal: str | None, positions: Sequence[int]) -> R
     )
 
 
-def _numbers(pieces: Sequence[np.ndarray], separator: int, slots: Ints) -> list[np.ndarray]:
+def _numbers(pieces: Sequence[np.ndarray], separator: int, slots: Ints, time: int) -> list[np.ndarray]:
     with threads() as pool:
         starts = np.cumsum([0, *pool.map(count_lines, pieces)])
         numbers = np.empty((slots.max(), starts[-1]), np.int64)
@@ -44,14 +45,15 @@ def _numbers(pieces: Sequence[np.ndarray], separator: int, slots: Ints) -> list[
         def is_odd(piece: np.ndarray, first: int) -> bool:
             return bool(decimals(piece, separator, ord("."), slots, first, numbers, places))
 
-        if not starts[-1] or any(pool.map(is_odd, pieces, starts)):
+        # A missing time would need NaN, and floats cannot hold nanoseconds since 1970.
+        if not starts[-1] or any(pool.map(is_odd, pieces, starts)) or places[time].min() == OTHER:
             pool.shutdown(cancel_futures=True)
             return []
         return list(pool.map(_column, numbers, places))
 
 
 def _column(numbers: Ints, places: np.ndarray) -> np.ndarray:
-    if are_counts(numbers, places):
+    if places.min() != OTHER and are_counts(numbers, places):
         return numbers
     as_floats(numbers, places, numbers.view(float))
     return numbers.view(float)
