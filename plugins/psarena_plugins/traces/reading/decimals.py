@@ -73,7 +73,7 @@ def decimals(
                     numbers[slot, row], places[slot, row] = signed, moved
                 else:
                     numbers[slot, row], places[slot, row] = start, OTHER
-                    others += at - start > _ONE + np.uint64(byte == _MINUS)
+                    others += bool(at - start > _ONE + np.uint64(byte == _MINUS))
         row += _ONE
     return others
 
