@@ -47,7 +47,7 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], key: str, seed: int)
     known = any(row["another_stretch"] for row in rows)
     note = scale + (_OF_THE_REPLAY if known else "The replay is exact for this log, and says little of any other.")
     note += f" {_IN_SAMPLE if first.holdout is None else _held_out(first)}"
-    blank = bool((results["status"] != "ok").where(answering, False).any())
+    blank = bool(((results["status"] != "ok") & answering).any())
     note += " Where a model gave no answer, the report says why." * blank
     title = "Sojourn time in seconds under replay, and each fitted model's error"
     return Table("errors", title, rows, note=note, formats={"replay": ".4g"})

@@ -5,10 +5,10 @@ from fractions import Fraction
 import numpy as np
 
 from psarena import Floats, compiled
+from psarena_plugins.traces.reading.fields import COMMENT_MARKS
 from psarena_plugins.traces.reading.table import Ints
 
 _NEWLINE, _ZERO, _NINE, _PLUS, _MINUS, _SMALL_E, _CAPITAL_E = b"\n09+-eE"
-_COMMENTS = tuple(b"#/;")
 _ONE, _EIGHT, _TEN, _HUNDRED_MILLION, _FULL = map(np.uint64, (1, 8, 10, 10**8, 9 * 10**17))
 _MOST_PLACES, _EXACT_PLACES = 250, 22
 OTHER = -(2**15)
@@ -60,7 +60,7 @@ def decimals(
                     while _ZERO <= text[at] <= _NINE and exponent < 10**8:
                         exponent, at = 10 * exponent + text[at] - _ZERO, at + _ONE
                     fine, moved = fine and bool(at > begin), moved + (exponent if way == _MINUS else -exponent)
-            elif not field and byte in _COMMENTS:
+            elif not field and byte in COMMENT_MARKS:
                 return -1
             while text[at] != separator and text[at] != _NEWLINE:
                 at, fine = at + _ONE, False
@@ -104,11 +104,12 @@ def are_counts(numbers: Ints, places: np.ndarray) -> bool:
 
 
 @compiled
-def as_floats(numbers: Ints, places: np.ndarray, floats: Floats) -> None:
-    """To the nearest float, or NaN for an `OTHER` cell.
+def as_floats(numbers: Ints, places: np.ndarray) -> Floats:
+    """To the nearest float, or NaN for an `OTHER` cell. They overwrite `numbers`.
 
     Where a number or its power of ten is no float, the quotient is mended by its remainder.
     """
+    floats = numbers.view(np.float64)
     for row in range(numbers.size):
         number, moved = abs(numbers[row]), places[row]
         if moved == OTHER:
@@ -123,6 +124,7 @@ def as_floats(numbers: Ints, places: np.ndarray, floats: Floats) -> None:
             lost = ((a * c - product) + a * d + b * c) + b * d + value * _POWERS_LOST[_MOST_PLACES + moved]
             value += ((number - low - product) + low - lost) / power
         floats[row] = -value if numbers[row] < 0 else value
+    return floats
 
 
 @compiled

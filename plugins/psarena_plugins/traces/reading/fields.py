@@ -9,6 +9,7 @@ from psarena import compiled
 from psarena_plugins.traces.reading.table import Ints
 
 _NEWLINE, _QUOTE, _SPACE, _TAB, _HASH, _SLASH, _SEMICOLON = b'\n" \t#/;'
+COMMENT_MARKS = (_HASH, _SLASH, _SEMICOLON)
 _ENDS = tuple(b"!?")
 _ONE = np.uint64(1)
 
@@ -28,7 +29,7 @@ def cut(
     line, rows, comments, swallowing, expected = 1, 0, 0, 0, slots.size - 1
     while at < size:
         first, start = data[at], line
-        if first in (_HASH, _SLASH, _SEMICOLON) and _is_comment(data[at:], separator, 0 if slots[0] else expected):
+        if first in COMMENT_MARKS and _is_comment(data[at:], separator, 0 if slots[0] else expected):
             while data[at] != _NEWLINE:
                 at += _ONE
             at, line, comments = at + _ONE, line + 1, comments + 1

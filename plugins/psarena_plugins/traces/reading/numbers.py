@@ -55,8 +55,7 @@ def read_numbers(column: Column, table: Table, rows: Rows, decimal: str | None) 
     rest = np.array([np.nan if each is None else each for each in found], float)[codes]
     missing[others] = np.isnan(rest) & ~bad[others]
     if not (are_counts(numbers, places) and np.isnan(rest).all()):
-        as_floats(numbers, places, numbers.view(float))
-        numbers = numbers.view(float)
+        numbers = as_floats(numbers, places)
     numbers[others] = np.nan_to_num(rest, posinf=np.inf, neginf=-np.inf)
     return Values(numbers, missing, bad, _EXPECTED + ", with a decimal comma like the others" * (mark == "comma"))
 

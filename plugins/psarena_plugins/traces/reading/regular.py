@@ -55,5 +55,4 @@ def _numbers(pieces: Sequence[np.ndarray], separator: int, slots: Ints, time: in
 def _column(numbers: Ints, places: np.ndarray) -> np.ndarray:
     if places.min() != OTHER and are_counts(numbers, places):
         return numbers
-    as_floats(numbers, places, numbers.view(float))
-    return numbers.view(float)
+    return as_floats(numbers, places)
