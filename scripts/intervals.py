@@ -1,95 +1,143 @@
 """How often each estimator's 95% intervals cover the exact value, with the stopping rule in force.
 
-It prints a Markdown table, and exits with 1 if a share is outside 92 to 98% by more than so few seeds can explain.
+It prints two Markdown tables. It exits with 1 if an ordinary case is outside 92 to 98%, or a hard case is below 90%,
+by more than so few seeds can explain.
 """
 
 import functools
 import math
 import sys
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from concurrent.futures import Executor, ProcessPoolExecutor
+from dataclasses import dataclass, field
 from typing import Any
 
 import click
 import numpy as np
+from scipy import optimize
 
 import psarena
 
-FULL, LEAST, MOST = 2000, 0.92, 0.98
+FULL, LEAST, MOST, LEAST_IF_HARD = 2000, 0.92, 0.98, 0.9
 
 
 @dataclass(frozen=True)
 class Case:
-    """`precision` is fine enough for most runs to take several rounds."""
+    """`truth` is the exact value of each statistic. `precision` is fine enough for most runs to take several rounds."""
 
     estimator: str
     question: str
-    load: float
     model: str
     fixed: dict[str, Any]
-    exact: str
+    truth: dict[str, float]
     precision: float
+    quantity: str | None = None
+    budget: dict[str, int] = field(default_factory=dict)
 
 
-def cases() -> Iterator[Case]:
-    for load, precision in ((0.5, 0.03), (0.95, 0.05)):
-        queue = {"load": load}
-        yield Case("virtual-time", "M/M/1", load, "open", queue, "spectral", precision)
-        tagged = queue | {"sizes": "lognormal(scv=4)", "size": 2}
-        yield Case("virtual-time", "M/G/1, a job of size 2", load, "open", tagged, "eps-transform", precision)
-        # It has no controls, so the same precision would take hours.
-        yield Case(
-            "remaining-list", "M/M/1", load, "open", queue, "spectral", 3 * precision if load > 0.9 else precision
-        )
-        terminals = {"terminals": 20, "think_rate": load / 20}
-        yield Case("work-time", "20 terminals", load, "closed", terminals, "markov-reward", 0.03)
-        start = {"arrival_rate": load, "initial_jobs": 3, "size": 2}
-        yield Case("thinning", "from 3 jobs, a job of size 2", load, "transient", start, "markov-reward", 0.03)
+def exact(method: str, model: str, fixed: dict[str, Any], *statistics: str) -> dict[str, float]:
+    results = psarena.ask(model, methods=[method], statistics=statistics, simulate=False, **fixed)
+    return dict(zip(statistics, results["value"].values[0], strict=True))
 
 
-def exact_values(case: Case) -> dict[str, float]:
-    """The tail is asked for near the 90th percentile."""
+def ordinary_cases(load: float) -> Iterator[Case]:
+    def case(estimator: str, question: str, model: str, fixed: dict[str, Any], method: str, precision: float) -> Case:
+        tail = f"tail({exact(method, model, fixed, 'p90')['p90']:.3g})"
+        return Case(estimator, question, model, fixed, exact(method, model, fixed, "mean", "sd", "p99", tail), precision)
 
-    def exact(*statistics: str) -> list[float]:
-        results = psarena.ask(case.model, methods=[case.exact], statistics=statistics, simulate=False, **case.fixed)
-        return list(results["value"].values[0])
+    queue, precision = {"load": load}, 0.05 if load > 0.9 else 0.03
+    yield case("virtual-time", "M/M/1", "open", queue, "spectral", precision)
+    tagged = queue | {"sizes": "lognormal(scv=4)", "size": 2}
+    yield case("virtual-time", "M/G/1, a job of size 2", "open", tagged, "eps-transform", precision)
+    # It has no controls, so the same precision would take hours.
+    yield case("remaining-list", "M/M/1", "open", queue, "spectral", 3 * precision if load > 0.9 else precision)
+    terminals = {"terminals": 20, "think_rate": load / 20}
+    yield case("work-time", "20 terminals", "closed", terminals, "markov-reward", 0.03)
+    start = {"arrival_rate": load, "initial_jobs": 3, "size": 2}
+    yield case("thinning", "from 3 jobs, a job of size 2", "transient", start, "markov-reward", 0.03)
 
-    statistics = "mean", "sd", "p99", f"tail({exact('p90')[0]:.3g})"
-    return dict(zip(statistics, exact(*statistics), strict=True))
+
+def hard_cases() -> Iterator[Case]:
+    """The budgets are so small that a run meets its rare input only a few times, and often never."""
+    short = {"max_samples": 2_000_000}
+    question, idle = "An atom's edge: P(N = 0) is 0.9", {"load": 0.1, "arrivals": "gamma(scv=2)"}
+    yield Case("virtual-time", question, "open", idle, {"p90": 0}, 0.01, "queue_length", short)
+    # Each job is served alone, so half of them stay for 1 and half for 2.
+    alone = {"load": 0.3, "arrivals": "deterministic", "sizes": "empirical(values=[1,2])"}
+    yield Case("virtual-time", "An atom's edge: half the jobs take 1", "open", alone, {"p50": 1}, 0.01, budget=short)
+
+    gaps, weights = np.array([1, 1e6]), np.array([1 - 1e-6, 1e-6])
+    root = optimize.brentq(lambda z: z - weights @ np.exp((z - 1) * gaps / (0.3 * weights @ gaps)), 0, 0.99)
+    pauses = {"load": 0.3, "arrivals": "empirical(values=[1,1e6],weights=[999999,1])"}
+    truth = {"mean": 0.3 / (1 - root), "pmf(0)": 0.7}  # Those of GI/M/1.
+    yield Case("virtual-time", "A rare gap: 1 in 10⁶ is 10⁶", "open", pauses, truth, 0.01, "queue_length", short)
+    giants = {"load": 0.5, "sizes": "empirical(values=[1,3000],weights=[99999,1])"}
+    truth = exact("eps-transform", "open", giants, "mean", "sd")
+    yield Case("virtual-time", "A rare size: 1 in 10⁵ is 3,000", "open", giants, truth, 0.01, budget=short)
+
+    heavy = {"load": 0.5, "sizes": "pareto(shape=1.5)"}
+    truth = exact("eps-transform", "open", heavy, "p50", "p99", "tail(5)")
+    yield Case("remaining-list", "Infinite variance: Pareto 1.5, from empty", "open", heavy, truth, 0.05)
 
 
-def covered(case: Case, truth: dict[str, float], seed: int) -> np.ndarray:
-    """A run that gives no interval counts as a miss."""
+def covered(case: Case, seed: int) -> np.ndarray:
+    """For each statistic: whether the interval holds the truth, and whether there is an interval."""
     study = psarena.Study(
         model=case.model,
+        quantity=case.quantity,
         fixed=case.fixed,
-        statistics=list(truth),
+        statistics=list(case.truth),
         methods=[],
         reference=case.estimator,
-        simulation={"seed": seed, "precision": case.precision},
+        simulation={"seed": seed, "precision": case.precision, **case.budget},
     )
     results = psarena.run(study, cache=False, jobs=0)
-    return np.asarray(abs(results["reference"].values - list(truth.values())) <= 1.96 * results["reference_se"].values)
+    half_width = 1.96 * results["reference_se"].values
+    return np.array([abs(results["reference"].values - list(case.truth.values())) <= half_width, half_width >= 0])
+
+
+def shares(pool: Executor, case: Case, seeds: int) -> np.ndarray:
+    return np.asarray(np.mean(list(pool.map(functools.partial(covered, case), range(seeds), chunksize=10)), axis=0))
+
+
+def row(*words: object) -> None:
+    print(f"| {' | '.join(map(str, words))} |", flush=True)
 
 
 @click.command(help=__doc__)
 @click.option("--seeds", type=click.IntRange(1), default=FULL, show_default=True)
-def main(seeds: int) -> None:
+@click.option("--only-hard", is_flag=True, help="Leave out the ordinary cases.")
+def main(seeds: int, only_hard: bool) -> None:
     allowance = 3.5 * math.sqrt(0.95 * 0.05) * max(seeds**-0.5 - FULL**-0.5, 0)
-    print("| Estimator | Question | Load | Precision | mean | sd | p99 | tail |\n|---|---|" + "---:|" * 6)
-    shares = []
     with ProcessPoolExecutor() as pool:
-        for case in cases():
-            runs = pool.map(functools.partial(covered, case, exact_values(case)), range(seeds), chunksize=10)
-            shares.append(np.mean(list(runs), axis=0))
-            words = [f"`{case.estimator}`", case.question, str(case.load), f"{case.precision:.0%}"]
-            print(f"| {' | '.join([*words, *(f'{share:.1%}' for share in shares[-1])])} |", flush=True)
+        good = only_hard or _ordinary_table(pool, seeds, allowance)
+        if not (_hard_table(pool, seeds, allowance) and good):
+            sys.exit("Some intervals do not cover as often as they should.")
+
+
+def _ordinary_table(pool: Executor, seeds: int, allowance: float) -> bool:
+    """A run that gives no interval counts as a miss."""
+    print("| Estimator | Question | Load | Precision | mean | sd | p99 | tail |\n|---|---|" + "---:|" * 6)
+    found = []
+    for load in (0.5, 0.95):
+        for case in ordinary_cases(load):
+            found.append(shares(pool, case, seeds)[0])
+            row(f"`{case.estimator}`", case.question, load, f"{case.precision:.0%}", *map("{:.1%}".format, found[-1]))
     # With few seeds each share is rough, but the average of the cases is not.
-    overall = float(np.mean(shares))
-    print(f"\nOver {seeds:,} seeds; {overall:.1%} in all.")
-    if np.min(shares) < LEAST - allowance or np.max(shares) > MOST + allowance or not LEAST <= overall <= MOST:
-        sys.exit(f"Some intervals do not cover {LEAST:.0%} to {MOST:.0%} of the time.")
+    overall = float(np.mean(found))
+    print(f"\nOver {seeds:,} seeds; {overall:.1%} in all.\n")
+    return bool(LEAST - allowance <= np.min(found) and np.max(found) <= MOST + allowance and LEAST <= overall <= MOST)
+
+
+def _hard_table(pool: Executor, seeds: int, allowance: float) -> bool:
+    """A run may withhold its interval here, so coverage is the share of those that were given."""
+    print("| Hard case | Statistic | Runs with an interval | Of those, covering |\n|---|---|---:|---:|")
+    good = True
+    for case in hard_cases():
+        for statistic, holding, given in zip(case.truth, *shares(pool, case, seeds), strict=True):
+            row(case.question, f"`{statistic}`", f"{given:.0%}", f"{holding / given:.1%}" if given else "")
+            good &= bool(given and holding / given >= LEAST_IF_HARD - allowance)
+    return good
 
 
 if __name__ == "__main__":

@@ -102,7 +102,7 @@ def test_intervals_are_withheld_where_moments_are_lacking():
 
     heavier = simulate(["sd", "p50"], load=0.5, sizes="pareto(shape=1.5)", arrivals="uniform(scv=0.1)", max_samples=1e6)
     assert heavier["reference_status"].values.tolist() == ["declined", "ok"]
-    assert heavier["reference_se"].isnull().all()
+    assert heavier["reference_se"].sel(statistic="p50") > 0
 
     assert simulate(["sd"], load=0.5, sizes="pareto(shape=1.5)", size=2)["converged"].all()
 

@@ -14,6 +14,9 @@ LAWS = [
     ("lognormal(scv=0.5, mean=2)", 0.5),
     ("weibull(scv=2, mean=2)", 2),
     ("pareto(shape=6, mean=2)", 1 / 24),
+    # S / least has the density 8 / (7 x^2.5) × 1.5 on [1, 4], so its moments are 12/7 and 24/7.
+    ("pareto(shape=1.5, spread=4, mean=2)", 24 / 7 / (12 / 7) ** 2 - 1),
+    ("pareto(shape=1, spread=10, mean=2)", 10 / (np.log(10) / 0.9) ** 2 - 1),
     ("empirical(values=[5, 1, 1], weights=[2, 3, 3])", 0.75),
 ]
 
@@ -47,12 +50,44 @@ def test_exponential_gaps_are_poisson_however_they_are_spelled():
         assert not OpenQueue(load=0.5, arrivals=arrivals).poisson_arrivals
 
 
-def test_scipy_laws_report_their_heavy_tails():
-    assert OpenQueue(load=0.5, sizes=stats.lomax(2.5)).sizes.moments == pytest.approx(2.5)
-    assert OpenQueue(load=0.5, sizes=stats.gamma(2)).sizes.moments == np.inf
+@pytest.mark.parametrize(
+    ("law", "index"),
+    [
+        (stats.lomax(2.5), 2.5),
+        (stats.fisk(2.5), 2.5),
+        (stats.invgamma(1.3), 1.3),
+        (stats.invweibull(6), 6),
+        (stats.gamma(2), np.inf),
+        (stats.lognorm(3), np.inf),
+        (stats.weibull_min(0.2), np.inf),
+    ],
+)
+def test_scipy_laws_report_their_tail_index(law, index):
+    assert OpenQueue(load=0.5, sizes=law).sizes.moments == pytest.approx(index, rel=1e-3)
 
 
-@pytest.mark.parametrize("sizes", [stats.norm(), stats.pareto(0.9), stats.gamma, 3, "gamma(0.5)", "gamma(scv=[1])"])
+@pytest.mark.parametrize(
+    ("law", "mean"),
+    [
+        (lambda: stats.poisson(3, loc=0.1), 3.1),
+        (lambda: stats.binom(4, 0.5, 0.3), 2.3),
+        (lambda: stats.rv_histogram(([1, 3], [0, 1, 2])), 1.25),
+        (lambda: stats.Uniform(a=1, b=3), 2),
+        (lambda: stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=2, b=4)], weights=[0.8, 0.2]), 1),
+        (lambda: stats.truncate(stats.Normal(), lb=0), np.sqrt(2 / np.pi)),
+        (lambda: stats.make_distribution(stats.gamma)(a=2), 2),
+    ],
+)
+def test_any_kind_of_scipy_law_gives_the_mean_of_m_g_1(law, mean):
+    results = psarena.ask("open", load=0.5, sizes=law(), statistics=["mean"], methods=["eps-transform"], precision=0.03)
+    assert results["value"].item() == pytest.approx(2 * mean, rel=1e-6)
+    assert abs(results["z"].item()) < 4.5
+
+
+NO_LAWS = [stats.norm(), stats.Normal(), stats.pareto(0.9), stats.invweibull(0.4), stats.gamma, stats.gamma([1, 2])]
+
+
+@pytest.mark.parametrize("sizes", [*NO_LAWS, 3, "gamma(0.5)", "gamma(scv=[1])", "pareto(shape=2, spread=1)"])
 def test_what_is_no_size_law_is_refused(sizes):
     with pytest.raises(psarena.InputError, match="sizes = "):
         OpenQueue(load=0.5, sizes=sizes)

@@ -21,35 +21,49 @@ class Controls:
 
 @dataclass(frozen=True)
 class Sampler:
-    """A source of independent batches. Seeds, stopping and standard errors are the framework's.
+    """How an estimator draws its observations. The framework seeds it, stops it and computes the standard errors.
 
-    draw: given a generator and a count, yields one batch of about that many observations, in arrays of any length.
-        The arrays may be reused. Observations within a batch may be correlated. Statistics are ratios of sums over
-        batches, so a batch may run on to a regeneration point. It may also yield `Controls`, as control variates.
-    cost: jobs simulated for each observation, on average. `max_samples` is a budget of jobs.
-    dependence: observations that it takes, at most, to be worth an independent one. It sets the bound on a
-        probability that was never hit.
-    least: with fewer observations than this in all, no interval is given.
-    moments: the quantity's moments are finite below this order. The mean's interval needs order 2, the sd's 4.
-    heavy: the reason why `moments` is finite, as a clause.
-    unseen: given an order k and a number of observations, the share of the k-th moment that comes from values too
-        rare for such a run to meet. No spread between batches can show it, so it is added to the standard error.
-    no_intervals: if not empty, the reason why no statistic has an interval.
-    constant: nothing is random and every observation is the same, so the answers have no error.
-    controls_from: the controls are used once there are this many observations in all. In short batches they would bias
-        the estimates.
-    thread_safe: several batches may be drawn at once, each in a thread of its own.
+    Only `draw` is needed. For independent exponential values it is:
+
+        Sampler(lambda rng, count: [rng.exponential(size=count)])
+
+    draw: takes a generator and a count, and yields one batch of about that many observations, in arrays of any length.
+        The arrays may be reused. Batches must be independent, but the observations within one may be correlated. A
+        batch may run on past its count, for example until the server is empty. It may also yield `Controls`.
+
+    These tell the framework how long to run:
+
+    cost: how many jobs are simulated for each observation, on average. `max_samples` counts jobs.
+    least: no interval is given until there are this many observations in all.
+    controls_from: the controls are used once there are this many observations. In a shorter run they would bias it.
+    thread_safe: whether several batches may be drawn at once, each in a thread of its own.
+
+    These keep the intervals honest where the spread between batches is not the whole error:
+
+    dependence: how many successive observations are worth one independent one, at most. If an event was never seen,
+        this sets the upper bound on its probability.
+    moments: the quantity's moments are finite only below this order. An interval for the mean needs the second moment,
+        and one for the sd needs the fourth.
+    heavy: a clause that says why `moments` is finite, for the note that replaces the interval.
+    unseen: takes an order k and the number of observations so far. It gives the share of the k-th moment that comes
+        from values so rare that the run may have missed them. That share counts toward the standard error.
+    unmet: does the same for rare inputs that change other observations, as a huge job slows all the rest. It takes the
+        number of observations so far, and gives a list of (share, factor, shift). Each says that such an input could
+        turn that share of the observations from x into as much as factor × x + shift.
+    no_intervals: if it is not empty, no statistic has an interval, and this is the reason.
+    constant: says that nothing is random and every observation is the same, so that the answers have no error.
     """
 
     draw: Callable[[np.random.Generator, int], Iterable[Observations | Controls]]
     _: KW_ONLY
     cost: float = 1.0
-    dependence: float = 1.0
     least: float = 0.0
+    controls_from: float = 0.0
+    thread_safe: bool = False
+    dependence: float = 1.0
     moments: float = math.inf
     heavy: str = "the law has a heavy tail"
     unseen: Callable[[int, int], float] = lambda order, observations: 0.0
+    unmet: Callable[[int], Iterable[tuple[float, float, float]]] = lambda observations: ()
     no_intervals: str = ""
     constant: bool = False
-    controls_from: float = 0.0
-    thread_safe: bool = False

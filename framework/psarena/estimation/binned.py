@@ -4,7 +4,7 @@ import zlib
 
 import numpy as np
 
-from psarena.core.arrays import Floats
+from psarena.core.arrays import SAME_LEVEL, Floats
 from psarena.core.prediction import Prediction
 
 
@@ -18,7 +18,7 @@ class Binned(Prediction):
         self._upto /= self._upto[-1]
 
     def quantiles(self, levels: Floats) -> Floats:
-        at = np.searchsorted(self._upto, np.clip(levels, 1e-300, 1)) - 1
+        at = np.searchsorted(self._upto, np.clip(levels, 1e-300, 1) * (1 - SAME_LEVEL)) - 1
         share = np.clip((levels - self._upto[at]) / (self._upto[at + 1] - self._upto[at]), 0, 1)
         points = self._lower[at] + share * (self._upper[at] - self._lower[at])
         return np.asarray(np.round(points) if self.discrete else points)

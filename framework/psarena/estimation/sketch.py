@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from psarena.core.arrays import Floats
+from psarena.core.arrays import SAME_LEVEL, Floats
 from psarena.core.sampler import Controls, Observations
 from psarena.estimation.binned import Binned
 from psarena.estimation.controls import MOST_CONTROLS
@@ -98,7 +98,7 @@ class Histogram:
         self.upper = np.where(wide, np.clip(sketch.high, layout.lower, layout.upper), layout.upper)
 
     def cell_at(self, levels: Floats | float) -> np.ndarray:
-        return np.searchsorted(self.upto, np.clip(levels, 1e-300, 1)) - 1
+        return np.searchsorted(self.upto, np.clip(levels, 1e-300, 1) * (1 - SAME_LEVEL)) - 1
 
     def quantiles(self, levels: Floats) -> Floats:
         cell = self.cell_at(levels)

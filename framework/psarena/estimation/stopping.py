@@ -41,7 +41,7 @@ class Simulated(Prediction):
 
     def __init__(self, intervals: Intervals, goal: Goal, samples: int, exhausted: bool) -> None:
         super().__init__()
-        self.samples, self.law = samples, intervals.histogram.occupied()
+        self.samples, self.law = samples, intervals.law
         self._intervals, self._goal, self._exhausted = intervals, goal, exhausted
 
     def answer(self, statistic: Statistic) -> Estimate:

@@ -16,7 +16,7 @@ def number(value: float, se: float = 0.0) -> str:
         return f"{value:.5g}"
     half_width = float(f"{1.96 * se:.2g}")
     if value == 0:
-        return f"< {half_width:g}"
+        return f"< {half_width:g}" if half_width < 1 else f"0 ± {half_width:g}"
     decimals = 1 - math.floor(math.log10(half_width))
     if 0 <= decimals <= 8:
         return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"

@@ -167,7 +167,7 @@ class Pareto(NamedLaw):
 
     def __post_init__(self) -> None:
         if self.shape <= 1:
-            raise ImpossibleModel("a Pareto law needs a shape above 1, or its mean is infinite")
+            raise ImpossibleModel("a Pareto law needs a shape above 1, or its mean is infinite; spread= bounds it")
         object.__setattr__(self, "scv", 1 / (self.shape * (self.shape - 2)) if self.shape > 2 else math.inf)
 
     @property
@@ -188,3 +188,50 @@ class Pareto(NamedLaw):
     def sample_length_biased(self, rng: Generator, count: int) -> Floats:
         # Near shape 1 a draw can overflow; a job e^200 times the least size outlasts any run all the same.
         return self.support[0] * np.exp(np.minimum(rng.standard_exponential(count) / (self.shape - 1), 200))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class BoundedPareto(NamedLaw):
+    """A Pareto law on the condition that it is at most `spread` times its least value.
+
+    So log(S / least) is an exponential variable of rate `shape`, on the condition that it is at most log(spread).
+    """
+
+    name = "pareto"
+    spread: float
+    shape: float
+    scv: float = field(init=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "scv", self._moment(2) / self._moment(1) ** 2 - 1)
+
+    def _moment(self, order: int) -> float:
+        """Of S / least."""
+        width = math.log(self.spread)
+        return float(special.exprel((order - self.shape) * width) / special.exprel(-self.shape * width))
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        least = self.mean / self._moment(1)
+        return least, least * self.spread
+
+    def survival(self, sizes: Floats) -> Floats:
+        least, most = self.support
+        within = np.clip(sizes, least, most)
+        kept = np.expm1(self.shape * np.log(within / most)) / np.expm1(self.shape * np.log(least / most))
+        return np.asarray((least / within) ** self.shape * np.abs(kept))
+
+    def _sample(self, rate: float, rng: Generator, count: int) -> Floats:
+        shares, width = rng.random(count), math.log(self.spread)
+        logs = -np.log1p(shares * math.expm1(-rate * width)) / rate if rate else shares * width
+        return np.asarray(self.support[0] * np.exp(logs))
+
+    def sample(self, rng: Generator, count: int) -> Floats:
+        return self._sample(self.shape, rng, count)
+
+    def sample_length_biased(self, rng: Generator, count: int) -> Floats:
+        return self._sample(self.shape - 1, rng, count)
+
+
+def pareto(shape: float, spread: float | None = None, mean: float = 1.0) -> Pareto | BoundedPareto:
+    return Pareto(shape=shape, mean=mean) if spread is None else BoundedPareto(shape=shape, spread=spread, mean=mean)

@@ -7,28 +7,28 @@ from typing import Any
 
 from psarena import Call, ImpossibleModel, InputError, unknown_name
 from psarena_plugins.queues.arguments import named_arguments
-from psarena_plugins.queues.continuous import Exponential, Gamma, Hyperexponential, Lognormal, Pareto, Uniform, Weibull
+from psarena_plugins.queues.continuous import Exponential, Gamma, Hyperexponential, Lognormal, Uniform, Weibull, pareto
 from psarena_plugins.queues.discrete import Deterministic, Empirical
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.scipy_law import from_scipy
 
 _LAWS: dict[str, Callable[..., Law]] = {
     law.name: law
-    for law in (Deterministic, Exponential, Uniform, Gamma, Hyperexponential, Lognormal, Weibull, Pareto, Empirical)
-}
-_RANGES = {"mean": (1e-100, 1e100), "scv": (1e-12, 1e12), "shape": (0, 1e6)}
+    for law in (Deterministic, Exponential, Uniform, Gamma, Hyperexponential, Lognormal, Weibull, Empirical)
+} | {"pareto": pareto}
+_RANGES = {"mean": (1e-100, 1e100), "scv": (1e-12, 1e12), "shape": (1e-6, 1e6), "spread": (1.001, 1e30)}
 _EXAMPLES = {"scv": "0.25", "shape": "2.5", "values": "[1, 2.5]"}
 
 
 def as_law(value: Any) -> Law:
-    """A law from its text, from a frozen SciPy distribution, or itself."""
+    """A law from its text, from a SciPy distribution, or itself."""
     if isinstance(value, Law):
         return value
     if isinstance(value, str):
         return _parse(value)
-    if all(hasattr(value, method) for method in ("rvs", "sf", "support", "stats")):
+    if hasattr(value, "support") and (hasattr(value, "rvs") or hasattr(value, "icdf")):
         return from_scipy(value)
-    raise InputError('give a law, such as "exponential" or "gamma(scv=0.5, mean=2)", or a frozen SciPy distribution')
+    raise InputError('give a law, such as "exponential" or "gamma(scv=0.5, mean=2)", or a SciPy distribution')
 
 
 @functools.lru_cache(maxsize=256)

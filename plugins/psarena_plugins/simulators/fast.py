@@ -26,6 +26,7 @@ from psarena_plugins.simulators.traffic import (
     sampler,
     size_of,
     tagged_cost,
+    unmet,
 )
 
 if TYPE_CHECKING:
@@ -93,8 +94,14 @@ def _windows_in_steady_state(queue: OpenQueue, quantity: Asked) -> Sampler:
         runs = 1 if controlled else math.ceil(count / fresh)
         return _observe(queue, quantity, rng, _steady_states(queue, rng, runs), count // runs, False, controlled)
 
-    dependence = max(fresh, relaxation(queue)) if controlled else fresh
-    return sampler(queue, quantity, draw, dependence=dependence, controls_from=jobs_for_controls(queue) * controlled)
+    return sampler(
+        queue,
+        quantity,
+        draw,
+        dependence=max(fresh, relaxation(queue)) if controlled else fresh,
+        controls_from=jobs_for_controls(queue) * controlled,
+        unmet=unmet(queue, quantity, window=math.inf if controlled else fresh),
+    )
 
 
 def _busy_periods(queue: OpenQueue, quantity: Asked) -> Sampler:

@@ -1,9 +1,8 @@
 """The arrivals of an open queue, and what they imply for any simulation of it."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.random import Generator
 from psarena import Controls, Floats, Sampler
 from psarena_plugins.queues import Law, LeftBehind, OpenQueue, QueueLength, Sojourn
 from psarena_plugins.queues.quantities import StayCount
+from psarena_plugins.simulators.rare_inputs import RareValues
 
 Asked = Sojourn | QueueLength | StayCount
 Batch = Iterable[Floats | tuple[Floats, Floats] | Controls]
@@ -78,12 +78,16 @@ def tagged_cost(queue: OpenQueue, stay: Sojourn | StayCount) -> float:
     return 1 + found + size * typical + min(size, 1 / (1 - queue.load)) * queue.load * max(found - typical, 0)
 
 
-def relaxation(queue: OpenQueue) -> float:
+def relaxation(queue: OpenQueue, most_scv: float = math.inf) -> float:
     """The arrivals over which the queue forgets its length."""
-    return (
-        1
-        + (min(queue.arrivals.scv, 100) + (queue.sizes.scv if queue.sizes.moments > 2 else 100)) / (1 - queue.load) ** 2
-    )
+    sizes = min(queue.sizes.scv, most_scv) if queue.sizes.moments > 2 else 100
+    usual = 1 + (min(queue.arrivals.scv, 100) + sizes) / (1 - queue.load) ** 2
+    if queue.arrivals.scv <= 100:
+        return usual
+    # Between two very long gaps the load is above its average. If it is near 1, the queue wanders for all that stretch.
+    stretches = np.geomspace(1, 1e15, 200)
+    slack = 1 - RareValues(queue.arrivals).share(1, 2 * stretches) - queue.load
+    return max(usual, float(stretches[slack < np.sqrt((1 + sizes) / stretches)].max(initial=0)))
 
 
 def allows_controls(queue: OpenQueue) -> bool:
@@ -100,23 +104,43 @@ def sampler(queue: OpenQueue, quantity: Asked, draw: Draw, **planning: Any) -> S
     mixed = not isinstance(quantity, QueueLength | LeftBehind) and size_of(quantity) is None
     # Without randomness and without a tagged job, each arrival is served alone.
     alone = queue.arrivals.scv == 0 and queue.sizes.scv == 0 and not isinstance(quantity, QueueLength)
+    sizes = RareValues(queue.sizes)
     return Sampler(
         draw,
         moments=queue.sizes.moments if mixed else math.inf,
         heavy=f"sizes of {queue.sizes} have no moment of order {queue.sizes.moments:g} or more",
-        unseen=partial(_unseen_share, queue.sizes) if mixed else lambda order, observations: 0.0,
+        unseen=lambda order, observations: float(sizes.share(order, observations)) if mixed else 0.0,
         constant=alone,
         thread_safe=True,
         **planning,
     )
 
 
-def _unseen_share(law: Law, order: int, jobs: int) -> float:
-    """The share of E[S^order] that lies above the largest size that so many jobs are likely to have."""
-    sizes = law.mean * np.geomspace(1e-6, 1e30, 2000)
-    survival = law.survival(sizes)
-    terms = -np.diff(survival) * (sizes[1:] / law.mean) ** order
-    return float(terms[survival[:-1] < 1 / jobs].sum() / terms.sum())
+def unmet(
+    queue: OpenQueue, quantity: Asked, stride: float = 1, window: float = math.inf
+) -> Callable[[int], Iterator[tuple[float, float, float]]]:
+    """For `Sampler.unmet`: what sizes and gaps that the run has not met could do to the jobs that it observes.
+
+    A huge job gets the capacity that the others leave, 1 − ρ, so by Little's law one is present for a share uρ/(1 − ρ)
+    of the time, if such jobs bring a share u of the work. With Poisson arrivals it doubles the others' mean stay, and
+    with bursts it adds less. Regular arrivals may otherwise never meet, so there the factor rises to 2/(1 − ρ).
+
+    There is an observation every `stride` jobs. A run that starts afresh from the steady state after each `window`
+    jobs finds huge jobs in their true share of the starts, however rarely they arrive.
+    """
+    sizes, gaps = RareValues(queue.sizes), RareValues(queue.arrivals)
+    present = max(queue.load / (1 - queue.load), 0 if isinstance(quantity, QueueLength) else quantity.seen or 0)
+    factor = 2 / (1 - queue.load * max(1 - queue.arrivals.scv, 0))
+
+    def effects(observations: int) -> Iterator[tuple[float, float, float]]:
+        jobs = observations * stride
+        huge = min(present * float(sizes.share(1, jobs)), 2 * window / jobs)
+        at_once = max(3 * huge, 1)  # Where they are common, several are present together.
+        yield min(huge, 1), 1 + (factor - 1) * at_once, at_once * quantity.discrete
+        if isinstance(quantity, QueueLength):  # During a huge gap the server is empty.
+            yield float(gaps.share(1, jobs)), 0.0, 0.0
+
+    return effects
 
 
 def regenerative_sampler(
@@ -124,16 +148,16 @@ def regenerative_sampler(
 ) -> Sampler:
     """For batches of whole busy periods, with an observation every `stride` arrivals.
 
-    These need no warm-up, since an arrival to an empty server starts the queue afresh. Their intervals need busy
-    periods of finite variance.
+    These need no warm-up, since an arrival to an empty server starts the queue afresh.
     """
-    no_intervals = ""
-    if queue.sizes.moments <= 2:
-        no_intervals = f"sizes of {queue.sizes} have infinite variance, and so have the busy periods"
-    elif queue.arrivals.moments <= 2 and isinstance(quantity, QueueLength):
-        no_intervals = f"gaps of {queue.arrivals} have infinite variance, and so have the idle periods"
-    dependence = relaxation(queue) / stride
-    planning = {"dependence": max(dependence, 1), "least": _RELAXATION_TIMES * dependence, "no_intervals": no_intervals}
     return sampler(
-        queue, quantity, draw, cost=cost, controls_from=controlled * jobs_for_controls(queue) / stride, **planning
+        queue,
+        quantity,
+        draw,
+        cost=cost,
+        controls_from=controlled * jobs_for_controls(queue) / stride,
+        dependence=max(relaxation(queue) / stride, 1),
+        # A larger scv comes from rare sizes, and `unmet` answers for those.
+        least=_RELAXATION_TIMES * relaxation(queue, most_scv=100) / stride,
+        unmet=unmet(queue, quantity, stride),
     )
