@@ -43,7 +43,9 @@ def exact(method: str, model: str, fixed: dict[str, Any], *statistics: str) -> d
 def ordinary_cases(load: float) -> Iterator[Case]:
     def case(estimator: str, question: str, model: str, fixed: dict[str, Any], method: str, precision: float) -> Case:
         tail = f"tail({exact(method, model, fixed, 'p90')['p90']:.3g})"
-        return Case(estimator, question, model, fixed, exact(method, model, fixed, "mean", "sd", "p99", tail), precision)
+        return Case(
+            estimator, question, model, fixed, exact(method, model, fixed, "mean", "sd", "p99", tail), precision
+        )
 
     queue, precision = {"load": load}, 0.05 if load > 0.9 else 0.03
     yield case("virtual-time", "M/M/1", "open", queue, "spectral", precision)

@@ -10,9 +10,9 @@ from pathlib import Path
 import pytest
 
 import psarena
+from psarena.cells.cell import Cell
 from psarena.registry.loading import load_catalogue
-from psarena.runner.api import plan_study
-from psarena.runner.plan import Cell
+from psarena.runner.plan import plan_study
 
 ROOT = Path(__file__).parents[1]
 

@@ -9,7 +9,9 @@ import pytest
 import xarray as xr
 
 import psarena
-from psarena.runner import evaluate
+from psarena.cache import keys as cache_keys
+from psarena.cells import evaluate
+from psarena.core.provenance.sources import Sources
 
 METHOD = """
 import psarena
@@ -209,3 +211,118 @@ def test_it_can_be_listed_and_cleared_and_nothing_else_is_removed(folder, cli):
     assert {row["method"]: row["cells"] for row in rows} == {"heavy-traffic-slowdown": 2, "virtual-time": 2}
     assert cli("cache", "clear").exit_code == 0
     assert [file for file in folder.rglob("*") if file.is_file()] == [stranger]
+
+
+def scale(plugin="mine.py"):
+    """The mean that the method `mine` gives."""
+    results = psarena.ask("open", load=0.5, methods=["mine"], statistics=["mean"], simulate=False, plugins=[plugin])
+    assert results["status"].item() == "ok", results["reason"].item()
+    return results["value"].item()
+
+
+def put(files):
+    for name, text in files.items():
+        Path(name).parent.mkdir(exist_ok=True)
+        Path(name).write_text(text)
+
+
+@pytest.fixture
+def afresh(monkeypatch, tmp_path):
+    """Makes this process forget the test's modules, as a new one would not have them."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    path = list(sys.path)
+
+    def forget():
+        sys.path[:] = path
+        for name, module in sys.modules.copy().items():
+            if str(tmp_path) in str(getattr(module, "__dict__", {}).get("__file__")):
+                del sys.modules[name]
+
+    yield forget
+    forget()
+
+
+LATE = "import os, sys\ndef late():\n    sys.path.append(os.path.abspath('lib'))\n    import aid\n    return aid.K"
+EDITS = {
+    "a package's __init__": ("import pk.sub", "pk.K", {"pk/__init__.py": "K = 2", "pk/sub.py": ""}, {}),
+    "import_module at the top": ("import importlib; aid = importlib.import_module('a' + 'id')", "aid.K", {}, {}),
+    "import_module in the call": ("import importlib", "importlib.import_module('aid').K", {}, {}),
+    "a change to sys.path": (LATE, "late()", {"lib/aid.py": "K = 2"}, {}),
+    "a swap": ("import a, b", "a.K", {"a.py": "K = 2", "b.py": "K = 30"}, {"a.py": "K = 30", "b.py": "K = 2"}),
+    "data read at the top": ("K = float(open('k').read())", "K", {"k": "2"}, {}),
+    "data read in the call": ("import numpy", "numpy.loadtxt('k')", {"k": "2"}, {}),
+    "data that appears": ("import os", "30 if os.path.exists('k') else 2", {"other": ""}, {"k": ""}),
+    "a folder that grows": ("import os", "28 * len(os.listdir('d')) - 26", {"d/a": ""}, {"d/b": ""}),
+}
+
+
+@pytest.mark.parametrize(("head", "value", "before", "after"), EDITS.values(), ids=EDITS)
+def test_whatever_a_plugin_loads_or_reads_counts(computed, afresh, head, value, before, after):
+    before = before or {"aid.py": "K = 2"}
+    write("mine", f"stats.expon(scale={value})", head)
+    found = []
+    for files in (before, {}, after or {name: text.replace("2", "30") for name, text in before.items()}, {}):
+        put(files)
+        afresh()
+        found.append((scale(), computed()))
+    assert found == [(2, ["mine"]), (2, []), (30, ["mine"]), (30, [])]
+
+
+@pytest.mark.parametrize("file", ["Path('k')", "Path(__file__).with_name('k')"])
+def test_the_same_plugin_in_another_folder_reads_its_own_data(monkeypatch, tmp_path, file):
+    for value in (2, 3, 2):
+        (tmp_path / str(value)).mkdir(exist_ok=True)
+        monkeypatch.chdir(tmp_path / str(value))
+        Path("k").write_text(str(value))
+        assert (
+            scale(write("mine", f"stats.expon(scale=float({file}.read_text()))", "from pathlib import Path")) == value
+        )
+
+
+def test_a_file_that_is_read_once_counts_in_every_cell():
+    head = "import functools\n@functools.cache\ndef read(): return float(open('k').read())"
+    for value in (2, 3):
+        Path("k").write_text(str(value))
+        results = run(["mine"], [0.3, 0.4], [write("mine", "stats.expon(scale=read())", head)])
+        assert results["value"].sel(statistic="mean").values.tolist() == [[value, value]]
+
+
+def test_a_value_set_in_a_helper_or_the_environment_counts(afresh, monkeypatch, tmp_path):
+    put({"aid.py": "K = 2"})
+    sys.path.append(str(tmp_path))
+    import aid
+
+    write("mine", "stats.expon(scale=aid.K * float(os.environ.get('FACTOR', 1)))", "import os, aid")
+    assert scale() == 2
+    aid.K = 5
+    assert scale() == 5
+    monkeypatch.setenv("FACTOR", "3")
+    assert scale() == 15
+
+
+@pytest.mark.parametrize(
+    ("head", "value"),
+    [
+        ("import subprocess", "float(subprocess.check_output(['echo', '2']))"),
+        ("import h5py", "2"),
+        ("import importlib; NAME = 'math'", "importlib.import_module(NAME).sqrt(4)"),
+    ],
+)
+def test_what_cannot_be_followed_is_computed_again(computed, head, value):
+    write("mine", f"stats.expon(scale={value})", head)
+    assert [scale(), scale(), computed()] == [2, 2, ["mine", "mine"]]
+
+
+def test_the_versions_of_the_libraries_count(computed, monkeypatch):
+    run([])
+    monkeypatch.setattr(cache_keys, "_versions", lambda: ["another"])
+    run([])
+    assert computed() == ["virtual-time"] * 2
+
+
+def test_a_package_installed_with_target_is_a_library(afresh, tmp_path):
+    put({"target/big.py": "import bigger", "target/bigger.py": "", "target/own.py": ""})
+    put({"target/big-1.0.dist-info/RECORD": "big.py,sha256=x,1\nbigger.py,sha256=y,0\n"})
+    put({"target/plugin.py": "import big, own"})
+    sys.path.append(str(tmp_path / "target"))
+    assert Sources().files("plugin").keys() == {"plugin", "own"}

@@ -58,3 +58,34 @@ def test_an_edit_to_a_helper_in_another_file_is_compiled_in(call, tmp_path):
     for factor in (2, 30):
         (tmp_path / "helper.py").write_text(f"FACTOR = {factor}")
         assert [call(2), call(2)] == [f"{2 * factor} False", f"{2 * factor} True"]
+
+
+FACTORY = """
+from psarena import compiled
+
+def times(factor):
+    @compiled
+    def inner(x):
+        return factor * x
+
+    @compiled
+    def outer(x):
+        return inner(x)
+
+    return outer
+
+twice, thrice = times(2), times(3)
+assert (twice(1), thrice(1)) == (2, 3)
+"""
+
+
+def test_kernels_from_one_factory_keep_their_own_code(call, tmp_path):
+    (tmp_path / "kernel.py").write_text(FACTORY)
+    assert [call(5), call(5)] == ["10 False", "10 True"]
+
+
+def test_a_constant_from_a_data_file_is_compiled_in(call, tmp_path):
+    (tmp_path / "kernel.py").write_text("FACTOR = int(open('k').read())" + KERNEL.replace("2 *", "FACTOR *"))
+    for factor in (2, 30):
+        (tmp_path / "k").write_text(str(factor))
+        assert call(2) == f"{2 * factor} False"

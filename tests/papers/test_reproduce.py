@@ -10,7 +10,7 @@ import pytest
 import psarena
 from psarena.report.charts.figures import chart
 from psarena.report.charts.rendering import render
-from psarena.runner import api
+from psarena.runner import plan
 from psarena_plugins.heavy_traffic import paper as gaver_jacobs
 
 FILES = {
@@ -31,11 +31,11 @@ FILES = {
 
 @pytest.fixture(autouse=True)
 def short_simulations(monkeypatch):
-    def read(path, whole=api.read_study):
+    def read(path, whole=plan.read_study):
         study = whole(path)
         return study.model_copy(update={"simulation": study.simulation.model_copy(update={"max_samples": 100_000})})
 
-    monkeypatch.setattr(api, "read_study", read)
+    monkeypatch.setattr(plan, "read_study", read)
 
 
 def table(path):

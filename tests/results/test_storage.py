@@ -3,11 +3,12 @@ import json
 import os
 from pathlib import Path
 
+import h5netcdf
 import pytest
 import xarray as xr
 
 import psarena
-from psarena.results.schema import VARIABLES
+from psarena.core.schema import VARIABLES
 
 STUDIES = {
     "grid": {"grid": {"load": [0.5, 1.2], "sizes": ["exponential", "gamma(scv=2)"], "sizes.mean": [2]}},
@@ -82,3 +83,35 @@ def test_other_files_are_refused_clearly(tmp_path):
 def test_the_written_schema_lists_every_variable():
     page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
     assert [name for name in VARIABLES if f"`{name}`" not in page] == []
+
+
+def test_a_flipped_bit_is_refused_or_harmless(tmp_path):
+    results, file = run("grid"), tmp_path / "results.nc"
+    psarena.save(results, file)
+    whole = file.read_bytes()
+    for place in [*range(0, len(whole), 97), len(whole) - 40]:
+        file.write_bytes(whole[:place] + bytes([whole[place] ^ 4]) + whole[place + 1 :])
+        try:
+            xr.testing.assert_identical(psarena.load(file), results)
+        except psarena.InputError as error:
+            message = str(error)
+    assert "is damaged" in message
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("study", '{"model": '), ("study", "[1]"), ("study", 3), ("versions", "?"), ("exhibits", "[{}]"), ("title", 3)],
+)
+def test_a_damaged_attribute_is_named(tmp_path, name, value):
+    psarena.save(run("no simulation"), tmp_path / "results.nc")
+    with h5netcdf.File(tmp_path / "results.nc", "r+") as stored:
+        stored.attrs[name] = value
+    with pytest.raises(psarena.InputError, match=f'attribute "{name}"'):
+        psarena.load(tmp_path)
+
+
+def test_a_file_that_another_program_has_annotated_still_opens(tmp_path):
+    psarena.save(run("no simulation"), tmp_path / "results.nc")
+    with h5netcdf.File(tmp_path / "results.nc", "r+") as stored:
+        stored.attrs["seed"] = 5
+    assert psarena.load(tmp_path).attrs["seed"] == 5

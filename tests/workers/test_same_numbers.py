@@ -17,8 +17,8 @@ import pytest
 import xarray as xr
 
 import psarena
-from psarena.runner.api import plan_study
-from psarena.workers import local
+from psarena.runner.plan import plan_study
+from psarena.workers import compute
 from psarena.workers.job import packed_job
 from psarena_plugins.queues import OpenQueue, Sojourn
 
@@ -63,7 +63,7 @@ def run(tmp_path, numbers):
 
 @pytest.mark.parametrize(("jobs", "fork"), [(1, True), (2, True), (2, False)])
 def test_local_workers(run, monkeypatch, jobs, fork):
-    monkeypatch.setattr(local, "can_fork", lambda: fork and sys.platform == "linux")
+    monkeypatch.setattr(compute, "can_fork", lambda: fork and sys.platform == "linux")
     here = run(jobs=0)
     assert (here["status"].sel(approximation="noisy", statistic="mean", load=0.5) == "ok").all()
     xr.testing.assert_identical(run(jobs=jobs), here)
@@ -149,21 +149,21 @@ def test_a_worker_that_lacks_the_plugin_files_gets_copies(tmp_path):
     (home / "study.toml").write_text(STUDY)
     (home / "mine.py").write_text(PLUGIN)
     (home / "own_constants.py").write_text("FACTOR = 2")
-    (tmp_path / "job").write_bytes(packed_job(plan_study(home / "study.toml", None, [home / "mine.py"])))
+    (tmp_path / "job").write_bytes(packed_job(plan_study(home / "study.toml", None, [home / "mine.py"]), []))
     shutil.rmtree(home)
     program = "import pickle; print(pickle.load(open('job', 'rb')).unpack('scratch').methods[-1].function.__globals__['FACTOR'])"  # noqa: E501
     assert subprocess.run([sys.executable, "-c", program], cwd=tmp_path, capture_output=True).stdout.strip() == b"2"
 
 
 def test_a_worker_with_other_source_refuses(tmp_path):
-    job = pickle.loads(packed_job(plan_study("quickstart", None, [])))
+    job = pickle.loads(packed_job(plan_study("quickstart", None, []), []))
     job.digests["virtual-time"] = "another version"
     with pytest.raises(psarena.InputError, match='source of "virtual-time" differs'):
         job.unpack(str(tmp_path))
 
 
 def test_a_function_reaches_a_new_process_and_a_lock_is_refused(monkeypatch):
-    monkeypatch.setattr(local, "can_fork", lambda: False)
+    monkeypatch.setattr(compute, "can_fork", lambda: False)
 
     def run(held):
         @psarena.approximation("where")

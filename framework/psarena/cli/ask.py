@@ -22,7 +22,7 @@ from psarena.core.errors import InputError
     help="Such as p99 or 'tail(5)'. May be repeated.  [default: mean, sd, p50, p99]",
 )
 @click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
-@click.option("--reference", help="An estimator or an exact method.  [default: the first estimator that applies]")
+@click.option("--reference", help="An estimator or an exact method.  [default: the model's own estimator]")
 @click.option("--simulate/--no-simulate", default=True, help="Whether to run the simulation.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--precision", type=float, default=0.01, show_default=True, help="95% half-width over the value.")
@@ -49,10 +49,11 @@ def ask(
     from psarena.cli.closing import exit_if_failed, sound_alarms
     from psarena.registry.loading import load_catalogue
     from psarena.report.answers import print_answers
-    from psarena.runner.api import plan_study
-    from psarena.runner.execute import Resources, execute
+    from psarena.runner.plan import plan_study
+    from psarena.runner.run import execute
     from psarena.scoring.cells import cells_of
     from psarena.study.study import Study
+    from psarena.workers.resources import Resources
 
     plugins, workers = options.pop("plugins"), Resources(options.pop("jobs"), timeout=options.pop("timeout"))
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.

@@ -80,8 +80,8 @@ def _print(rows: list[dict[str, Any]], columns: list[Column], in_full: bool) -> 
 def _cells(study: str, plugins: tuple[str, ...]) -> list[dict[str, Any]]:
     from pathlib import Path
 
-    from psarena.runner.api import plan_study
-    from psarena.runner.plan import Cell
+    from psarena.cells.cell import Cell
+    from psarena.runner.plan import plan_study
 
     plan = plan_study(study, None, plugins)
     valid = [(index, cell) for index, cell in enumerate(plan.cells) if isinstance(cell, Cell)]

@@ -18,7 +18,8 @@ def convergence(results: str, along: str, where: tuple[str, ...], style: str) ->
     """
     from psarena.cli.closing import sound_alarms
     from psarena.report import notes, orders
-    from psarena.report.tables import write
+    from psarena.report.standings import refereed
+    from psarena.report.tables import text_column, write
     from psarena.results.storage import load
     from psarena.scoring.cells import cells_of
     from psarena.scoring.convergence import COLUMNS, fits, others
@@ -28,7 +29,9 @@ def convergence(results: str, along: str, where: tuple[str, ...], style: str) ->
     cells = select(whole, where)
     held, rows = others(cells, along), [fit.row for fit in fits(cells, along)]
     title = f"Slope of the relative error against {along} on log axes, with its 95% interval"
-    write(rows, [*held, *COLUMNS], orders.columns_of(held), style, title)
+    # Only a terminal's table has a title.
+    columns = [*orders.columns_of(held), *[text_column("referee")] * (style != "table")]
+    write(rows, [*held, *COLUMNS], columns, style, refereed(title, [cells.referee]))
     for note in notes.left_out(cells) + ["No inexact method has a scored answer."] * (not rows):
         say(note)
     sound_alarms(whole)

@@ -1,6 +1,5 @@
 """The group of commands, and how errors become exit codes."""
 
-import io
 import sys
 import warnings
 from typing import Any
@@ -18,6 +17,7 @@ from psarena.cli.options import registries, registry_option, say
 from psarena.cli.report import report
 from psarena.cli.reproduce import reproduce
 from psarena.cli.run import run
+from psarena.cli.streams import prepare_streams
 from psarena.cli.stress import stress
 from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, WorkerError, unknown_name
 
@@ -47,8 +47,7 @@ class _Commands(click.Group):
             ctx.exit(130)
 
     def main(self, *arguments: Any, **keywords: Any) -> Any:
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="replace")
+        prepare_streams()
         shown: dict[str, type] = {}
 
         def show(message: Warning | str, category: type, *_: Any, **__: Any) -> None:
@@ -66,6 +65,9 @@ class _Commands(click.Group):
                 sys.exit(2)
             except WorkerError as error:
                 say(f"Error: {error}")
+                sys.exit(1)
+            except MemoryError:
+                say("Error: the memory ran out. Ask for fewer cells, methods or statistics, or split the study")
                 sys.exit(1)
             except SystemExit as end:
                 # The rest has run, but not all that was asked for. The warning may have scrolled away.

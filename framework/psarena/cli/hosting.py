@@ -58,9 +58,10 @@ class _Host:
     saved: "tuple[Path, xr.Dataset] | None" = field(default=None, init=False)
 
     def run(self, study: "Study", name: str | None = None) -> "xr.Dataset":
-        from psarena.runner.api import plan_study
-        from psarena.runner.cores import chosen_jobs
-        from psarena.runner.execute import Resources, execute
+        from psarena.runner.plan import plan_study
+        from psarena.runner.run import execute
+        from psarena.workers.cores import chosen_jobs
+        from psarena.workers.resources import Resources
 
         with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
             plan = plan_study(study, self.seed, self.plugins)

@@ -87,6 +87,6 @@ def _rows(catalogue: "Catalogue") -> Iterator[dict[str, Any]]:
 def _applies_to(catalogue: "Catalogue", method: "Method") -> str:
     found: dict[str, list[str]] = {}
     for (model, quantity), question in catalogue.quantities.items():
-        if method.applies(question.model, question.quantity):
-            found.setdefault(model, []).append(quantity)
+        if method.applies(*question.kind):
+            found.setdefault(model, []).append(quantity + ", inherited" * bool(method.caveat(*question.kind)))
     return " and ".join(f"{model} ({', '.join(names)})" for model, names in found.items()) or "no installed model"

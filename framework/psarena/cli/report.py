@@ -52,11 +52,12 @@ def report(
         raise InputError(f'--out "{out}": the report is a web page, so give a folder or a name that ends in .html')
     for path in [page, *([figures / "chart"] if figures else [])]:
         check_writable(path)
-    show_leaderboard(contents.cells, contents.standings, contents.title, style, tolerance)
     write_page(contents, page)
+    pictures = write_pictures(contents, figures, kinds or ["png"]) if figures else []
+    show_leaderboard(contents.cells, contents.standings, contents.title, style, tolerance)
     say(f"Saved {page}")
     if figures:
-        say(f"Saved {len(write_pictures(contents, figures, kinds or ['png']))} files in {figures}")
+        say(f"Saved {len(pictures)} files in {figures}")
     sound_alarms(contents.whole)
 
 

@@ -36,9 +36,10 @@ def reproduce(
     from psarena.report import exhibits, notes
     from psarena.results.files import check_writable
     from psarena.results.storage import save
-    from psarena.runner.api import plan_study
-    from psarena.runner.execute import Resources, execute
+    from psarena.runner.plan import plan_study
+    from psarena.runner.run import execute
     from psarena.scoring.cells import cells_of
+    from psarena.workers.resources import Resources
 
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
         catalogue = load_catalogue(plugins)
@@ -51,9 +52,9 @@ def reproduce(
         folder = out / each.name
 
         def run(study: str, reference: str | None = None, folder: Path = folder) -> "xr.Dataset":
-            say(f"Running the study {study}" + (f" against {reference}" if reference else ""))
             with contextlib.redirect_stdout(sys.stderr):
                 plan = plan_study(catalogue.studies[study], seed, plugins, reference=reference)
+                say(f"Running the study {study}" + (f" against {plan.referee.name}" if plan.referee else ""))
                 runs.append(execute(plan, resources=Resources(jobs)))
             save(runs[-1], folder / ".".join(filter(None, [study, reference, "nc"])))
             for note in notes.failures(cells_of(runs[-1])):

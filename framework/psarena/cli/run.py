@@ -38,7 +38,7 @@ def run(
     from psarena.cli.closing import exit_if_failed, show_leaderboard, sound_alarms
     from psarena.report.contents import Contents
     from psarena.report.page import write_page
-    from psarena.runner.api import plan_study
+    from psarena.runner.plan import plan_study
 
     folder = out or Path("results", Path(study).stem)
     target, page = folder / "results.nc", folder / "report.html"
@@ -47,8 +47,8 @@ def run(
         _warn_of_bystanders(plan)
     results = run_into(folder, plan, cache, resources(**workers))
     contents = Contents.of(results, tolerance)
-    show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)
     write_page(contents, page)
+    show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)
     say(f"Saved {target} and {page}")
     sound_alarms(contents.cells)
     exit_if_failed(results)

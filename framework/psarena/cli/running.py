@@ -13,8 +13,8 @@ from psarena.cli.options import say
 if TYPE_CHECKING:
     import xarray as xr
 
-    from psarena.runner.execute import Resources
     from psarena.runner.plan import Plan
+    from psarena.workers.resources import Resources
 
 jobs_option = click.option("--jobs", type=int, metavar="N", help="Worker processes.  [default: one for each core]")
 timeout_option = click.option(
@@ -38,8 +38,8 @@ def worker_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @contextlib.contextmanager
 def resources(jobs: int | None, scheduler: str | None, timeout: float | None) -> Iterator["Resources"]:
     from psarena.core.errors import InputError
-    from psarena.runner.execute import Resources
     from psarena.workers.cluster import dask_executor
+    from psarena.workers.resources import Resources
 
     if scheduler is None:
         yield Resources(jobs, None, timeout)
@@ -56,7 +56,7 @@ def run_into(
     """Run the plan, and save results.nc. After Ctrl-C it holds what was finished."""
     from psarena.results.files import check_writable
     from psarena.results.storage import least_bytes, save, was_interrupted
-    from psarena.runner.execute import Interrupted, execute
+    from psarena.runner.run import Interrupted, execute
 
     target, page = folder / "results.nc", folder / "report.html"
     check_writable(page)

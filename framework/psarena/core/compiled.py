@@ -12,7 +12,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core.caching import IndexDataCacheFile
 
-from psarena.cache.sources import Sources
+from psarena.core.provenance.sources import Sources
+from psarena.core.provenance.state import State
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -23,11 +24,19 @@ class _SharedFile(IndexDataCacheFile):  # type: ignore[misc]
     So of two workers that compile at once, one could load another signature's code, or that of an older source.
     """
 
+    function: Callable[..., Any]
+
+    def _full_key(self, key: Any) -> Any:
+        """The signature, the processor, and all that is compiled in: the code, the closure and the globals."""
+        state = State([self.function.__module__]).digest(self.function)
+        return state and (*key[:2], state)
+
     def save(self, key: Any, data: Any) -> None:
-        name = self._data_name(int.from_bytes(hashlib.sha256(repr(key[:2]).encode()).digest()[:6]))
-        with contextlib.suppress(OSError):  # A full disk costs only a compilation next time.
-            self._save_data(name, data)
-            self._save_index(self._load_index() | {key: name})
+        if key := self._full_key(key):
+            name = self._data_name(int.from_bytes(hashlib.sha256(repr(key).encode()).digest()[:6]))
+            with contextlib.suppress(OSError):  # A full disk costs only a compilation next time.
+                self._save_data(name, data)
+                self._save_index(self._load_index() | {key: name})
 
     def _load_index(self) -> Any:
         with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
@@ -36,7 +45,7 @@ class _SharedFile(IndexDataCacheFile):  # type: ignore[misc]
 
     def load(self, key: Any) -> Any:
         with contextlib.suppress(EOFError, pickle.UnpicklingError):
-            return super().load(key)
+            return super().load(self._full_key(key))
         return None
 
 
@@ -49,7 +58,7 @@ def compiled(function: Function) -> Function:
     except RuntimeError:
         return cast(Function, numba.njit(**options)(function))
     if type(file := getattr(getattr(kernel, "_cache", None), "_cache_file", None)) is IndexDataCacheFile:
-        file.__class__ = _SharedFile
+        file.__class__, file.function = _SharedFile, function  # type: ignore[union-attr]
         # numba looks only at the kernel's own file, though it compiles in the kernels and constants of others.
         file._source_stamp = file._source_stamp, sources  # type: ignore[union-attr]
     return cast(Function, kernel)

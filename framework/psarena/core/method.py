@@ -23,6 +23,7 @@ class Method:
         if not isinstance(name, str) or not re.fullmatch(r"\S(.*\S)?", name):
             raise TypeError('a method needs a name, as in @approximation("my-method")')
         self.name, self.function, self.citation, self.module = name, function, citation, module
+        self.modules = [each for each in dict.fromkeys([function.__module__, module]) if each]
         self.summary = " ".join((inspect.getdoc(function) or "").split("\n\n")[0].split())
         self._parameters = list(inspect.signature(function).parameters)
         hints = typing.get_type_hints(function)
@@ -42,6 +43,22 @@ class Method:
     def applies(self, model: type[Model], quantity: type[Quantity]) -> bool:
         return issubclass(model, self.models) and issubclass(quantity, self.quantities)
 
+    def distance(self, model: type[Model], quantity: type[Quantity]) -> tuple[int, int]:
+        """How many classes up from each is the one that it was written for. Of two estimators, the nearer referees."""
+        steps = model.__mro__.index(_nearest(model, self.models))
+        return steps, quantity.__mro__.index(_nearest(quantity, self.quantities))
+
+    def caveat(self, model: type[Model], quantity: type[Quantity]) -> str:
+        """What to say of it if it is inherited: if it was written for a model or quantity that these extend."""
+        pairs = (model, _nearest(model, self.models)), (quantity, _nearest(quantity, self.quantities))
+        # A base class that has no name stands for a family of models, and a method for it is meant for them all.
+        inherited = [(own, base) for own, base in pairs if own is not base and hasattr(base, "name")]
+        if not inherited:
+            return ""
+        ignored = [key for own, base in inherited for key in own.model_fields if key not in base.model_fields]
+        own, base = inherited[0]
+        return f'was written for "{base.name}", and ignores {", ".join(ignored) or f"what {own.name} changes"}'
+
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         """The function itself."""
         result = self.function(*arguments, **keywords)
@@ -53,6 +70,10 @@ class Method:
         return f"{type(self).__name__}({self.name!r})"
 
 
+def _nearest(kind: type, written_for: tuple[type, ...]) -> Any:
+    return next(base for base in kind.__mro__ if base in written_for)
+
+
 class Approximation(Method):
     """A method that is scored. Made by `@approximation`."""
 
@@ -61,6 +82,10 @@ class Approximation(Method):
     ) -> None:
         super().__init__(name, function, citation, module)
         self.exact = exact
+
+    def is_exact_for(self, model: type[Model], quantity: type[Quantity]) -> bool:
+        """Its claim holds for the classes that it was written for, and not for those that extend them."""
+        return self.exact and self.applies(model, quantity) and not self.caveat(model, quantity)
 
     def predict(self, model: Model, quantity: Quantity, rng: Callable[[], np.random.Generator]) -> Prediction:
         result = self(model, quantity, **({"rng": rng()} if "rng" in self._parameters else {}))

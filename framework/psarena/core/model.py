@@ -56,3 +56,7 @@ class Question:
     quantity: type[Quantity]
     conditions: tuple[str, ...]
     required: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> tuple[type[Model], type[Quantity]]:
+        return self.model, self.quantity

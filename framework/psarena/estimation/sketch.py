@@ -98,7 +98,7 @@ class Histogram:
         self.upper = np.where(wide, np.clip(sketch.high, layout.lower, layout.upper), layout.upper)
 
     def cell_at(self, levels: Floats | float) -> np.ndarray:
-        return np.searchsorted(self.upto, np.clip(levels, 1e-300, 1) * (1 - SAME_LEVEL)) - 1
+        return np.asarray(np.searchsorted(self.upto, np.clip(levels, 1e-300, 1) * (1 - SAME_LEVEL)) - 1)
 
     def quantiles(self, levels: Floats) -> Floats:
         cell = self.cell_at(levels)

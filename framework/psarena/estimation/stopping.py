@@ -36,6 +36,20 @@ class Goal:
     control_variates: bool = True
 
 
+@dataclass(frozen=True)
+class Monitor:
+    """How a simulation keeps in touch with whoever waits for it.
+
+    advance: is told the share of the run that is done.
+    warn: is told at once if the precision is out of reach.
+    threads: says how many threads the run may use now.
+    """
+
+    advance: Callable[[float], None] = lambda share: None
+    warn: Callable[[str], None] = lambda message: None
+    threads: Callable[[], int] = lambda: 1
+
+
 class Simulated(Prediction):
     """The state of a simulation, as a prediction. `samples` is how much of `max_samples` it has used."""
 
@@ -43,9 +57,10 @@ class Simulated(Prediction):
         super().__init__()
         self.samples, self.law = samples, intervals.law
         self._intervals, self._goal, self._exhausted = intervals, goal, exhausted
+        self._asked = set(goal.statistics)
 
     def answer(self, statistic: Statistic) -> Estimate:
-        if statistic.is_probability and statistic not in self._goal.statistics:
+        if statistic.is_probability and statistic not in self._asked:
             raise Declined("the simulation keeps only the probabilities that the study asks for")
         interval = self._intervals.of(statistic)
         if _shortfall(interval, self._goal.precision) <= 1:
@@ -74,8 +89,7 @@ def simulate(
     *,
     atoms: Sequence[float] = (),
     discrete: bool = False,
-    on_progress: Callable[[float], None] = lambda share: None,
-    threads: Callable[[], int] = lambda: 1,
+    monitor: Monitor = Monitor(),
 ) -> Simulated:
     """`generator(round, group)` gives each batch its own stream, so the order of the batches does not matter."""
     fewest = min(_FEWEST_OBSERVATIONS, goal.max_samples)
@@ -97,7 +111,8 @@ def simulate(
     while True:
         round_number += 1
         shared = sampler.thread_safe and (target - done) * sampler.cost >= _WORTH_A_THREAD
-        tallies = in_order(batch, GROUPS, threads if shared else lambda: 1, lambda: on_progress(share))  # noqa: B023
+        threads = monitor.threads if shared else lambda: 1
+        tallies = in_order(batch, GROUPS, threads, lambda: monitor.advance(share))  # noqa: B023
         with contextlib.closing(tallies):
             for group, tally in enumerate(tallies):
                 sketch.add(group, tally)
@@ -112,6 +127,8 @@ def simulate(
             wanted = min(
                 max(_wanted(intervals, statistic, goal, done, modest) for statistic in goal.statistics), budget
             )
+            if wanted == budget > max(done, modest) and (doubt := _out_of_reach(intervals, goal, done / budget)):
+                monitor.warn(doubt)
             if wanted <= done:
                 return Simulated(intervals, goal, round(done * GROUPS * sampler.cost), exhausted=done == budget)
         # An early forecast is rough, so a round grows the run eightfold at most. One without the controls is too long.
@@ -141,6 +158,21 @@ def _wanted(intervals: Intervals, statistic: Statistic, goal: Goal, done: int, m
     # Aiming past the forecast keeps the run from stopping just when its standard error happens to be low.
     wanted = math.ceil(done * min(1.25 * min(shortfall, 1e6) ** 2, 4 if interval.doubt else math.inf))
     return min(wanted, modest) if interval.stuck else wanted
+
+
+def _out_of_reach(intervals: Intervals, goal: Goal, spent: float) -> str:
+    """A warning, if the whole budget would miss the precision threefold. `spent` is the share of it used so far."""
+    for statistic in goal.statistics:
+        with contextlib.suppress(Declined):
+            interval = intervals.of(statistic)
+            shortfall = _shortfall(interval, goal.precision) * math.sqrt(spent)
+            if 3 < shortfall < math.inf and not interval.stuck:
+                return (
+                    f"precision = {goal.precision:g} is out of reach: max_samples = {goal.max_samples:.3g} will give "
+                    f"{statistic.label} a precision of about {shortfall * goal.precision:.1g}. The simulation runs to "
+                    "max_samples; for a quicker answer, ask for less precision"
+                )
+    return ""
 
 
 def _pilot(sampler: Sampler, generator: Callable[..., np.random.Generator], budget: int) -> Floats:

@@ -9,9 +9,9 @@ from typing import Any
 from psarena.core.errors import InputError, as_known, unknown_name
 from psarena.core.exhibits import Paper
 from psarena.core.method import Approximation, Estimator, Method
-from psarena.core.model import Model, Question
+from psarena.core.model import Model, Quantity, Question
+from psarena.core.schema import RESERVED_NAMES
 from psarena.registry.files import Entry
-from psarena.results.schema import RESERVED_NAMES
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,11 @@ class Catalogue:
         if quantity is not None and (quantity := as_known(quantity, offered)) not in offered:
             raise unknown_name("quantity", quantity, offered)
         return offered[quantity] if quantity else next(iter(offered.values()))
+
+    def referee(self, model: type[Model], quantity: type[Quantity]) -> Estimator | None:
+        """The most specific estimator that applies. Among equals, it is the first that was offered."""
+        usable = (each for each in self.estimators.values() if each.applies(model, quantity))
+        return min(usable, key=lambda each: each.distance(model, quantity), default=None)
 
     def paper(self, name: str) -> Paper:
         """By its own name, or that of its plugin."""

@@ -41,7 +41,7 @@ def psarena_approximations() -> Iterable[Approximation]:
 
 @hookspec
 def psarena_estimators() -> Iterable[Estimator]:
-    """Functions decorated with `@estimator`. The first that applies is a study's default referee."""
+    """Functions decorated with `@estimator`. Of those that apply, the most specific is a study's default referee."""
     return ()
 
 

@@ -10,9 +10,9 @@ from typing import Any
 
 import pluggy
 
-from psarena.core import imports
 from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, describe, unknown_name
 from psarena.core.method import Approximation, Estimator
+from psarena.core.provenance import imports
 from psarena.registry import hooks
 from psarena.registry.catalogue import Catalogue, Plugin, Recipe
 from psarena.registry.files import Entry, forget_neighbours, import_file, look_in, read_registry

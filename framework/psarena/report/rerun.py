@@ -8,6 +8,8 @@ from typing import Any
 import tomli_w
 import xarray as xr
 
+from psarena.core.options import plugin_options
+
 
 def study_file(results: xr.Dataset) -> str:
     """With the methods and the referee that took part, so that other installed plugins do not change it."""
@@ -21,13 +23,7 @@ def study_file(results: xr.Dataset) -> str:
 
 def command(results: xr.Dataset) -> str:
     plugins = json.loads(results.attrs.get("plugin_files", "[]"))
-    return shlex.join(
-        ["psarena", "run", "study.toml", *(word for name in plugins for word in (option_for(name), name))]
-    )
-
-
-def option_for(file: str) -> str:
-    return "--registry" if file.lower().endswith(".toml") else "--plugin"
+    return shlex.join(["psarena", "run", "study.toml", *plugin_options(plugins)])
 
 
 def _without_nulls(value: Any) -> Any:

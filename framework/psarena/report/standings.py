@@ -3,7 +3,7 @@
 import math
 import shutil
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 
 import pandas as pd
@@ -72,8 +72,9 @@ def print_standings(standings: Sequence[Standing], by: Sequence[str], tolerance:
     rows = rows_for_people(standings)
     groups, columns = [group_column(key) for key in by], columns_of(rows, tolerance)
     first = [*groups, text_column("statistic", leading=True)]
+    title = refereed(title, (row["referee"] for row in rows))
     if style == "markdown":
-        write(rows, [], [*first, *columns.values()], style)
+        write(rows, [], [*first, *columns.values(), text_column("referee")], style)
     elif style == "latex":
         _print_for_a_paper(rows, first, columns, title)
     else:
@@ -89,6 +90,13 @@ def print_standings(standings: Sequence[Standing], by: Sequence[str], tolerance:
             )
 
 
+def refereed(title: str, referees: Iterable[str]) -> str:
+    """The title of a table, with the referee that its errors are measured against."""
+    names = dict.fromkeys(name for each in referees for name in each.split(", ") if name)
+    words = f"refereed by {numbers.listed(list(names))}" if names else "with no referee"
+    return f"{title.strip()} ({words})" if title.strip() else f"{words[0].upper()}{words[1:]}."
+
+
 def group_column(key: str) -> Column:
     return Column(key, lambda row: "(none)" if pd.isna(row[key]) else spelled(row[key]), leading=True)
 
@@ -100,7 +108,7 @@ def _print_for_a_paper(rows: Sequence[Row], first: list[Column], columns: dict[s
         rows, [*first, *(replace(each, heading=shorter.get(key, each.heading)) for key, each in columns.items())]
     )
     title = title.strip()
-    caption = f"{title}{'.' * title[-1:].isalnum()} {_CAPTION}{_OF_LAWS * ('ks' in columns)}".strip()
+    caption = f"{title}{'.' * (not title.endswith('.'))} {_CAPTION}{_OF_LAWS * ('ks' in columns)}".strip()
     print(r"% Needs \usepackage{booktabs}.", r"\begin{table*}", rf"\caption{{{for_latex(caption)}}}", sep="\n")
     print(r"\smallskip\footnotesize\setlength{\tabcolsep}{3pt}", r"\noindent\makebox[\linewidth]{%", sep="\n")
     print(table + "}", r"\end{table*}", sep="\n")

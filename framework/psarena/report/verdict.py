@@ -33,6 +33,9 @@ def verdict(cells: Cells, overall: Standing | None, tolerance: float) -> str:
 def caveats(cells: Cells, tolerance: float) -> list[str]:
     """What the verdict and the table do not rest on."""
     found = []
+    if "estimator_caveat" in cells.parameters:
+        inherited = cells.parameters[["estimator", "estimator_caveat"]].dropna().drop_duplicates()
+        found += [f"The referee {name} {caveat}." for name, caveat in inherited.itertuples(index=False)]
     if cells.scored.any() and (unscored := np.count_nonzero(cells.valid & ~cells.scored)):
         asked = numbers.counted(int(cells.valid.sum()), "question")
         why = "whose reference is missing, zero or not converged"

@@ -22,6 +22,11 @@ def check_writable(path: Path, size: int = 4096) -> None:
     """Find out before the work starts whether its results can be saved. Only writing shows a full disk or a quota."""
     with _temporary_beside(path) as temporary:
         temporary.write_bytes(os.urandom(size))
+        if path.is_file():
+            try:
+                path.replace(path)
+            except PermissionError:  # Windows cannot replace a file that is open.
+                raise InputError(f'cannot replace "{path}": close the program that has it open') from None
 
 
 @contextlib.contextmanager

@@ -1,6 +1,10 @@
 """Saves and loads results as netCDF. Statuses and reasons are small integers in the file."""
 
+import hashlib
+import json
+import operator
 import os
+from collections.abc import Callable
 from pathlib import Path
 
 import h5netcdf
@@ -9,17 +13,29 @@ import pandas as pd
 import xarray as xr
 
 from psarena.core.errors import InputError
+from psarena.core.schema import REASON_CODE, REASON_TABLE, SCHEMA_VERSION, STATUSES, VARIABLES
+from psarena.results.exhibits import exhibits_of
 from psarena.results.files import write_whole
-from psarena.results.schema import REASON_CODE, REASON_TABLE, SCHEMA_VERSION, STATUSES, VARIABLES
 
 _STATUS_VARIABLES = ("status", "reference_status")
 _REASON_VARIABLES = ("reason", "reference_reason")
+# After the netCDF come this mark and its SHA-256. Readers pass over them. HDF5's own checksums leave out all text.
+_SEAL = b"psarena sha256 "
+# Each reads an attribute as the reports do, and raises if it is not what was saved.
+_ATTRIBUTES: dict[str, Callable[[xr.Dataset], object]] = {
+    "study": lambda stored: json.loads(stored.attrs["study"]).get("fixed", {}).items(),
+    "plugin_files": lambda stored: [name.lower() for name in json.loads(stored.attrs["plugin_files"])],
+    "versions": lambda stored: json.loads(stored.attrs["versions"]).items(),
+    "exhibits": exhibits_of,
+    **{name: operator.attrgetter(f"{name}.strip") for name in ("title", "study_file", "model", "estimator")},
+}
 
 
 def save(results: xr.Dataset, path: str | os.PathLike[str]) -> None:
     """Write the results. The file appears whole or not at all, and an earlier one stays until then."""
     # Built in memory: HDF5 does not recover cleanly from a write that fails, and Python's own files do.
-    write_whole(Path(path), _as_netcdf(_encoded(results)))
+    content = _as_netcdf(_encoded(results))
+    write_whole(Path(path), b"".join([content, _SEAL, hashlib.sha256(content).digest()]))
 
 
 def least_bytes(cells: int) -> int:
@@ -42,8 +58,15 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     if not file.is_file():
         raise InputError(f'results file "{file}" does not exist: give a results.nc that `psarena run` wrote')
     try:
+        content = file.read_bytes()
+    except OSError as error:
+        raise InputError(f'cannot read "{file}": {error.strerror}') from None
+    body, seal, digest = memoryview(content)[: -len(_SEAL) - 32], content[-len(_SEAL) - 32 : -32], content[-32:]
+    if seal == _SEAL and hashlib.sha256(body).digest() != digest:
+        raise _damaged(file, "it differs from the checksum that was saved with it")
+    try:
         stored = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")
-    except (OSError, ValueError, KeyError, RuntimeError) as error:
+    except Exception as error:  # The libraries raise all kinds for a file that is not whole.
         raise InputError(
             f'"{file}" is not a readable netCDF file: give a results.nc that `psarena run` wrote'
         ) from error
@@ -52,7 +75,20 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
         raise InputError(f'"{file}" has schema_version = {version} and this psarena reads {SCHEMA_VERSION}: upgrade it')
     if version is None or not stored.keys() >= VARIABLES.keys():
         raise InputError(f'"{file}" is netCDF, but does not hold psarena results: give a file that `psarena run` wrote')
-    return _decoded(stored)
+    for name, check in _ATTRIBUTES.items():
+        try:
+            if name in stored.attrs:
+                check(stored)
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+            raise _damaged(file, f'its attribute "{name}" cannot be read') from None
+    try:
+        return _decoded(stored)
+    except (IndexError, ValueError):
+        raise _damaged(file, "it has a status or a reason that is not in its tables") from None
+
+
+def _damaged(file: Path, how: str) -> InputError:
+    return InputError(f'"{file}" is damaged: {how}. Run its study again, or use another copy')
 
 
 def _as_netcdf(stored: xr.Dataset) -> memoryview:

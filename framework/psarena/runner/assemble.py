@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS, SCHEMA_VERSION, VARIABLES
-from psarena.runner.outcome import Answer, Outcome
+from psarena.cells.lineup import REFEREE
+from psarena.cells.outcome import Answer, Outcome
+from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS, SCHEMA_VERSION, VARIABLES
 from psarena.runner.plan import Plan
 from psarena.study.grid import CASE, labels_of
 from psarena.study.notation import is_number
@@ -19,10 +20,11 @@ from psarena.study.study import as_json
 
 
 class Assembly:
-    """The dataset's arrays, with the grid flattened into the last dimension."""
+    """The dataset's arrays, with the grid flattened into the last dimension. `finished` counts cells."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan = plan
+        self._plan, self.finished = plan, 0
+        self._steps_left = [len(plan.methods) + bool(plan.referee)] * len(plan.cells)
         self._coordinates: dict[str, Any] = {
             "approximation": _array([method.name for method in plan.methods]),
             "statistic": _array([statistic.label for statistic in plan.goal.statistics]),
@@ -36,16 +38,27 @@ class Assembly:
             dtype = object if isinstance(variable.fill, str) else type(variable.fill)
             self._arrays[name] = array = np.empty(shape + [len(plan.cells)] * variable.over_grid, dtype)
             array.fill(variable.fill)
-        self._arrays["exact"][:] = [method.exact for method in plan.methods]
+        self._arrays["exact"][:] = [method.is_exact_for(*plan.question.kind) for method in plan.methods]
         self._arrays["citation"][:] = [plan.catalogue.citation(method) for method in plan.methods]
+        if not plan.referee:
+            self._arrays["reference_status"].fill("declined")
+            why = "no estimator applies" if plan.study.simulation.enabled else "not simulated"
+            self._arrays["reference_reason"].fill(why)
+
+    def add(self, cell: int, step: int, outcome: Outcome) -> None:
+        if step == REFEREE:
+            self._add_reference(cell, outcome)
+        else:
+            self._add_method(cell, step, outcome)
+        self._steps_left[cell] -= 1
+        self.finished += not self._steps_left[cell]
 
     def add_invalid(self, cell: int, reason: str) -> None:
         outcome = Outcome.everywhere(Answer("invalid", reason), len(self._plan.goal.statistics))
-        self.add_reference(cell, outcome)
-        for method in range(len(self._plan.methods)):
-            self.add(cell, method, outcome)
+        for step in [*range(len(self._plan.methods)), REFEREE]:
+            self.add(cell, step, outcome)
 
-    def add_reference(self, cell: int, referee: Outcome) -> None:
+    def _add_reference(self, cell: int, referee: Outcome) -> None:
         arrays = self._arrays
         arrays["reference_seconds"][cell], arrays["samples"][cell] = referee.seconds, referee.samples
         for name, values in referee.law.items():
@@ -55,7 +68,7 @@ class Assembly:
             arrays["converged"][row, cell] = answer.converged
             arrays["reference_reason"][row, cell], arrays["reference_status"][row, cell] = answer.reason, answer.status
 
-    def add(self, cell: int, method: int, outcome: Outcome) -> None:
+    def _add_method(self, cell: int, method: int, outcome: Outcome) -> None:
         arrays = self._arrays
         arrays["seconds"][method, cell] = outcome.seconds
         for name, values in outcome.law.items():
@@ -93,6 +106,7 @@ class Assembly:
 
     def _attributes(self) -> dict[str, Any]:
         plan = self._plan
+        caveat = plan.referee and plan.referee.caveat(*plan.question.kind)
         return {
             "schema_version": SCHEMA_VERSION,
             "title": plan.study.title,
@@ -103,6 +117,7 @@ class Assembly:
             "quantity": plan.question.quantity.name,
             "seed": plan.study.simulation.seed,
             "estimator": plan.referee.name if plan.referee else "",
+            **({"estimator_caveat": caveat} if caveat else {}),
             "versions": _versions(),
         }
 

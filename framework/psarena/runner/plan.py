@@ -1,44 +1,39 @@
 """Resolves a study's names and builds its cells. All bad input is found here, before any work starts."""
 
+import functools
 import itertools
-from collections.abc import Mapping
+import math
+import operator
+import os
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from psarena.core.errors import ImpossibleModel, InputError, abridged, as_known, unknown_name
+from psarena.cells.cell import Cell, build_cell
+from psarena.cells.lineup import Lineup
+from psarena.core.errors import ImpossibleModel, InputError, as_known, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
-from psarena.core.model import Model, Quantity, Question
+from psarena.core.model import Question
+from psarena.core.schema import check_size
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
+from psarena.registry.loading import load_catalogue
+from psarena.study.files import find_study, read_study
 from psarena.study.grid import Axis
-from psarena.study.notation import Call, label
 from psarena.study.spelling import with_known_parameters
 from psarena.study.study import Simulation, Study, axes_of
 
 
-@dataclass(frozen=True)
-class Cell:
-    """`plain` says that it was given by numbers, text and files, and by no other Python object."""
-
-    model: Model
-    quantity: Quantity
-    plain: bool = False
-
-
-@dataclass(frozen=True)
-class Plan:
-    """`cells` are in the order of the axes, the last varying fastest."""
+@dataclass(frozen=True, kw_only=True)
+class Plan(Lineup):
+    """A lineup, and the cells to compute it in. `cells` are in the order of the axes, the last varying fastest."""
 
     study: Study
-    catalogue: Catalogue
     question: Question
-    goal: Goal
-    methods: list[Approximation]
-    referee: Approximation | Estimator | None
     axes: list[Axis]
     cells: list[Cell | ImpossibleModel]
     file: Path | None
@@ -52,17 +47,43 @@ class Plan:
             settings |= axis.settings[place]
         return settings
 
-    def valid_cell(self, index: int) -> Cell:
-        if isinstance(cell := self.cells[index], ImpossibleModel):
-            raise cell
-        return cell
-
     def cell(self, settings: Mapping[str, Any]) -> Cell:
         """Another cell of the same question; raises `ImpossibleModel` if there is none."""
         return build_cell(settings, self.question, self.file.parent if self.file else Path())
 
 
-def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> Plan:
+def plan_study(
+    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], **changes: Any
+) -> Plan:
+    """Load the plugins, read the study and check it. `changes` replace keys of the study, unless they are None."""
+    catalogue = load_catalogue(plugins)
+    file = None
+    if not isinstance(study, Study | str | os.PathLike):
+        raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
+    if not isinstance(study, Study):
+        file = find_study(os.fspath(study), catalogue.studies)
+        study = _with_named_methods(read_study(file), catalogue)
+    if seed is not None:
+        settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
+        study = study.model_copy(update={"simulation": Simulation(**settings)})
+    if changes := {key: value for key, value in changes.items() if value is not None}:
+        study = Study(**dict(study) | changes)
+    return _plan(study, catalogue, file)
+
+
+def _with_named_methods(study: Study, catalogue: Catalogue) -> Study:
+    """A study file's list of methods gains those of the plugins named for this run, unless it has chosen among them."""
+    named = [method for method in catalogue.named_methods() if isinstance(method, Approximation)]
+    if not named or not study.methods:
+        return study
+    question = catalogue.question(study.model, study.quantity)
+    chosen = {catalogue.owners[method] for method in named if method.name in study.methods}
+    joining = (method for method in named if catalogue.owners[method] not in chosen)
+    names = [method.name for method in joining if method.applies(*question.kind)]
+    return study.model_copy(update={"methods": [*study.methods, *names]})
+
+
+def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
     """Files that the study names are relative to its own `file`, if it came from one."""
     folder = file.parent if file else Path()
     question = catalogue.question(study.model, study.quantity)
@@ -74,20 +95,18 @@ def make_plan(study: Study, catalogue: Catalogue, file: Path | None = None) -> P
     simulation = study.simulation
     goal = Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates)
     methods, referee = _methods(study, question, catalogue), _referee(study, question, catalogue)
+    check_size(math.prod(len(axis.labels) for axis in axes), len(methods), len(statistics), curves=bool(referee))
 
     cells: list[Cell | ImpossibleModel] = []
     for settings in itertools.product(*(axis.settings for axis in axes)):
         try:
-            cells.append(
-                build_cell(
-                    study.fixed | dict(pair for setting in settings for pair in setting.items()), question, folder
-                )
-            )
+            cells.append(build_cell(functools.reduce(operator.or_, settings, study.fixed), question, folder))
         except ImpossibleModel as error:
             cells.append(error.with_traceback(None))
     if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
         raise cells[0]
-    return Plan(study, catalogue, question, goal, methods, referee, axes, cells, file)
+    lineup = catalogue, goal, simulation.seed, referee, methods
+    return Plan(*lineup, study=study, question=question, axes=axes, cells=cells, file=file)
 
 
 def _as_spelled_here(study: Study, question: Question, catalogue: Catalogue) -> Study:
@@ -113,41 +132,10 @@ def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
     raise unknown_name("parameter", key, known)
 
 
-def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell:
-    fields = question.model.model_fields | question.quantity.model_fields
-    values = {key: value for key, value in settings.items() if "." not in key and value is not None}
-    for key, value in settings.items():
-        parameter, _, argument = key.partition(".")
-        if argument:
-            base = values.get(parameter, fields[parameter].default)
-            try:
-                call = Call.parse(label(base)) if parameter in values or not fields[parameter].is_required() else None
-            except InputError:
-                call = None
-            if call is None or base is None:
-                raise InputError(
-                    f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument"
-                )
-            values[parameter] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
-        elif Path in (kind := fields[key].annotation, *get_args(kind)) and isinstance(value, str | Path):
-            values[key] = folder / Path(value).expanduser()
-    conditions = {key: values.pop(key) for key in question.conditions if key in values}
-    model = question.model(**values)
-    for key in question.required:
-        if key not in conditions:
-            subject = f'"{question.quantity.name}" of the model "{model.name}"'
-            raise InputError(f"{key} is missing: {subject} needs {fields[key].description or 'it'}")
-    return Cell(model, question.quantity(**conditions), _is_plain(list(settings.values())))
-
-
-def _is_plain(value: Any) -> bool:
-    return all(map(_is_plain, value)) if isinstance(value, list) else isinstance(value, str | int | float | Path | None)
-
-
 def _methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:
     offered = catalogue.approximations
     if study.methods is None:
-        return [method for method in offered.values() if method.applies(question.model, question.quantity)]
+        return [method for method in offered.values() if method.applies(*question.kind)]
     chosen: dict[str, Approximation] = {}
     for entry in study.methods:
         if entry in catalogue.estimators:
@@ -165,10 +153,7 @@ def _referee(study: Study, question: Question, catalogue: Catalogue) -> Approxim
     exact = {name: method for name, method in catalogue.approximations.items() if method.exact}
     offered: dict[str, Approximation | Estimator] = {**catalogue.estimators, **exact}
     if study.reference is None:
-        usable = [
-            method for method in catalogue.estimators.values() if method.applies(question.model, question.quantity)
-        ]
-        return usable[0] if usable and study.simulation.enabled else None
+        return catalogue.referee(*question.kind) if study.simulation.enabled else None
     if study.reference not in offered:
         if study.reference in catalogue.approximations:
             raise InputError(f'reference = "{study.reference}": it is not exact. Choose from: {", ".join(offered)}')
@@ -179,8 +164,8 @@ def _referee(study: Study, question: Question, catalogue: Catalogue) -> Approxim
 
 
 def _check_applies(role: str, method: Method, offered: Mapping[str, Method], question: Question) -> None:
-    if not method.applies(question.model, question.quantity):
-        usable = [name for name, other in offered.items() if other.applies(question.model, question.quantity)]
+    if not method.applies(*question.kind):
+        usable = [name for name, other in offered.items() if other.applies(*question.kind)]
         raise InputError(
             f'{role} "{method.name}" does not apply to "{question.quantity.name}" of the model '
             f'"{question.model.name}". These do: {", ".join(usable) or "none"}'

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from psarena.core.arrays import Floats
 from psarena.core.errors import InputError
-from psarena.results.schema import DIMENSIONS
+from psarena.core.schema import DIMENSIONS
 
 Mask = NDArray[np.bool_]
 Results = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
@@ -89,6 +89,11 @@ class Cells:
         converged = usable & self.converged
         narrow = 1.96 * self.reference_se <= WIDEST_PROVISIONAL * np.abs(self.reference)
         return np.asarray(converged | (usable & narrow & ~converged.any(axis=1, keepdims=True)))
+
+    @cached_property
+    def referee(self) -> str:
+        """Its name, or those of several if the cells are of several studies. Empty if there is none."""
+        return ", ".join(filter(None, self.parameters["estimator"].unique()))
 
     def surely_outside(self, tolerance: float) -> Mask:
         """Answers that are not scored, and yet miss the tolerance by far more than the reference's noise."""
@@ -183,6 +188,7 @@ def _flattened(results: Any, name: str) -> Cells:
     known = {
         "study": name or Path(attributes.get("study_file", "")).stem or attributes.get("title", ""),
         **{key: attributes.get(key, "") for key in ("model", "quantity", "estimator")},
+        **{key: attributes[key] for key in ["estimator_caveat"] if key in attributes},
         **{key: _scalar(value) for key, value in json.loads(attributes.get("study", "{}")).get("fixed", {}).items()},
     }
     # A Sobol point's number says nothing; its parameters do.

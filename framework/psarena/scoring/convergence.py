@@ -15,7 +15,7 @@ from psarena.core.errors import InputError
 from psarena.scoring.cells import Cells, Results, cells_of
 from psarena.scoring.selection import column, groups, select
 
-COLUMNS = ["statistic", "approximation", "slope", "low", "high", "cells", "lost_in_noise", "note"]
+COLUMNS = ["statistic", "approximation", "slope", "low", "high", "cells", "lost_in_noise", "note", "referee"]
 # An error counts if it is this many standard errors. A laxer cut would keep mostly those that noise enlarged.
 _CLEAR = 4.0
 # Below this, a relative error may be an exact referee's own.
@@ -76,6 +76,7 @@ def fits(cells: Cells, along: str) -> Iterator[Fit]:
                 intercept, row = _fit(x[known][used], errors[used], se[used])
                 counts = {"cells": int(used.sum()), "lost_in_noise": int((~used).sum())}
                 row = group | {"statistic": name, "approximation": approximation} | row | counts
+                row["referee"] = cells.referee
                 yield Fit(group, x[known], errors, used, intercept, row)
 
 

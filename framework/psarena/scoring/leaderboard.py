@@ -31,6 +31,7 @@ COLUMNS = [
     "exact",
     "tied_with",
     "precision_needed",
+    "referee",
 ]
 OVERALL = "overall"
 TOLERANCE = 0.05
@@ -88,7 +89,8 @@ def standings(cells: Cells, tolerance: float = TOLERANCE, by: Sequence[str] = ()
             own = own.take(methods=(own.status != ABSENT).any(axis=(1, 2)))
             if own.methods:
                 ranks, duels = rank(own)
-                rows = [group | {"statistic": statistic} | row for row in _rows(own, ranks, duels, tolerance)]
+                labels = group | {"statistic": statistic, "referee": part.referee}
+                rows = [labels | row for row in _rows(own, ranks, duels, tolerance)]
                 found.append(Standing(group, statistic, own, ranks, duels, sorted(rows, key=_place)))
     return found
 

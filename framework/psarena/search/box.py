@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from psarena.cells.cell import Cell
 from psarena.core.errors import InputError
-from psarena.runner.plan import Cell, Plan
+from psarena.runner.plan import Plan
 from psarena.study.grid import CASE, sobol_ranges
 from psarena.study.notation import is_number
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from psarena.cells.evaluate import attempt
+from psarena.cells.lineup import Lineup
+from psarena.cells.outcome import Answer
 from psarena.core.errors import ImpossibleModel, InputError
 from psarena.core.method import Approximation, Estimator
 from psarena.core.statistic import Statistic
-from psarena.runner.evaluate import attempt
-from psarena.runner.outcome import Answer
 from psarena.runner.plan import Plan
-from psarena.runner.solving import Setting
 from psarena.scoring.ranking import loss
 
 # Past the log of any ratio of floats, so that the wrong sign is worst and can still be more or less so.
@@ -69,12 +69,11 @@ class Trial:
 class Judge:
     def __init__(self, plan: Plan, method: Approximation) -> None:
         self._plan, self._method = plan, method
-        catalogue, question = plan.catalogue, plan.question
-        offered = [plan.referee, *catalogue.approximations.values(), *catalogue.estimators.values()]
-        usable = [each for each in dict.fromkeys(offered) if each and each.applies(question.model, question.quantity)]
-        self.exact = [each for each in usable if isinstance(each, Approximation) and each.exact and each is not method]
-        estimators = (each for each in usable if isinstance(each, Estimator) and plan.study.simulation.enabled)
-        self.estimator = next(estimators, None)
+        kind, offered = plan.question.kind, dict.fromkeys([plan.referee, *plan.catalogue.approximations.values()])
+        exact = (each for each in offered if isinstance(each, Approximation) and each.is_exact_for(*kind))
+        self.exact = [each for each in exact if each is not method]
+        estimator = plan.referee if isinstance(plan.referee, Estimator) else plan.catalogue.referee(*kind)
+        self.estimator = estimator if plan.study.simulation.enabled else None
         if not self.exact and not self.estimator:
             raise InputError(f'nothing can referee "{method.name}": no other exact method applies, and no simulation')
 
@@ -94,7 +93,7 @@ class Judge:
 
         def answers(method: Approximation | Estimator, asked: Sequence[Statistic]) -> dict[Statistic, Answer]:
             goal = replace(self._plan.goal, statistics=asked, max_samples=max_samples)
-            outcome, _ = attempt(method, cell, Setting(self._plan.catalogue, goal, seed))
+            outcome, _ = attempt(method, cell, Lineup(self._plan.catalogue, goal, seed))
             return dict(zip(asked, outcome.answers, strict=True))
 
         own = answers(self._method, statistics or self._plan.goal.statistics)

@@ -14,16 +14,15 @@ import pandas as pd
 
 from psarena.core.errors import InputError, abridged
 from psarena.core.method import Approximation, Estimator
-from psarena.report.rerun import option_for
-from psarena.runner.api import plan_study
-from psarena.runner.cores import one_thread
-from psarena.runner.plan import Plan
+from psarena.core.options import plugin_options
+from psarena.runner.plan import Plan, plan_study
 from psarena.runner.progress import progress_bar
 from psarena.search.box import Box, Point, box_of, own_points
 from psarena.search.climbing import NO_SCORE, climb
 from psarena.search.trials import Finding, Judge, Trial
 from psarena.study.notation import label
 from psarena.study.study import Simulation, Study
+from psarena.workers.cores import one_thread
 
 BUDGET = 120
 COLUMNS = [
@@ -207,6 +206,4 @@ class _Search:
         for key in ("precision", "max_samples"):
             if (value := getattr(plan.study.simulation, key)) != getattr(Simulation(), key):
                 words += [f"--{key.replace('_', '-')}", label(value)]
-        return shlex.join(
-            [*words, *(word for file in plan.catalogue.files for word in (option_for(file.name), str(file)))]
-        )
+        return shlex.join([*words, *plugin_options(map(str, plan.catalogue.files))])

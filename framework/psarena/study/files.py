@@ -1,7 +1,9 @@
 """Reads study files. They are data, and never run code."""
 
 import codecs
+import re
 import tomllib
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -40,11 +42,20 @@ def read_study(path: Path) -> Study:
         line = data[: error.start].count(b"\n") + 1
         raise InputError(f"{path}: line {line} is not UTF-8 text; save the study as UTF-8") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path} is not valid TOML: {error}") from None
+        raise InputError(f"{path} is not valid TOML: {error}{_invisible_cause(text, error)}") from None
     except RecursionError:
         raise InputError(f"{path} is nested too deeply to be a study") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _invisible_cause(text: str, error: Exception) -> str:
+    """Text that was copied from a web page or a paper may hold characters that only look like spaces or quotes."""
+    if place := re.search(r"line (\d+), column (\d+)", str(error)):
+        for sign in text.split("\n")[int(place[1]) - 1][int(place[2]) - 1 :][:1]:
+            if not sign.isascii():
+                return f". The character there is U+{ord(sign):04X}, {unicodedata.name(sign, '').lower()}: retype it"
+    return ""
 
 
 def _encoding(data: bytes) -> str:

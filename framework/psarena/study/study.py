@@ -26,6 +26,7 @@ from psarena.study.grid import (
 from psarena.study.notation import is_data, is_number, label, plain
 
 DEFAULT_STATISTICS = ("mean", "sd", "p50", "p99")
+MOST_STATISTICS = 10_000
 
 
 class Simulation(Validated):
@@ -67,6 +68,8 @@ class Study(Validated):
             except InputError as error:
                 raise InputError(f"simulation: {error}") from None
         super().__init__(**keys)
+        if len(self.statistics) > MOST_STATISTICS:
+            raise InputError(f"there are {len(self.statistics):,} statistics, and the limit is {MOST_STATISTICS:,}")
         for text in self.statistics:
             Statistic.parse(text)
 

@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable
 
+from psarena.cells.outcome import Answer
 from psarena.core.method import Approximation, Estimator
 from psarena.core.statistic import Statistic
-from psarena.runner.outcome import Answer
 from psarena.testing.laws import Findings, slack
 from psarena.testing.probe import SUMMARY, UNIT, Probe, probability
 
@@ -65,7 +65,9 @@ def unit(probe: Probe) -> Findings:
 
 def exact(probe: Probe, simulation: Callable[[], Probe | None]) -> Findings:
     """A method that claims to be exact agrees with simulation."""
-    if not (isinstance(probe.method, Approximation) and probe.method.exact and probe.given):
+    if not (
+        isinstance(probe.method, Approximation) and probe.method.is_exact_for(*probe.case.cell.kind) and probe.given
+    ):
         return
     if (referee := simulation()) is None:
         return

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from psarena.cells.outcome import Answer
 from psarena.core.statistic import Statistic
-from psarena.runner.outcome import Answer
 from psarena.testing.probe import Probe, Trace, just_below, probability
 
 Findings = Iterator[str | None]

@@ -7,6 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from psarena.cells.cell import Cell
+from psarena.cells.evaluate import attempt
+from psarena.cells.lineup import Lineup
+from psarena.cells.outcome import Answer
 from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
 from psarena.core.method import Approximation, Estimator
@@ -14,10 +18,6 @@ from psarena.core.prediction import Prediction
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
-from psarena.runner.evaluate import attempt
-from psarena.runner.outcome import Answer
-from psarena.runner.plan import Cell
-from psarena.runner.solving import Setting
 
 UNIT = 7.0
 LEVELS = (0.1, 0.5, 0.9, 0.99)
@@ -72,8 +72,8 @@ class Probe:
         seed: int = 0,
         effort: tuple[float, int] = _QUICK,
     ) -> tuple[dict[Statistic, Answer], Prediction | None]:
-        setting = Setting(self._catalogue, Goal(statistics, *effort), seed)
-        outcome, prediction = attempt(self.method, cell or self.case.cell, setting)
+        lineup = Lineup(self._catalogue, Goal(statistics, *effort), seed)
+        outcome, prediction = attempt(self.method, cell or self.case.cell, lineup)
         return dict(zip(statistics, outcome.answers, strict=True)), prediction
 
     @cached_property

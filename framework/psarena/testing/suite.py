@@ -7,16 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from psarena.cells.cell import Cell, build_cell
 from psarena.core.errors import InputError, describe, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Question
 from psarena.registry.catalogue import Catalogue
-from psarena.runner.cores import one_thread
-from psarena.runner.plan import Cell, build_cell
 from psarena.study.grid import flattened
 from psarena.study.notation import label
 from psarena.testing import behaviour, laws
 from psarena.testing.probe import UNIT, Case, Probe
+from psarena.workers.cores import one_thread
 
 CHECKS: dict[str, Callable[..., laws.Findings]] = {
     "no-nan": laws.no_nan,
@@ -106,9 +106,8 @@ class Suite:
         return shlex.join(words + ["--quantity", question.quantity.name] * (not default))
 
     def _simulated(self, case: Case) -> Probe | None:
-        kinds = type(case.cell.model), type(case.cell.quantity)
-        usable = (each for each in self._catalogue.estimators.values() if each.applies(*kinds))
-        return next((Probe(estimator, case, self._catalogue) for estimator in usable), None)
+        estimator = self._catalogue.referee(*case.cell.kind)
+        return Probe(estimator, case, self._catalogue) if estimator and not estimator.caveat(*case.cell.kind) else None
 
 
 def _cell(question: Question, settings: Mapping[str, Any]) -> Cell:

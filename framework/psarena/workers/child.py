@@ -10,6 +10,7 @@ Messages are pickled pairs of a word and a value.
 | `started` | it has the tasks, and what goes wrong from here on is the fault of the step at hand |
 | `done` | the outcome of that step |
 | `progress` | the share of a simulation that is done |
+| `warning` | something that the user should hear before the step ends |
 | `refused` | why it cannot work |
 """
 
@@ -28,9 +29,9 @@ from typing import IO, TYPE_CHECKING, Any, NoReturn
 from psarena.core.errors import InputError, describe
 
 if TYPE_CHECKING:
-    from psarena.runner.evaluate import Lineup
-    from psarena.runner.plan import Cell
-    from psarena.runner.task import Task
+    from psarena.cells.cell import Cell
+    from psarena.cells.lineup import Lineup
+    from psarena.cells.task import Task
 
 Prepare = Callable[[], tuple["Lineup", Callable[["Task"], "Cell"]]]
 """Gives the methods, and a function that finds a task's cell."""
@@ -75,7 +76,7 @@ def serve(inbox: IO[bytes], outbox: IO[bytes], prepare: Prepare, timeout: float 
     try:
         signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the run, which then stops its workers.
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        from psarena.runner.task import Task  # noqa: F401 (before the listener's thread would import it)
+        from psarena.cells.task import Task  # noqa: F401 (before the listener's thread would import it)
 
         link = _Link(inbox, outbox)
         try:
@@ -89,31 +90,35 @@ def serve(inbox: IO[bytes], outbox: IO[bytes], prepare: Prepare, timeout: float 
 
 
 def _work(link: _Link, prepare: Prepare, timeout: float | None) -> None:
+    from psarena.cells.evaluate import evaluate
+    from psarena.cells.lineup import REFEREE
     from psarena.core.method import Estimator
-    from psarena.runner.cores import one_thread
-    from psarena.runner.evaluate import evaluate
-    from psarena.runner.task import REFEREE
+    from psarena.core.provenance.reads import Reads
+    from psarena.estimation.stopping import Monitor
     from psarena.workers.alarm import Alarm
+    from psarena.workers.cores import one_thread
 
     lineup, cell_of = prepare()
-    alarm, step = Alarm(timeout), 0
+    alarm, step, reads = Alarm(timeout), 0, Reads()
 
     def on_progress(share: float) -> None:
         link.report(share)
         if step == REFEREE and isinstance(lineup.referee, Estimator):  # It is bounded by max_samples instead.
             alarm.set()
 
-    lineup = replace(lineup, setting=replace(lineup.setting, on_progress=on_progress, threads=lambda: link.threads))
+    lineup = replace(
+        lineup, monitor=Monitor(on_progress, lambda text: link.send("warning", text), lambda: link.threads)
+    )
     with one_thread():
         while True:
             tasks = link.tasks.get(timeout=_IDLE_SECONDS)
             cells = [cell_of(task) for task in tasks]
             link.send("started")
             for task, cell in zip(tasks, cells, strict=True):
-                outcomes = evaluate(lineup, cell, task)
+                outcomes = evaluate(lineup, cell, task, reads)
                 for step in task.steps:  # noqa: B007 (on_progress reads it)
                     alarm.set()
-                    outcome = next(outcomes)
+                    _, outcome = next(outcomes)
                     alarm.clear()
                     _flush_prints()
                     link.send("done", outcome)

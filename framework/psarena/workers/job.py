@@ -3,22 +3,28 @@
 import pickle
 import secrets
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import cloudpickle
 
-from psarena.cache.sources import Sources, framework_digest
+from psarena.cells.lineup import Lineup
+from psarena.cells.task import Task
 from psarena.core.errors import InputError, describe
 from psarena.core.method import Method
+from psarena.core.provenance.imports import is_built_in
+from psarena.core.provenance.sources import Sources, framework_digest
 from psarena.registry.catalogue import Catalogue, Recipe
 from psarena.registry.loading import catalogue_of
-from psarena.runner.evaluate import Lineup
-from psarena.runner.plan import Plan
-from psarena.runner.solving import Setting
-from psarena.runner.task import Task
+from psarena.workers.snapshot import Snapshot
+
+
+class Unsendable(InputError):
+    def __init__(self, error: object) -> None:
+        self.cause = f"the study holds a Python object that cannot be sent to a worker ({error})"
+        super().__init__(f"{self.cause}; put it in a plugin file, or run with jobs=0")
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Job:
     recipe: Recipe
     files: dict[Path, bytes]
     digests: dict[str, str | None]
+    snapshot: Snapshot
     lineup: bytes
     token: str
 
@@ -43,6 +50,7 @@ class Job:
                 copy_of(file).parent.mkdir(parents=True, exist_ok=True)
                 copy_of(file).write_bytes(content)
             recipe = recipe.moved(copy_of)
+        self.snapshot.restore()  # A plugin may use a helper's values as it loads.
         with warnings.catch_warnings(record=True) as complaints:
             catalogue = catalogue_of(recipe)
         own = _digests(catalogue)
@@ -53,13 +61,15 @@ class Job:
         for name in (name for name, digest in self.digests.items() if digest and own.get(name, digest) != digest):
             what = f'"{name}"' if name else "psarena"
             raise InputError(f"its source of {what} differs from this one's; install the same version there")
+        for name in self.snapshot.restore():
+            raise InputError(f"its {name} differs from this one's. If that was edited, import it again or restart")
         offered: dict[str, Any] = catalogue.methods()
         referee, *methods = (offered[each] if isinstance(each, str) else each for each in (referee, *methods))
-        return Lineup(referee, methods, Setting(catalogue, goal, seed))
+        return Lineup(catalogue, goal, seed, referee, methods)
 
 
-def packed_job(plan: Plan) -> bytes:
-    catalogue, sources = plan.catalogue, Sources()
+def packed_job(lineup: Lineup, cells: Sequence[Any]) -> bytes:
+    catalogue, sources = lineup.catalogue, Sources()
     recipe, offered = catalogue.recipe.moved(Path.resolve), catalogue.methods()
     folders = [*recipe.folders, *(entry.file.parent for _, entry in recipe.added if entry.file)]
     files = {entry.file for _, entry in recipe.added if entry.file and entry.file.is_file()}
@@ -73,24 +83,25 @@ def packed_job(plan: Plan) -> bytes:
     def named(method: Method | None) -> Method | str | None:
         return next((name for name, each in offered.items() if each is method), method)
 
-    lineup = named(plan.referee), [named(method) for method in plan.methods], plan.goal, plan.study.simulation.seed
+    objects = [cell for cell in cells if not getattr(cell, "plain", True)]
+    _pickled(objects[:1])  # To know now, and not in the middle of the run.
+    packages = [plugin.module for plugin in catalogue.owners.values() if not is_built_in(plugin.module)]
+    snapshot = Snapshot.of([lineup.referee, lineup.methods, objects], packages)
+    asked = _pickled((named(lineup.referee), list(map(named, lineup.methods)), lineup.goal, lineup.seed))
     contents = {file: file.read_bytes() for file in files}
-    return pickle.dumps(Job(recipe, contents, _digests(catalogue), _pickled(lineup), secrets.token_hex(8)))
+    return pickle.dumps(Job(recipe, contents, _digests(catalogue), snapshot, asked, secrets.token_hex(8)))
 
 
-def with_parcels(plan: Plan, tasks: Iterator[Task]) -> Iterator[Task]:
+def with_parcels(cells: Sequence[Any], tasks: Iterator[Task]) -> Iterator[Task]:
     """A trace travels inside its model, as times and sizes."""
-    return (replace(task, parcel=_pickled(plan.valid_cell(task.cell))) for task in tasks)
+    return (replace(task, parcel=_pickled(cells[task.cell])) for task in tasks)
 
 
 def _pickled(thing: Any) -> bytes:
     try:
         return bytes(cloudpickle.dumps(thing))
     except Exception as error:
-        raise InputError(
-            f"the study holds a Python object that cannot be sent to a worker ({describe(error)}); "
-            "put it in a plugin file, or run with jobs=0"
-        ) from None
+        raise Unsendable(describe(error)) from None
 
 
 def _digests(catalogue: Catalogue) -> dict[str, str | None]:

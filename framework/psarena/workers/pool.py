@@ -11,9 +11,10 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from psarena.cells.outcome import Answer, Outcome
+from psarena.cells.task import Task
 from psarena.core.errors import WorkerError
-from psarena.runner.outcome import Answer, Outcome
-from psarena.runner.task import Done, Task
+from psarena.estimation.stopping import Monitor
 from psarena.workers.process import Inbox, Process
 
 # Quick cells are dealt several at a time, so that a worker does not wait after each.
@@ -45,14 +46,14 @@ class Pool:
         self._lane_of: dict[Process, _Lane] = {}
         self._inbox = Inbox()
 
-    def run(self, tasks: Iterator[Task], advance: Callable[[float], None] = lambda cells: None) -> Iterator[Done]:
+    def run(self, tasks: Iterator[Task], monitor: Monitor) -> Iterator[tuple[Task, Outcome]]:
         busy = sum(self._deal(lane, tasks) for lane in self._lanes)
         self._share_out_cores()
         while busy:
+            monitor.advance(sum(lane.share for lane in self._lanes))
             try:
                 process, word, value = self._inbox.get(timeout=0.5)
             except queue.Empty:
-                advance(sum(lane.share for lane in self._lanes))
                 continue
             lane = self._lane_of[process]
             if word == "refused":
@@ -61,7 +62,8 @@ class Pool:
                 lane.started_at, lane.false_starts = time.monotonic(), 0
             elif word == "progress":
                 lane.share = min(value, 1)
-                advance(sum(lane.share for lane in self._lanes))
+            elif word == "warning":
+                monitor.warn(value)
             elif outcome := value if word == "done" else self._bury(lane):
                 task = lane.todo.popleft()
                 if (rest := task.after(outcome)).steps:
@@ -72,7 +74,7 @@ class Pool:
                 if not lane.todo and not self._deal(lane, tasks):
                     busy -= 1
                     self._share_out_cores()
-                yield Done(task.cell, task.steps[0], outcome)
+                yield task, outcome
             if lane.todo and lane.process is None:
                 self._send(lane)
                 self._share_out_cores()

@@ -9,8 +9,10 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 import warnings
 from collections.abc import Callable
+from pathlib import Path
 from typing import IO, Any
 
 from psarena.workers import child
@@ -49,8 +51,37 @@ class Process:
 
 
 def can_fork() -> bool:
-    """Another thread could hold a lock at that moment, and macOS's own libraries do not survive a fork."""
-    return sys.platform == "linux" and threading.active_count() == 1
+    """A copy of this process has no other threads, so it would wait for ever for their work or their locks.
+
+    macOS's own libraries do not survive a fork at all.
+    """
+    if sys.platform != "linux" or threading.active_count() > 1:
+        return False
+    if "numba" in sys.modules:
+        with contextlib.suppress(ValueError):  # Raised unless a kernel with parallel=True has run.
+            return not sys.modules["numba"].threading_layer()
+    if _has_native_threads():
+        # A library that is ready for forks, as OpenBLAS is, ends its threads before each one.
+        if not (pid := _fork()):
+            os._exit(0)
+        with contextlib.suppress(ChildProcessError):
+            os.waitpid(pid, 0)
+        time.sleep(0.002)
+    return not _has_native_threads()
+
+
+def _has_native_threads() -> bool:
+    """Those of libraries such as polars, which Python does not count. The allocator jemalloc looks after its own."""
+    names = []
+    for file in Path("/proc/self/task").glob("*/comm"):
+        with contextlib.suppress(OSError):
+            names.append(file.read_bytes())
+    return sum(b"jemalloc" not in name for name in names) > 1
+
+
+def _fork() -> int:
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # Python's own warning of threads.
+        return os.fork()
 
 
 def forked(prepare: child.Prepare, timeout: float | None, inbox: Inbox) -> Process:
@@ -59,9 +90,7 @@ def forked(prepare: child.Prepare, timeout: float | None, inbox: Inbox) -> Proce
     for stream in filter(None, (sys.stdout, sys.stderr)):
         stream.flush()
     # The only other threads are those that read the pipes, and the child touches nothing of theirs.
-    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
-        pid = os.fork()
-    if not pid:
+    if not (pid := _fork()):
         os.close(to_it)
         os.close(from_it)
         child.serve(os.fdopen(its_end, "rb"), os.fdopen(its_voice, "wb"), prepare, timeout)

@@ -9,12 +9,16 @@ import itertools
 import queue
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from dataclasses import replace
+from typing import Any
 
+from psarena.cells.lineup import Lineup
+from psarena.cells.outcome import Outcome
+from psarena.cells.task import Task
 from psarena.core.errors import WorkerError, describe
-from psarena.runner.plan import Plan
-from psarena.runner.task import Done, Task
+from psarena.estimation.stopping import Monitor
 from psarena.workers.cluster import is_cancelled
 from psarena.workers.job import packed_job, with_parcels
 from psarena.workers.pool import Pool
@@ -26,28 +30,35 @@ _MOST_IN_FLIGHT, _MOST_A_CALL = 2048, 64
 _threads_own = threading.local()
 
 
+_Reply = tuple[list[tuple[Task, Outcome]], list[str]]
+"""The outcomes of some tasks, and their warnings."""
+
+
 def on_executor(
-    plan: Plan, tasks: Iterator[Task], executor: Executor, timeout: float | None, advance: Callable[[float], None]
-) -> Iterator[Done]:
-    job, tasks = functools.cache(lambda: packed_job(plan)), with_parcels(plan, tasks)
-    at_once = min(1 + len(plan.cells) // _MOST_IN_FLIGHT, _MOST_A_CALL)
-    finished = queue.SimpleQueue[Future[list[Done]]]()
-    flying: set[Future[list[Done]]] = set()
+    lineup: Lineup, cells: Sequence[Any], tasks: Iterator[Task], executor: Executor, timeout: float | None
+) -> Iterator[tuple[Task, Outcome]]:
+    job, tasks = packed_job(lineup, cells), with_parcels(cells, tasks)
+    at_once = min(1 + len(cells) // _MOST_IN_FLIGHT, _MOST_A_CALL)
+    finished = queue.SimpleQueue[Future[_Reply]]()
+    flying: set[Future[_Reply]] = set()
     try:
         while True:
             room = len(flying) < _MOST_IN_FLIGHT and finished.empty()
             if room and (some := list(itertools.islice(tasks, at_once))):
-                flying.add(future := executor.submit(compute, job(), len(plan.goal.statistics), timeout, some))
+                flying.add(future := executor.submit(compute, job, len(lineup.goal.statistics), timeout, some))
                 future.add_done_callback(finished.put)
-            elif not flying:
+                continue
+            if not flying:
                 return
-            else:
-                try:
-                    flying.remove(future := finished.get(timeout=0.5))
-                except queue.Empty:
-                    advance(0)
-                else:
-                    yield from _result(future)
+            lineup.monitor.advance(0)
+            try:
+                flying.remove(future := finished.get(timeout=0.5))
+            except queue.Empty:
+                continue
+            outcomes, warnings = _result(future)
+            for warning in warnings:
+                lineup.monitor.warn(warning)
+            yield from outcomes
     except BrokenExecutor as error:
         raise _lost(error) from None
     finally:
@@ -55,7 +66,7 @@ def on_executor(
             future.cancel()
 
 
-def _result(future: Future[list[Done]]) -> list[Done]:
+def _result(future: Future[_Reply]) -> _Reply:
     try:
         return future.result()
     except WorkerError:
@@ -77,18 +88,19 @@ class _Kept:
         weakref.finalize(self, self.pool.close)
 
 
-def compute(job: bytes, statistics: int, timeout: float | None, tasks: list[Task]) -> list[Done]:
+def compute(job: bytes, statistics: int, timeout: float | None, tasks: list[Task]) -> _Reply:
     """Runs on the executor."""
     kept = vars(_threads_own).pop("kept", None)
     if kept is None or kept.job != job:
         kept = _Kept(job, statistics, timeout)
+    warnings: list[str] = []
     try:
-        done = list(kept.pool.run(iter(tasks), _stop_if_abandoned))
+        done = list(kept.pool.run(iter(tasks), Monitor(_stop_if_abandoned, warnings.append)))
     except BaseException:
         kept.pool.close()
         raise
     _threads_own.kept = kept
-    return done
+    return [(replace(task, referee=None, parcel=b""), outcome) for task, outcome in done], warnings
 
 
 def _stop_if_abandoned(_: float) -> None:

@@ -114,7 +114,8 @@ class SciPyLaw(Law):
     def _weight(self, sizes: Floats) -> Floats:
         """The density on a log axis. Far in the tail, the survival function is nearly in proportion to it."""
         with np.errstate(all="ignore"):
-            return np.nan_to_num((sizes - self.support[0]) * np.exp(self._distribution.logpdf(sizes)), posinf=0)
+            weights: Floats = (sizes - self.support[0]) * np.exp(self._distribution.logpdf(sizes))
+        return np.nan_to_num(weights, posinf=0)
 
     def _where_scipy_fails(self) -> tuple[float, float]:
         """The size from which to use `_weight` for the survival function, and their ratio there.

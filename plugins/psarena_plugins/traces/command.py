@@ -125,7 +125,7 @@ def _source(file: str, keys: dict[str, Any]) -> tuple[Any, str]:
     """A path, or the log itself where it can be read only once; and its name."""
     path = Path(file).expanduser()
     if file == "synthetic" and not path.exists():
-        return SYNTHETIC, SYNTHETIC.name
+        return path, SYNTHETIC.name
     if file != "-" and not (os.path.exists(path) and (path.is_fifo() or path.is_char_device())):  # noqa: PTH110 (it never raises)
         return path, path.name
     if file == "-" and sys.stdin.isatty():
@@ -140,7 +140,8 @@ def _source(file: str, keys: dict[str, Any]) -> tuple[Any, str]:
 
 def _write_jobs(target: Path, keys: dict[str, Any], key: str, values: Sequence[float]) -> None:
     """Whole or not at all. At several loads there is a column for each."""
-    if isinstance(keys["file"], Path) and target.exists() and target.samefile(keys["file"]):
+    log = keys["file"]
+    if isinstance(log, Path) and log.exists() and target.exists() and target.samefile(log):
         raise InputError(f'--per-job "{target}": that is the log itself; choose another file')
     table = per_job(**keys, **{key: values[0]})
     if len(values) > 1:

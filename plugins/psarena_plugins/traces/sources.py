@@ -8,6 +8,7 @@ from typing import IO, Any
 from psarena import InputError
 from psarena_plugins.traces.log import Log
 from psarena_plugins.traces.reading.options import Options
+from psarena_plugins.traces.sample import SYNTHETIC
 
 
 def load_log(source: Any, options: Options) -> Log:
@@ -19,6 +20,8 @@ def load_log(source: Any, options: Options) -> Log:
             from psarena_plugins.traces.reading.requests import read_object
 
             return read_object(source, options)
+        if source.name == SYNTHETIC.stem and not source.exists():
+            source = SYNTHETIC
         status = source.stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError("it is a folder; give the path of a log")

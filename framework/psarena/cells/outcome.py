@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from psarena.results.schema import Status
+from psarena.core.schema import Status
 
 
 class Answer(NamedTuple):
@@ -14,12 +14,18 @@ class Answer(NamedTuple):
     se: float = math.nan
     converged: bool = False
 
+    def noting(self, caveat: str) -> "Answer":
+        return self._replace(reason="; ".join(filter(None, [self.reason, caveat]))) if self.status == "ok" else self
+
 
 @dataclass
 class Outcome:
-    """`law` holds the dataset's variables that describe its whole law. `reached` are the methods that it called on.
+    """There is one answer for each statistic.
 
-    `bins` is a simulated referee's histogram, packed.
+    law: those variables of the dataset that describe its whole law, such as `ks`.
+    reached: the names of the methods that it called through `solve`.
+    reads: a digest of each file that a user's code had read by then, or None if that is not known.
+    bins: a simulated referee's histogram, packed.
     """
 
     answers: list[Answer]
@@ -27,6 +33,7 @@ class Outcome:
     samples: int = 0
     law: dict[str, Any] = field(default_factory=dict)
     reached: set[str] = field(default_factory=set)
+    reads: dict[str, str] | None = field(default_factory=dict)
     bins: bytes = b""
 
     @classmethod

@@ -1,10 +1,14 @@
 """The variables of the dataset. docs/results.md is this schema in words."""
 
+import contextlib
 import math
+import os
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+
+from psarena.core.errors import InputError
 
 SCHEMA_VERSION = 1
 
@@ -70,3 +74,20 @@ _ASK_KEYWORDS = (
     "plugins",
 )
 RESERVED_NAMES = frozenset([*VARIABLES, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case", *_SEL_KEYWORDS, *_ASK_KEYWORDS])
+
+MOST_GIGABYTES = 16
+
+
+def check_size(cells: int, methods: int, statistics: int, curves: bool) -> None:
+    """Refuse a dataset that is over the limit, or that this machine's memory cannot hold."""
+    sizes = dict(zip(DIMENSIONS, (methods, statistics, COVERAGE_LEVELS.size, CURVE_LEVELS.size * curves), strict=True))
+    per_cell = sum(math.prod(sizes[name] for name in each.dimensions) for each in VARIABLES.values() if each.over_grid)
+    needed, memory = 8e-9 * cells * per_cell, math.inf
+    with contextlib.suppress(AttributeError, ValueError, OSError):
+        memory = 1e-9 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    if needed > min(MOST_GIGABYTES, memory):
+        limit = f"the limit is {MOST_GIGABYTES}" if needed > MOST_GIGABYTES else f"this machine has {memory:.1f}"
+        raise InputError(
+            f"the results of {cells:,} cells × {methods:,} methods × {statistics:,} statistics would take "
+            f"{needed:,.1f} GB, and {limit} GB: ask for fewer of them, or split the study"
+        )

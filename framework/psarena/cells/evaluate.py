@@ -1,52 +1,57 @@
 """Computes one cell: the referee's answers, each method's, and how their laws compare."""
 
+import contextlib
 import math
 import sys
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from psarena.cells.cell import Cell
+from psarena.cells.lineup import REFEREE, Lineup
+from psarena.cells.outcome import Answer, Outcome
+from psarena.cells.solving import Caller, predict
+from psarena.cells.stopwatch import stopwatch
+from psarena.cells.task import Task
 from psarena.core.arrays import SAME_POINT, Floats
 from psarena.core.errors import Declined, describe
 from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Prediction
+from psarena.core.provenance.imports import is_built_in
+from psarena.core.provenance.reads import Reads
+from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS
 from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.binned import Binned
 from psarena.estimation.stopping import Simulated
-from psarena.results.schema import COVERAGE_LEVELS, CURVE_LEVELS
-from psarena.runner.outcome import Answer, Outcome
-from psarena.runner.plan import Cell, Plan
-from psarena.runner.solving import Setting, predict
-from psarena.runner.stopwatch import stopwatch
-from psarena.runner.task import REFEREE, Task
 
 
-@dataclass(frozen=True)
-class Lineup:
-    """What is computed in each cell of a study."""
-
-    referee: Approximation | Estimator | None
-    methods: Sequence[Approximation]
-    setting: Setting
-
-    @classmethod
-    def of(cls, plan: Plan) -> "Lineup":
-        return cls(plan.referee, plan.methods, Setting(plan.catalogue, plan.goal, plan.study.simulation.seed))
-
-
-def evaluate(lineup: Lineup, cell: Cell, task: Task) -> Iterator[Outcome]:
-    """One outcome for each step of the task."""
+def evaluate(lineup: Lineup, cell: Cell, task: Task, reads: Reads) -> Iterator[tuple[Task, Outcome]]:
+    """Do each step of the task in turn. `reads` is the same for all the cells that this process computes in a run."""
     referee = _Referee(lineup, cell, task.referee)
-    for step in task.steps:
-        if step == REFEREE:
-            yield referee.compute()
-            continue
-        outcome, prediction = attempt(lineup.methods[step], cell, lineup.setting)
-        if prediction is not None and referee.outcome.law:
-            _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
-        outcome.reached |= referee.outcome.reached
-        yield outcome
+    while task.steps:
+        method = lineup.at(task.steps[0])
+        # The built-in code reads no data of its own, so it is not watched.
+        watched = not all(map(is_built_in, [*method.modules, *(kind.__module__ for kind in cell.kind)]))
+        with reads.watching() if watched else contextlib.nullcontext():
+            outcome = referee.compute() if task.steps[0] == REFEREE else _scored(method, cell, lineup, referee)
+        own = reads.so_far() if watched else {} if _all_built_in(outcome.reached, lineup) else None
+        before = task.referee or Outcome([])  # A method's scores rest on all that the referee's law rests on.
+        outcome.reads = None if own is None or before.reads is None else before.reads | own
+        outcome.reached |= before.reached
+        yield task, outcome
+        task = task.after(outcome)
+
+
+def _all_built_in(names: set[str], lineup: Lineup) -> bool:
+    methods = filter(None, (lineup.catalogue.methods().get(name) for name in names))
+    return all(is_built_in(module) for method in methods for module in method.modules)
+
+
+def _scored(method: Approximation | Estimator, cell: Cell, lineup: Lineup, referee: "_Referee") -> Outcome:
+    outcome, prediction = attempt(method, cell, lineup)
+    if prediction is not None and referee.outcome.law:
+        _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
+    return outcome
 
 
 class _Referee:
@@ -55,8 +60,7 @@ class _Referee:
         self._truth: Prediction | None = None
 
     def compute(self) -> Outcome:
-        assert self._lineup.referee
-        self.outcome, self._truth = attempt(self._lineup.referee, self._cell, self._lineup.setting)
+        self.outcome, self._truth = attempt(self._lineup.at(REFEREE), self._cell, self._lineup)
         if self._truth is not None:
             _add_law(self.outcome, _reference_curve, self._truth)
         if isinstance(self._truth, Simulated):
@@ -74,22 +78,25 @@ class _Referee:
         return self._truth
 
 
-def attempt(method: Approximation | Estimator, cell: Cell, setting: Setting) -> tuple[Outcome, Prediction | None]:
-    statistics = setting.goal.statistics
+def attempt(method: Approximation | Estimator, cell: Cell, lineup: Lineup) -> tuple[Outcome, Prediction | None]:
+    """Ask one method for every statistic. Whatever it raises becomes the status of its answers."""
+    statistics = lineup.goal.statistics
     if isinstance(method, Estimator):
         import psarena.core.compiled  # noqa: F401 (numba's import is not the estimator's cost)
     had_numba = "numba" in sys.modules
-    prediction, setting = None, replace(setting, reached=set())
+    prediction, caller = None, Caller(lineup)
     with stopwatch() as watch:
         try:
-            prediction = predict(method, cell.model, cell.quantity, setting)
+            prediction = predict(method, cell.model, cell.quantity, caller)
             answers = [_answer(prediction, statistic) for statistic in statistics]
         except (Exception, SystemExit) as error:
             answers = [_refusal(error)] * len(statistics)
     if not had_numba and "numba" in sys.modules:
         # The stopwatch could not see this first compilation.
-        return attempt(method, cell, setting)
-    return Outcome(answers, watch.seconds, reached=setting.reached), prediction
+        return attempt(method, cell, lineup)
+    if caveat := method.caveat(*cell.kind):
+        answers = [answer.noting(f"it {caveat}") for answer in answers]
+    return Outcome(answers, watch.seconds, reached=caller.reached), prediction
 
 
 def _answer(prediction: Prediction, statistic: Statistic) -> Answer:

@@ -2,67 +2,53 @@
 
 import contextvars
 import hashlib
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from psarena.cells.lineup import Lineup
 from psarena.core.errors import Declined, unknown_name
 from psarena.core.method import Approximation, Estimator
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Prediction
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal, simulate
-from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import load_catalogue
 from psarena.study.study import DEFAULT_STATISTICS, Simulation
 
 
 @dataclass(frozen=True)
-class Setting:
-    """What a method inherits from the study. `callers` are the stand-ins through which it was reached.
+class Caller:
+    """Who asks a method: the study, or the stand-ins in `path`. `reached` collects the names given to `solve`."""
 
-    reached: collects the names that were given to `solve`.
-    """
-
-    catalogue: Catalogue
-    goal: Goal
-    seed: int
-    on_progress: Callable[[float], None] = lambda share: None
-    threads: Callable[[], int] = lambda: 1
-    callers: tuple[str, ...] = ()
+    lineup: Lineup
+    path: tuple[str, ...] = ()
     reached: set[str] = field(default_factory=set)
 
 
-_setting: contextvars.ContextVar[Setting] = contextvars.ContextVar("setting")
+_caller: contextvars.ContextVar[Caller] = contextvars.ContextVar("caller")
 
 
-def predict(method: Approximation | Estimator, model: Model, quantity: Quantity, setting: Setting) -> Prediction:
+def predict(method: Approximation | Estimator, model: Model, quantity: Quantity, caller: Caller) -> Prediction:
+    lineup, path = caller.lineup, (*caller.path, method.name)
+
     def generator(*batch: int) -> np.random.Generator:
         # The stream depends on what is computed and on nothing else: not on the grid, its order or the other methods.
-        text = "\n".join([str(setting.seed), *setting.callers, method.name, model.identity(), quantity.identity()])
+        text = "\n".join([str(lineup.seed), *path, model.identity(), quantity.identity()])
         entropy = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=batch)))
 
-    token = _setting.set(replace(setting, callers=(*setting.callers, method.name)))
+    token = _caller.set(replace(caller, path=path))
     try:
         if isinstance(method, Approximation):
             return method.predict(model, quantity, generator)
         source = method.prepare(model, quantity)
     finally:
-        _setting.reset(token)
+        _caller.reset(token)
     if isinstance(source, Prediction):
         return source
     atoms = model.atoms(quantity)
-    return simulate(
-        source,
-        setting.goal,
-        generator,
-        atoms=atoms,
-        discrete=quantity.discrete,
-        on_progress=setting.on_progress,
-        threads=setting.threads,
-    )
+    return simulate(source, lineup.goal, generator, atoms=atoms, discrete=quantity.discrete, monitor=lineup.monitor)
 
 
 def solve(method: str, model: Model, quantity: Quantity) -> Prediction:
@@ -70,17 +56,17 @@ def solve(method: str, model: Model, quantity: Quantity) -> Prediction:
 
     The method may be an estimator: it then runs to the study's precision, and its noise is reported.
     """
-    setting = _setting.get(None) or _outside_a_study()
-    offered = setting.catalogue.methods()
-    setting.reached.add(method)
+    caller = _caller.get(None) or _outside_a_study()
+    offered = caller.lineup.catalogue.methods()
+    caller.reached.add(method)
     if method not in offered:
         raise unknown_name("method", method, offered)
     if not offered[method].applies(type(model), type(quantity)):
         raise Declined(f'"{method}" does not apply to "{quantity.name}" of the model "{model.name}"')
-    return predict(offered[method], model, quantity, setting)
+    return predict(offered[method], model, quantity, caller)
 
 
-def _outside_a_study() -> Setting:
+def _outside_a_study() -> Caller:
     defaults = Simulation()
     goal = Goal([Statistic.parse(text) for text in DEFAULT_STATISTICS], defaults.precision, defaults.max_samples)
-    return Setting(load_catalogue(), goal, defaults.seed)
+    return Caller(Lineup(load_catalogue(), goal, defaults.seed))

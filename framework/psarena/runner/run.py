@@ -1,24 +1,29 @@
-"""`run` and `ask`."""
+"""`run` and `ask`, and the path that every study takes."""
 
+import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
-from psarena.core.errors import InputError
+from psarena.cache.cache import Cache
+from psarena.cache.folder import CacheFolder
+from psarena.cells.cell import Cell
+from psarena.cells.task import Task
 from psarena.core.method import Approximation
-from psarena.registry.catalogue import Catalogue
-from psarena.registry.loading import load_catalogue
-from psarena.runner.execute import Resources, execute
-from psarena.runner.plan import Plan, make_plan
+from psarena.runner.assemble import Assembly
+from psarena.runner.plan import Plan, plan_study
+from psarena.runner.progress import watch
 from psarena.scoring.cells import cells_of
 from psarena.scoring.referee import RefereeWarning, alarms
-from psarena.study.files import find_study, read_study
 from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
+from psarena.workers.compute import compute
+from psarena.workers.resources import Resources
 
 
 def run(
@@ -46,41 +51,48 @@ def run(
     return _checked(execute(plan_study(study, seed, plugins), cache, resources))
 
 
+def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) -> xr.Dataset:
+    """The path of every study, once it is planned: look each cell up, compute what is missing, and assemble."""
+    kept, assembly = Cache(plan, plan.study.model, CacheFolder.chosen() if cache else None), Assembly(plan)
+    if plan.referee and (caveat := plan.referee.caveat(*plan.question.kind)):
+        warnings.warn(f"the referee {plan.referee.name} {caveat}; give the model an estimator of its own", stacklevel=3)
+
+    def missing() -> Iterator[Task]:
+        # Lazily, so that the work starts at once, and only the cells in flight hold a histogram.
+        for index, cell in enumerate(plan.cells):
+            if not isinstance(cell, Cell):
+                assembly.add_invalid(index, str(cell))
+                continue
+            found, task = kept.look_up(index, cell)
+            for step, outcome in found.items():
+                assembly.add(index, step, outcome)
+            if task.steps:
+                yield task
+
+    try:
+        with watch(len(plan.cells), lambda: assembly.finished) as monitor:
+            computed = compute(replace(plan, monitor=monitor), plan.cells, missing(), resources or Resources())
+            with contextlib.closing(computed):
+                for task, outcome in computed:
+                    kept.store(task, outcome)
+                    assembly.add(task.cell, task.steps[0], outcome)
+    except KeyboardInterrupt:
+        raise Interrupted(assembly.dataset().assign_attrs(interrupted=1), assembly.finished) from None
+    return assembly.dataset()
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C. In `results`, what was not finished is pending."""
+
+    def __init__(self, results: xr.Dataset, finished: int) -> None:
+        super().__init__()
+        self.results, self.finished = results, finished
+
+
 def _checked(results: xr.Dataset) -> xr.Dataset:
     for alarm in alarms(cells_of(results)):
         warnings.warn(alarm, RefereeWarning, stacklevel=3)
     return results
-
-
-def plan_study(
-    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], **changes: Any
-) -> Plan:
-    """`changes` replace keys of the study, unless they are None."""
-    catalogue = load_catalogue(plugins)
-    file = None
-    if not isinstance(study, Study | str | os.PathLike):
-        raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
-    if not isinstance(study, Study):
-        file = find_study(os.fspath(study), catalogue.studies)
-        study = _with_named_methods(read_study(file), catalogue)
-    if seed is not None:
-        settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
-        study = study.model_copy(update={"simulation": Simulation(**settings)})
-    if changes := {key: value for key, value in changes.items() if value is not None}:
-        study = Study(**dict(study) | changes)
-    return make_plan(study, catalogue, file)
-
-
-def _with_named_methods(study: Study, catalogue: Catalogue) -> Study:
-    """A study file's list of methods gains those of the plugins named for this run, unless it has chosen among them."""
-    named = [method for method in catalogue.named_methods() if isinstance(method, Approximation)]
-    if not named or not study.methods:
-        return study
-    question = catalogue.question(study.model, study.quantity)
-    chosen = {catalogue.owners[method] for method in named if method.name in study.methods}
-    joining = (method for method in named if catalogue.owners[method] not in chosen)
-    names = [method.name for method in joining if method.applies(question.model, question.quantity)]
-    return study.model_copy(update={"methods": [*study.methods, *names]})
 
 
 def ask(

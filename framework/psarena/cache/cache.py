@@ -1,0 +1,92 @@
+"""Looks up what was computed before, and keeps what is new. An outcome is kept as plain data."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from psarena.cache.folder import CacheFolder
+from psarena.cache.keys import Keys, hashed
+from psarena.cells.cell import Cell
+from psarena.cells.lineup import REFEREE, Lineup
+from psarena.cells.outcome import Answer, Outcome
+from psarena.cells.task import Task
+
+
+class Cache:
+    """The cache as one run of one model sees it. With no folder it holds nothing."""
+
+    def __init__(self, lineup: Lineup, model: str, folder: CacheFolder | None) -> None:
+        self._lineup, self._model, self._folder = lineup, model, folder
+        if folder:
+            self._keys = Keys(lineup)
+
+    def look_up(self, index: int, cell: Cell) -> tuple[dict[int, Outcome], Task]:
+        """The outcomes that it has for this cell, by their steps, and a task of the steps that are left."""
+        key, methods = self._keys.of_referee(cell) if self._folder else None, range(len(self._lineup.methods))
+        found = {step: outcome for step in methods if (outcome := self._load(key, step))}
+        steps = tuple(step for step in methods if step not in found)
+        if self._lineup.referee and (referee := self._load(key, REFEREE, with_bins=bool(steps))):
+            found[REFEREE] = referee
+        elif self._lineup.referee:
+            steps = REFEREE, *steps
+        return found, Task(index, steps, found.get(REFEREE), key)
+
+    def store(self, task: Task, outcome: Outcome) -> None:
+        """Keep the outcome of the task's first step. A failure is not kept: its cause may pass."""
+        key = self._key(task.key, task.steps[0])
+        if not (self._folder and key) or outcome.failed or outcome.reads is None:
+            return
+        reached = {name: self._keys.code(name) for name in outcome.reached}
+        if None in reached.values():
+            return
+        about = {"model": self._model, "method": self._lineup.at(task.steps[0]).name}
+        entry = {
+            "answers": dict(zip(self._keys.statistics, outcome.answers, strict=True)),
+            "seconds": outcome.seconds,
+            "samples": outcome.samples,
+            "law": {name: _text(np.asarray(values, "<f8").tobytes()) for name, values in outcome.law.items()},
+            "reached": reached,
+            "reads": outcome.reads,
+            "place": self._keys.place if outcome.reads else "",
+        }
+        if outcome.bins:
+            self._folder.write(_bins_key(key, outcome.reads), about | {"bins": _text(outcome.bins)})
+        self._folder.write(key, about | entry)
+
+    def _key(self, referee: str | None, step: int) -> str | None:
+        return referee if step == REFEREE or not referee else self._keys.of_method(referee, self._lineup.at(step))
+
+    def _load(self, referee: str | None, step: int, with_bins: bool = False) -> Outcome | None:
+        """A simulation's histogram is the bulk of the cache. It has its own entry, read only to score a new method."""
+        if not (self._folder and (key := self._key(referee, step))):
+            return None
+        try:
+            if (entry := self._folder.read(key)) is None or not self._still_holds(entry):
+                return None
+            answers = [Answer(*entry["answers"][statistic]) for statistic in self._keys.statistics]
+            law = {name: np.frombuffer(base64.b64decode(text), "<f8") for name, text in entry["law"].items()}
+            law = {name: values[0] if name == "ks" else values for name, values in law.items()}
+            outcome = Outcome(answers, entry["seconds"], entry["samples"], law, set(entry["reached"]), entry["reads"])
+            if with_bins and outcome.samples:
+                outcome.bins = base64.b64decode((self._folder.read(_bins_key(key, outcome.reads)) or {})["bins"])
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError):
+            return None
+        return outcome
+
+    def _still_holds(self, entry: dict[str, Any]) -> bool:
+        """The methods that it called and the files that it read were not known in time for its key."""
+        keys = self._keys
+        return (
+            entry["place"] in ("", keys.place)
+            and all(keys.code(name) == code for name, code in entry["reached"].items())
+            and all(keys.file(path) == digest for path, digest in entry["reads"].items())
+        )
+
+
+def _bins_key(key: str, reads: dict[str, str] | None) -> str:
+    return hashed([key, "bins", reads])
+
+
+def _text(content: bytes) -> str:
+    return base64.b64encode(content).decode()
