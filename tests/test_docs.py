@@ -1,5 +1,6 @@
 """Every study and Python example in the docs runs, and so do the commands of the pages that teach."""
 
+import inspect
 import os
 import re
 import runpy
@@ -86,3 +87,12 @@ def test_following_a_page(page, tmp_path):
 @pytest.mark.parametrize("name", load_catalogue().studies)
 def test_every_cell_of_a_bundled_study_is_valid(name):
     assert all(isinstance(cell, Cell) for cell in plan_study(name, None, ()).cells)
+
+
+def test_the_functions_are_shown_with_their_own_signatures():
+    shown = re.findall(r"^\| `psarena\.(\w+)\((.*?)\)` \|", next(ROOT.glob("docs/**/commands.md")).read_text(), re.M)
+    assert len(shown) >= 6
+    for name, arguments in (pair for pair in shown if "`" not in pair[1]):
+        own = inspect.signature(getattr(psarena, name)).parameters.values()
+        positional = [each.name for each in own if each.kind == each.POSITIONAL_OR_KEYWORD]
+        assert re.findall(r"(\w+)(?:=[^,]*)?(?:, |$)", arguments.partition("*, ")[0]) == positional

@@ -142,3 +142,21 @@ def test_effective_load_has_the_heavy_traffic_limit(arrivals, sizes):
         sizes=sizes,
     )
     assert own == pytest.approx(limit, rel=0.01)
+
+
+def test_effective_load_sees_the_delay_of_a_large_job_among_regular_ones():
+    question = {"load": 0.5, "size": 2, "sizes": "deterministic", "methods": ["effective-load"], "precision": 0.03}
+    results = psarena.ask("open", arrivals="gamma(scv=0.5)", statistics=["mean", "sd"], **question)
+    assert (abs(results["relative_error"]) < 1 / 3).all()
+
+
+@pytest.mark.parametrize(
+    "question",
+    [
+        {"load": 0.8, "arrivals": "gamma(scv=0.2)", "sizes": "deterministic", "size": 2},
+        {"load": 0.2, "arrivals": "deterministic", "size": 1},
+    ],
+)
+def test_effective_load_declines_where_its_correction_cancels_the_delay(question):
+    results = psarena.ask("open", methods=["effective-load"], simulate=False, **question)
+    assert (results["status"] == "declined").all()

@@ -74,7 +74,7 @@ def test_scipy_laws_report_their_tail_index(law, index):
         (lambda: stats.rv_histogram(([1, 3], [0, 1, 2])), 1.25),
         (lambda: stats.Uniform(a=1, b=3), 2),
         (lambda: stats.Mixture([stats.Uniform(a=0, b=1), stats.Uniform(a=2, b=4)], weights=[0.8, 0.2]), 1),
-        (lambda: stats.truncate(stats.Normal(), lb=0), np.sqrt(2 / np.pi)),
+        (lambda: stats.truncate(stats.Uniform(a=-1, b=3), lb=0), 1.5),
         (lambda: stats.make_distribution(stats.gamma)(a=2), 2),
     ],
 )

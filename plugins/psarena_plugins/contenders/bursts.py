@@ -7,7 +7,10 @@ age x has beside it fade like g(x) = B̄((1 − ρ)x), the weight is E S·∫g·
 light traffic, and tends to the true 2/(1 + c²ₛ) in heavy traffic.
 
 The extra time is shared among sizes in proportion to ∫₀ˣ B̄ + (g − B̄)(2 − ρ)/ρ, which gives GI/M/1's smallest jobs their
-true slowdown. Given x, the law is an atom at x and a gamma law, as for M/G/1 at the load that has this mean. Its
+true slowdown. If the sizes vary less than exponential ones, g fades faster here: in heavy traffic a queue forgets at
+the rate (1 − ρ)/(mean residual size).
+
+Given x, the law is an atom at x and a gamma law, as for M/G/1 at the load that has this mean. Its
 variance is Yashkov's, with the waiting time's tail at y taken as ρ·P(residual size > (1 − ρ)y), which is exact for
 M/M/1.
 """
@@ -24,6 +27,9 @@ from psarena_plugins.contenders.skewed import Skewed
 from psarena_plugins.numerics.legendre import geometric_edges, integration_rule, survival_moments
 from psarena_plugins.queues import Law, OpenQueue, Sojourn
 
+# For a given size, as a share of the delay with Poisson arrivals. GI/M/1's smallest jobs are exact, and may have less.
+_LEAST_DELAY = 0.25
+
 
 @approximation("effective-load")
 def effective_load(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
@@ -33,7 +39,12 @@ def effective_load(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
     stay = _Stay(queue)
     if sojourn.size is None:
         return over_sizes(stay.given, queue.sizes, stay.mean)
-    return stay.given(np.array(sojourn.size)).prediction()
+    law = stay.given(np.array(sojourn.size))
+    # The delay is that of Poisson arrivals less a correction. Where the two nearly cancel, what is left means nothing.
+    share = (law.mean / sojourn.size - 1) * (1 - queue.load) / queue.load
+    if share < (_LEAST_DELAY if not queue.exponential_sizes else min(_LEAST_DELAY, 0.75 * (1 + stay.excess))):
+        raise Declined("the arrivals are so regular that it cannot tell how much a job of this size is delayed")
+    return law.prediction()
 
 
 def idle_on_arrival(gaps: Law, load: float) -> float:
@@ -64,20 +75,22 @@ class _Stay:
         twice = cumulative_trapezoid(cumulative_trapezoid(residual / law.mean, edges, initial=0), edges)
         self._correlation = 2 * twice / edges[1:] ** 2
 
-        fading = np.diff(self._stretched(edges))
+        self._fade = (1 - queue.load) / (1 + queue.load * (min(law.scv, 1) - 1) / 2)
+        fading = np.diff(self._stretched(edges, 1 - queue.load))
         weight = law.mean * (fading / np.diff(edges)) @ cells / (fading @ (residual[1:] + residual[:-1]) / 2)
         crowd = queue.load / (1 - queue.load)
-        extra = law.mean * crowd * _excess(queue, 1.0 if queue.exponential_sizes else float(weight))
+        self.excess = _excess(queue, 1.0 if queue.exponential_sizes else float(weight))
+        extra = law.mean * crowd * self.excess
         self.mean = law.mean * (1 + crowd) + extra
         self._height = extra / ((np.diff(self._shares(edges)) / np.diff(edges)) @ cells)
 
-    def _stretched(self, sizes: Floats) -> Floats:
-        """∫₀ˣ g."""
-        return np.asarray(np.interp((1 - self._load) * sizes, self._edges, self._served) / (1 - self._load))
+    def _stretched(self, sizes: Floats, rate: float) -> Floats:
+        """∫₀ˣ B̄(rate × y) dy."""
+        return np.asarray(np.interp(rate * sizes, self._edges, self._served) / rate)
 
     def _shares(self, sizes: Floats) -> Floats:
         own = np.interp(sizes, self._edges, self._served)
-        return np.asarray(own + (self._stretched(sizes) - own) * (2 - self._load) / self._load)
+        return np.asarray(own + (self._stretched(sizes, self._fade) - own) * (2 - self._load) / self._load)
 
     def given(self, sizes: Floats) -> Skewed:
         mean = np.maximum(sizes / (1 - self._load) + self._height * self._shares(sizes), sizes * (1 + 1e-9))
