@@ -10,9 +10,9 @@ import xarray as xr
 
 import psarena
 from psarena.registry.loading import load_catalogue
-from psarena.report import numbers
-from psarena.report.escaping import for_markdown
-from psarena.report.standings import columns_of
+from psarena.report.tables.standings import columns_of
+from psarena.report.words import numbers
+from psarena.report.words.escaping import for_markdown
 
 # Each contender, the study that tests it, and the rivals whose best median error it aims to halve.
 AIMS = [
@@ -25,11 +25,11 @@ AIMS = [
 ]
 OPENING = """# Standings
 
-`make standings` runs every bundled study and writes this page. The [leaderboard](leaderboard.md) explains the columns.
+`make standings` runs every bundled study and writes this page. The [leaderboard](reference/leaderboard.md) explains the columns.
 
 ## The contenders against their rivals
 
-Each of [our own approximations](contenders.md) aims for at most half the median error of its best rival. Both medians
+Each of [our own approximations](background/contenders.md) aims for at most half the median error of its best rival. Both medians
 are over the cells that the two answered, and include any noise of the referee.
 """
 

@@ -46,7 +46,7 @@ def test_python(text, tmp_path, monkeypatch, capsys):
 
 EXPECTED = {
     "tutorial.md": r"overall.*\d=? +shifted-exponential.*worst error found for shifted-exponential",
-    "checks.md": r"8 passed",
+    "reference/checks.md": r"8 passed",
     "how-to/write-a-method.md": r"sampled .* ± .*geometric-tail +0.1296.*mean-only +2.5",
     "how-to/package-a-plugin.md": r"p99,my-method,\d.*8 passed.*Work in progress \(plugin working-copy\)",
     "how-to/add-a-model.md": r"1 +gumbel.*drawing +no-nan +passed",
@@ -96,3 +96,10 @@ def test_the_functions_are_shown_with_their_own_signatures():
         own = inspect.signature(getattr(psarena, name)).parameters.values()
         positional = [each.name for each in own if each.kind == each.POSITIONAL_OR_KEYWORD]
         assert re.findall(r"(\w+)(?:=[^,]*)?(?:, |$)", arguments.partition("*, ")[0]) == positional
+
+
+def test_every_link_leads_to_a_file():
+    pages = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]
+    links = [(page, link) for page in pages for link in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8"))]
+    assert len(links) > 100
+    assert [(page.name, link) for page, link in links if not (page.parent / link).exists()] == []

@@ -25,7 +25,7 @@ from .core.sampler import Sampler as Sampler
 from .core.statistic import Estimate as Estimate
 from .core.statistic import Statistic as Statistic
 from .registry.hooks import hookimpl as hookimpl
-from .report.page import write_report as write_report
+from .report.page.document import write_report as write_report
 from .results.storage import load as load
 from .results.storage import save as save
 from .runner.run import ask as ask

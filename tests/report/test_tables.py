@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
-from psarena.report import numbers
-from psarena.report.tables import text_column, write
+from psarena.report.tables.formats import text_column, write
+from psarena.report.words import numbers
 
 NAME = "=a|b_[bold]c & \x1b[2J100%"
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import psarena
-from psarena.report import notes
 from psarena.report.contents import Contents
-from psarena.report.verdict import caveats, verdict
+from psarena.report.words import notes
+from psarena.report.words.verdict import caveats, verdict
 
 NAN = np.nan
 

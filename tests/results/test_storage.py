@@ -81,7 +81,7 @@ def test_other_files_are_refused_clearly(tmp_path):
 
 
 def test_the_written_schema_lists_every_variable():
-    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "results.md").read_text(encoding="utf-8")
     assert [name for name in VARIABLES if f"`{name}`" not in page] == []
 
 

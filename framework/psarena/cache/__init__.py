@@ -1,1 +1,1 @@
-"""Keeps what was computed, under a key made of its content. docs/cache.md has the rules."""
+"""Keeps what was computed, under a key made of its content. docs/reference/cache.md has the rules."""

@@ -48,7 +48,7 @@ def ask(
     """
     from psarena.cli.closing import exit_if_failed, sound_alarms
     from psarena.registry.loading import load_catalogue
-    from psarena.report.answers import print_answers
+    from psarena.report.tables.answers import print_answers
     from psarena.runner.plan import plan_study
     from psarena.runner.run import execute
     from psarena.scoring.cells import cells_of

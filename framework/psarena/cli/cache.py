@@ -6,7 +6,7 @@ import click
 
 from psarena.cli.options import format_option, say
 from psarena.core.errors import InputError
-from psarena.report.tables import Column, text_column, write
+from psarena.report.tables.formats import Column, text_column, write
 
 
 @click.command()

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from psarena.cli.options import format_option, plugin_option, say
-from psarena.report.escaping import printable
-from psarena.report.tables import Column, text_column, write
+from psarena.report.tables.formats import Column, text_column, write
+from psarena.report.words.escaping import printable
 
 if TYPE_CHECKING:
     from psarena.testing.suite import Result

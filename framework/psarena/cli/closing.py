@@ -6,9 +6,9 @@ import click
 import xarray as xr
 
 from psarena.cli.options import say
-from psarena.report import notes
-from psarena.report.standings import print_paragraphs, print_standings
-from psarena.report.verdict import caveats, verdict
+from psarena.report.tables.standings import print_paragraphs, print_standings
+from psarena.report.words import notes
+from psarena.report.words.verdict import caveats, verdict
 from psarena.scoring.cells import Cells
 from psarena.scoring.leaderboard import Standing
 from psarena.scoring.referee import alarms

@@ -17,9 +17,10 @@ def convergence(results: str, along: str, where: tuple[str, ...], style: str) ->
     as one over the dimension squared.
     """
     from psarena.cli.closing import sound_alarms
-    from psarena.report import notes, orders
-    from psarena.report.standings import refereed
-    from psarena.report.tables import text_column, write
+    from psarena.report.tables import orders
+    from psarena.report.tables.formats import text_column, write
+    from psarena.report.tables.standings import refereed
+    from psarena.report.words import notes
     from psarena.results.storage import load
     from psarena.scoring.cells import cells_of
     from psarena.scoring.convergence import COLUMNS, fits, others

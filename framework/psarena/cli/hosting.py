@@ -81,7 +81,7 @@ class _Host:
 
     def show(self, item: "Table | Figure | xr.Dataset") -> None:
         from psarena.report.contents import Contents
-        from psarena.report.exhibits import print_for_people
+        from psarena.report.tables.exhibits import print_for_people
 
         if isinstance(item, Table | Figure):
             self.exhibits.append(item)
@@ -100,8 +100,8 @@ class _Host:
     def finish(self, answer: Table | None) -> None:
         from psarena.cli.closing import exit_if_failed, sound_alarms
         from psarena.report.contents import Contents
-        from psarena.report.page import write_page
-        from psarena.report.tables import write
+        from psarena.report.page.document import write_page
+        from psarena.report.tables.formats import write
         from psarena.results.exhibits import with_exhibits
         from psarena.results.storage import save
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from psarena.cli.options import format_option, plugin_option
-from psarena.report.escaping import printable
-from psarena.report.tables import Column, Row, text_column, write
+from psarena.report.tables.formats import Column, Row, text_column, write
+from psarena.report.words.escaping import printable
 
 if TYPE_CHECKING:
     from psarena.core.method import Method
@@ -68,7 +68,8 @@ def _rows(catalogue: "Catalogue") -> Iterator[dict[str, Any]]:
         return (inspect.getdoc(described) or "").split("\n")[0] + (f" Takes {names}." if names else "")
 
     for name, model in catalogue.models.items():
-        yield row("model", name, model, summary(model, ", ".join(model.model_fields)))
+        keys = sorted(model.model_fields, key=lambda key: not model.model_fields[key].is_required())
+        yield row("model", name, model, summary(model, ", ".join(keys)))
     for (owner, name), question in catalogue.quantities.items():
         yield row("quantity", f"{name} ({owner})", question, summary(question.quantity, ", ".join(question.conditions)))
     for kind, methods in (("approximation", catalogue.approximations), ("estimator", catalogue.estimators)):

@@ -7,8 +7,8 @@ from typing import Any
 import click
 
 from psarena.core.errors import InputError
-from psarena.report.escaping import printable
-from psarena.report.tables import FORMATS
+from psarena.report.tables.formats import FORMATS
+from psarena.report.words.escaping import printable
 
 _REGISTRIES = "psarena.registries"
 

@@ -39,7 +39,7 @@ def report(
     from psarena.cli.closing import show_leaderboard, sound_alarms
     from psarena.core.errors import InputError
     from psarena.report.contents import Contents
-    from psarena.report.page import write_page
+    from psarena.report.page.document import write_page
     from psarena.report.pictures import write_pictures
     from psarena.results.files import check_writable
     from psarena.results.storage import load

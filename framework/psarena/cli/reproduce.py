@@ -33,7 +33,8 @@ def reproduce(
     from psarena.cli.closing import exit_if_failed, sound_alarms
     from psarena.core.exhibits import Table
     from psarena.registry.loading import load_catalogue
-    from psarena.report import exhibits, notes
+    from psarena.report.tables import exhibits
+    from psarena.report.words import notes
     from psarena.results.files import check_writable
     from psarena.results.storage import save
     from psarena.runner.plan import plan_study

@@ -37,7 +37,7 @@ def run(
     """
     from psarena.cli.closing import exit_if_failed, show_leaderboard, sound_alarms
     from psarena.report.contents import Contents
-    from psarena.report.page import write_page
+    from psarena.report.page.document import write_page
     from psarena.runner.plan import plan_study
 
     folder = out or Path("results", Path(study).stem)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 import click
 
 from psarena.cli.options import format_option, plugin_option, say
-from psarena.report import numbers
-from psarena.report.escaping import printable
-from psarena.report.tables import Column, Row, text_column, write
+from psarena.report.tables.formats import Column, Row, text_column, write
+from psarena.report.words import numbers
+from psarena.report.words.escaping import printable
 
 if TYPE_CHECKING:
     from psarena.search.worst_case import WorstCase

@@ -1,4 +1,4 @@
-"""The variables of the dataset. docs/results.md is this schema in words."""
+"""The variables of the dataset. docs/reference/results.md is this schema in words."""
 
 import contextlib
 import math

@@ -1,1 +1,1 @@
-"""Shows results to people and to other programs."""
+"""What people read: `contents` works out what there is to say, and each folder here says it in one way."""

@@ -9,7 +9,7 @@ from psarena.report.charts.group import Group
 from psarena.report.charts.rendering import render
 from psarena.report.charts.style import STYLE, WIDTH, Spec
 from psarena.report.contents import Contents
-from psarena.report.escaping import printable
+from psarena.report.words.escaping import printable
 from psarena.results.files import write_whole
 
 

@@ -36,13 +36,13 @@ def run(
     executor: Executor | None = None,
     timeout: float | None = None,
 ) -> xr.Dataset:
-    """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/results.md describes the dataset.
+    """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/reference/results.md describes the dataset.
 
     seed: replaces the study's.
     plugins: Python files to load beside the installed plugins, and registry files (.toml).
-    cache: whether to use and add to the cache; docs/cache.md describes it.
+    cache: whether to use and add to the cache; docs/reference/cache.md describes it.
     jobs: the number of worker processes, by default one for each core. With 0 the work is done in this process.
-    executor: a `concurrent.futures` executor to take the cells instead. docs/workers.md has more on these.
+    executor: a `concurrent.futures` executor to take the cells instead. docs/reference/workers.md has more on these.
     timeout: the seconds that a method may take in a cell.
 
     It warns if an exact method differs from the referee by more than noise.

@@ -1,4 +1,4 @@
-"""Orders methods by their errors. docs/leaderboard.md states the rule."""
+"""Orders methods by their errors. docs/reference/leaderboard.md states the rule."""
 
 import functools
 import itertools

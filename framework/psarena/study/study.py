@@ -47,7 +47,7 @@ class Simulation(Validated):
 
 
 class Study(Validated):
-    """The keys of a study file, as arguments; docs/studies.md describes them. Tables are dictionaries."""
+    """The keys of a study file, as arguments; docs/reference/studies.md describes them. Tables are dictionaries."""
 
     title: str = ""
     model: str = Field(description='the name of a model, as in model = "open"')

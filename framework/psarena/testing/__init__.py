@@ -1,4 +1,4 @@
-"""The checks of `psarena check`, for a plugin's own tests. docs/checks.md lists them."""
+"""The checks of `psarena check`, for a plugin's own tests. docs/reference/checks.md lists them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path

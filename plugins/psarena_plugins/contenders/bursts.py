@@ -42,7 +42,8 @@ def effective_load(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
     law = stay.given(np.array(sojourn.size))
     # The delay is that of Poisson arrivals less a correction. Where the two nearly cancel, what is left means nothing.
     share = (law.mean / sojourn.size - 1) * (1 - queue.load) / queue.load
-    if share < (_LEAST_DELAY if not queue.exponential_sizes else min(_LEAST_DELAY, 0.75 * (1 + stay.excess))):
+    anchored = queue.exponential_sizes and 0.75 < share / max(1 + stay.excess, 1e-300) < 1.5
+    if min(share, 1 + stay.excess) < _LEAST_DELAY and not anchored:
         raise Declined("the arrivals are so regular that it cannot tell how much a job of this size is delayed")
     return law.prediction()
 

@@ -4,38 +4,32 @@ import math
 
 import numpy as np
 
-from psarena import Declined, Estimate, Floats, Prediction, Statistic
+from psarena import Declined, Estimate, Floats
 from psarena_plugins.numerics.atoms import SAME_POINT
 from psarena_plugins.numerics.band import CURVE_LEVELS, Band, Transformed
 from psarena_plugins.numerics.fourier import FLOOR
-from psarena_plugins.numerics.pointwise import SILENT, WORST, stated
+from psarena_plugins.numerics.pointwise import SILENT, WORST, Computed, Side, stated
 
 # Errors are absolute for a probability, and relative for a quantile. Refinement goes on until this one is met. Up to
 # SILENT an answer carries no note, and past WORST it is declined.
 _AIM = 5e-8
 
 
-class Inverted(Prediction):
+class Inverted(Computed):
     def __init__(self, law: Transformed) -> None:
         super().__init__()
         self._source = law
         self._bands: dict[int, Band] = {}
         self._unit = law.least or law.scale
 
-    def answer(self, statistic: Statistic) -> Estimate:
-        match statistic.kind:
-            case "mean":
-                return Estimate(self._source.mean())
-            case "variance":
-                return Estimate(self._source.variance())
-            case "sd":
-                return Estimate(math.sqrt(self._source.variance()))
-            case "pmf":
-                return self._atom(statistic.at)
-            case "quantile":
-                return self._quantile(statistic.at)
-            case _:
-                return self._probability(statistic.at, tail=statistic.kind == "tail")
+    def mean(self) -> float:
+        return self._source.mean()
+
+    def variance(self) -> float:
+        return self._source.variance()
+
+    def probability_estimate(self, side: Side, at: float) -> Estimate:
+        return self._atom(at) if side == "pmf" else self._probability(at, tail=side == "tail")
 
     def _band(self, t: float) -> Band:
         octave = math.ceil(math.log2(t) - math.log2(self._unit) - 1e-6)
@@ -75,7 +69,7 @@ class Inverted(Prediction):
             )
         return stated(value, error, tail)
 
-    def _quantile(self, level: float) -> Estimate:
+    def quantile_estimate(self, level: float) -> Estimate:
         if level <= self._at_the_start(self._source.least) * (1 + 1e-14):
             return Estimate(self._source.least)
         if min(level, 1 - level) < 100 * FLOOR:

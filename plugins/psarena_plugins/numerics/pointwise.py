@@ -34,12 +34,8 @@ def stated(value: float, error: float, tail: bool) -> Estimate:
     return Estimate(round(value, -math.floor(math.log10(2 * error))), note=f"accurate to {error:.0e}")
 
 
-class Pointwise(Prediction, ABC):
-    """Subclasses give the moments and `probability`. A count is asked only at whole numbers of 0 or more."""
-
-    discrete = False
-    least = 0.0
-    """No value is smaller."""
+class Computed(Prediction, ABC):
+    """A law whose statistics are each computed when they are asked for."""
 
     @abstractmethod
     def mean(self) -> float: ...
@@ -48,12 +44,10 @@ class Pointwise(Prediction, ABC):
     def variance(self) -> float: ...
 
     @abstractmethod
-    def probability(self, side: Side, at: float, good_enough: float) -> Bounded:
-        """To relative accuracy where that can be had, unless an error of `good_enough` is cheaper."""
+    def quantile_estimate(self, level: float) -> Estimate: ...
 
-    def atom_points(self) -> Floats:
-        """In increasing order, for a law that is not a count."""
-        return np.empty(0)
+    @abstractmethod
+    def probability_estimate(self, side: Side, at: float) -> Estimate: ...
 
     def answer(self, statistic: Statistic) -> Estimate:
         match statistic.kind:
@@ -64,9 +58,31 @@ class Pointwise(Prediction, ABC):
             case "sd":
                 return Estimate(math.sqrt(self.variance()))
             case "quantile":
-                return Estimate(self._quantile(statistic.at, 0.0))
+                return self.quantile_estimate(statistic.at)
             case side:
-                return stated(*self._at(side, statistic.at, 0.0), tail=side == "tail")
+                return self.probability_estimate(side, statistic.at)
+
+
+class Pointwise(Computed):
+    """Subclasses give the moments and `probability`. A count is asked only at whole numbers of 0 or more."""
+
+    discrete = False
+    least = 0.0
+    """No value is smaller."""
+
+    @abstractmethod
+    def probability(self, side: Side, at: float, good_enough: float) -> Bounded:
+        """To relative accuracy where that can be had, unless an error of `good_enough` is cheaper."""
+
+    def atom_points(self) -> Floats:
+        """In increasing order, for a law that is not a count."""
+        return np.empty(0)
+
+    def quantile_estimate(self, level: float) -> Estimate:
+        return Estimate(self._quantile(level, 0.0))
+
+    def probability_estimate(self, side: Side, at: float) -> Estimate:
+        return stated(*self._at(side, at, 0.0), tail=side == "tail")
 
     def cdf(self, points: Floats) -> Floats:
         places = np.floor(points * (1 + SAME_POINT)) if self.discrete else points

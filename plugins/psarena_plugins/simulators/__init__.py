@@ -1,17 +1,24 @@
-"""Simulators of the processor-sharing queue. They are the referee, and share no code with the methods they score."""
+"""Simulators of the queues. They are the referee, and share no code with the methods they score.
+
+Each estimator has a folder of its name, with its `estimator` and its compiled `loops`. What they share is beside them.
+"""
 
 from pathlib import Path
 
 from psarena import Estimator, Paper, hookimpl
-from psarena_plugins.simulators import fast, paper, plain, terminals, transient
+from psarena_plugins.simulators import paper
 from psarena_plugins.simulators.paths import first_sojourn_times, sojourn_times, time_average_number
+from psarena_plugins.simulators.remaining_list.estimator import remaining_list as _remaining_list
+from psarena_plugins.simulators.thinning.estimator import thinning as _thinning
+from psarena_plugins.simulators.virtual_time.estimator import virtual_time as _virtual_time
+from psarena_plugins.simulators.work_time.estimator import work_time as _work_time
 
 __all__ = ["first_sojourn_times", "sojourn_times", "time_average_number"]
 
 
 @hookimpl
 def psarena_estimators() -> list[Estimator]:
-    return [fast.virtual_time, plain.remaining_list, terminals.work_time, transient.thinning]
+    return [_virtual_time, _remaining_list, _work_time, _thinning]
 
 
 @hookimpl

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from psarena import Declined, Floats, InputError, unknown_name
 from psarena_plugins.queues import OpenQueue
-from psarena_plugins.simulators.plain import Tape
+from psarena_plugins.simulators.remaining_list.estimator import Tape
 
 
 def sojourn_times(
     arrivals: ArrayLike, sizes: ArrayLike, algorithm: Literal["virtual-time", "remaining-list"] = "virtual-time"
 ) -> Floats:
     """Each job's sojourn time at a server of capacity 1 that starts empty. The jobs may come in any order."""
-    from psarena_plugins.simulators import remaining_list, virtual_time
+    from psarena_plugins.simulators.remaining_list.loops import run
+    from psarena_plugins.simulators.virtual_time.replay import replay
 
     if algorithm not in ("virtual-time", "remaining-list"):
         raise unknown_name("algorithm", algorithm, ["virtual-time", "remaining-list"])
@@ -31,15 +32,15 @@ def sojourn_times(
     gaps = np.diff(times[order], append=np.inf)
     sojourns = np.empty(work.size)
     if algorithm == "virtual-time":
-        sojourns[order] = virtual_time.replay(gaps, work[order])
+        sojourns[order] = replay(gaps, work[order])
     else:
-        sojourns[order] = remaining_list.run(gaps, work[order])[0]
+        sojourns[order] = run(gaps, work[order])[0]
     return sojourns
 
 
 def time_average_number(queue: OpenQueue, horizon: float, rng: Generator | int | None = None) -> float:
     """One draw of the average number of jobs over [0, horizon]. The first job arrives one gap after time 0."""
-    from psarena_plugins.simulators.remaining_list import run
+    from psarena_plugins.simulators.remaining_list.loops import run
 
     if not 0 < horizon < math.inf:
         raise InputError(f"horizon = {horizon}: it should be a finite number greater than 0")
@@ -54,7 +55,7 @@ def time_average_number(queue: OpenQueue, horizon: float, rng: Generator | int |
 
 def first_sojourn_times(queue: OpenQueue, count: int, rng: Generator | int | None = None) -> Floats:
     """One draw of the sojourn times of the first `count` jobs to arrive. Later arrivals still slow them."""
-    from psarena_plugins.simulators.remaining_list import run
+    from psarena_plugins.simulators.remaining_list.loops import run
 
     if not isinstance(count, int | np.integer) or count < 1:
         raise InputError(f"count = {count}: it should be a whole number of 1 or more")

@@ -12,9 +12,9 @@ import numpy as np
 
 import psarena
 from psarena import Declined, Estimate, InputError, Statistic, Study
-from psarena_plugins.traces.log import Log
+from psarena_plugins.logs.log import Log
+from psarena_plugins.logs.options import NANOSECONDS, UNITS
 from psarena_plugins.traces.model import LogWarning, Trace, cautions
-from psarena_plugins.traces.reading.options import NANOSECONDS, UNITS
 from psarena_plugins.traces.replaying import served
 from psarena_plugins.traces.synthetic import statistic_of
 

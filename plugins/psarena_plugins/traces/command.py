@@ -13,26 +13,32 @@ import click
 
 import psarena
 from psarena import Figure, InputError, Statistic, Study, Table
+from psarena_plugins.logs.log import Log
+from psarena_plugins.logs.options import Options
+from psarena_plugins.logs.sources import log_of_stream
 from psarena_plugins.traces import findings, traffic
 from psarena_plugins.traces.capacity import Target
-from psarena_plugins.traces.log import Log
-from psarena_plugins.traces.model import READING_KEYS, LogWarning, Trace, cautions
-from psarena_plugins.traces.reading.options import Options
+from psarena_plugins.traces.model import LogWarning, Trace, cautions
 from psarena_plugins.traces.replaying import per_job
 from psarena_plugins.traces.sample import SYNTHETIC
-from psarena_plugins.traces.sources import log_of_stream
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _LOADS = (0.3, 0.5, 0.7, 0.9)
-_KEYS = "|".join([*READING_KEYS, "jitter", "holdout", "load", "capacity", "target", "synthetic_requests"])
+_KEYS = "|".join([*Options.model_fields, "jitter", "holdout", "load", "capacity", "target", "synthetic_requests"])
+
+
+def _reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    for key, field in reversed(Options.model_fields.items()):
+        look = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {"is_flag": True}
+        command = click.option(f"--{key.replace('_', '-')}", help=field.description, **look)(command)
+    return command
 
 
 @click.command(context_settings={"default_map": {"tolerance": "25%"}})
 @click.argument("file")
-@click.option("--time-column", metavar="NAME", help="When each request arrived: a name, or a number from 1.")
-@click.option("--size-column", metavar="NAME", help="The work that it brought, such as bytes. Not its response time.")
+@_reading_options
 @click.option("--load", type=float, multiple=True, help="May be repeated.  [default: 0.3, 0.5, 0.7, 0.9]")
 @click.option(
     "--capacity", type=float, multiple=True, help="In size units a second, instead of loads. May be repeated."
@@ -53,15 +59,6 @@ _KEYS = "|".join([*READING_KEYS, "jitter", "holdout", "load", "capacity", "targe
 @click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
 @click.option("--synthetic-requests", type=float, metavar="N", help="What a simulated model draws.  [default: 1e6]")
 @click.option("--jitter", is_flag=True, help="Spread equal stamps at random over the clock's tick, by --seed.")
-@click.option("--time-unit", metavar="UNIT", help="Of times that are numbers: ns, us, ms, s, min, h or d.")
-@click.option("--date-order", metavar="ORDER", help="For dates such as 01/02/2024: dmy, mdy or ymd.")
-@click.option("--decimal", metavar="MARK", help="For numbers such as 1,234: point or comma.")
-@click.option("--separator", metavar="NAME", help="comma, semicolon, tab, bar or space.")
-@click.option("--sheet", metavar="NAME", help="Of a workbook that has several.")
-@click.option("--stamps", metavar="start|end", help="Whether a time marks the start of its request or the end.")
-@click.option("--duration-column", metavar="NAME", help="With --stamps end: how long each request took.")
-@click.option("--duration-unit", metavar="UNIT", help="Of that column, unless its name says.")
-@click.option("--skip-bad-rows", is_flag=True, help="Skip and count the rows that cannot be read.")
 @psarena.study_command
 def trace(
     run: Callable[..., "xr.Dataset"],
@@ -130,7 +127,7 @@ def _source(file: str, keys: dict[str, Any]) -> tuple[Any, str]:
         return path, path.name
     if file == "-" and sys.stdin.isatty():
         raise InputError("standard input is a terminal: pipe a log in, or give its path")
-    options = Options(**{key: keys[key] for key in READING_KEYS if key in keys})
+    options = Options.among(keys)
     try:
         with click.open_file(file, "rb") as stream:
             return log_of_stream(stream, options), "stdin"

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from psarena import Declined, Estimate, Floats, Prediction, Statistic, approximation, solve
+from psarena_plugins.logs.log import Log
 from psarena_plugins.queues import Empirical, Exponential, Law, OpenQueue, Sojourn
-from psarena_plugins.traces.log import Log
 from psarena_plugins.traces.model import Trace
 from psarena_plugins.traces.modulated import Modulated, fit_modulated
 from psarena_plugins.traces.periods import Periods, fit_periods

@@ -1,6 +1,5 @@
 """The `trace` model."""
 
-import dataclasses
 import math
 import os
 import warnings
@@ -8,57 +7,39 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
-from pydantic import Field, PrivateAttr, field_validator, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from psarena import Floats, ImpossibleModel, InputError, Model, Quantity
-from psarena_plugins.traces.log import Log, jittered, split
-from psarena_plugins.traces.reading.options import Options
-from psarena_plugins.traces.sample import sample_log
-from psarena_plugins.traces.sources import load_log
-
-READING_KEYS = [field.name for field in dataclasses.fields(Options)]
+from psarena_plugins.logs.log import Log, jittered, split
+from psarena_plugins.logs.options import Options
+from psarena_plugins.logs.sources import load_log
+from psarena_plugins.traces.sample import SYNTHETIC, sample_log
 
 
 class LogWarning(UserWarning):
     """Rows were skipped, or the log may not mean what the replay takes it to."""
 
 
-class Trace(Model):
+class Trace(Model, Options):
     """A request log, served by one processor-sharing server that starts empty.
 
-    `file` is a path, a DataFrame, a pair (times, sizes) or an array of two columns. Give `capacity`, in size units a
-    second, or `load`; the other is filled in from load = total size / (capacity × (last arrival − first)). A log is
-    finite, so a load of 1 or more can be replayed.
+    `file` is a path, "synthetic" for a generated example, a DataFrame, a pair (times, sizes) or an array of two
+    columns. Give `capacity`, in size units a second, or `load`; the other is filled in from load = total size /
+    (capacity × (last arrival − first)). A log is finite, so a load of 1 or more can be replayed.
     """
 
     name = "trace"
 
     file: Path | object = Field(description="the path of a log", union_mode="left_to_right")
-    time_column: str | None = None
-    size_column: str | None = None
     capacity: float = Field(default=math.nan, gt=0)
     load: float = Field(default=math.nan, gt=0)
     holdout: float | None = Field(default=None, gt=0, lt=1)
     jitter: bool = False
     jitter_seed: int = Field(default=0, ge=0)
     synthetic_requests: int = Field(default=10**6, ge=1, le=10**10)
-    time_unit: str | None = None
-    date_order: str | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    sheet: str | None = None
-    stamps: str | None = None
-    duration_column: str | None = None
-    duration_unit: str | None = None
-    skip_bad_rows: bool = False
     _whole: Log = PrivateAttr()
     _fitted: Log = PrivateAttr()
     _replayed: Log = PrivateAttr()
-
-    @field_validator("time_column", "size_column", "duration_column", "sheet", mode="before")
-    @classmethod
-    def _a_number_is_a_name(cls, value: Any) -> Any:
-        return str(value) if type(value) is int else value
 
     @model_validator(mode="after")
     def _read(self) -> Self:
@@ -66,7 +47,8 @@ class Trace(Model):
         if len(given) == 2:
             raise InputError(f"capacity = {self.capacity} and load = {self.load}: give one, which sets the other")
         source = Path(self.file) if isinstance(self.file, os.PathLike) else self.file
-        log = load_log(source, Options(**{key: getattr(self, key) for key in READING_KEYS}))
+        is_example = isinstance(source, Path) and source.name == SYNTHETIC.stem and not os.path.exists(source)  # noqa: PTH110
+        log = load_log(SYNTHETIC if is_example else source, Options.among(dict(self)))
         if not isinstance(source, Path):  # The other columns of a DataFrame go no further.
             object.__setattr__(self, "file", log)
         if not given:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from psarena import Floats, Prediction, Statistic, estimator
+from psarena_plugins.logs.log import Log
 from psarena_plugins.queues import Sojourn
 from psarena_plugins.simulators import sojourn_times
-from psarena_plugins.traces.log import Log
 from psarena_plugins.traces.model import Trace
 from psarena_plugins.traces.synthetic import statistic_of
 

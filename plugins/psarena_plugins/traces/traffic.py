@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from psarena import Curve, Figure, Floats, Panel, Table
+from psarena_plugins.logs.log import Log
 from psarena_plugins.traces.fitted import FEWEST_REQUESTS
-from psarena_plugins.traces.log import Log
 from psarena_plugins.traces.modulated import dispersion, window_lengths
 from psarena_plugins.traces.synthetic import rank_of
 

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from psarena.report import numbers, orders
 from psarena.report.charts.factors import Factor, factor, is_scattered, summarise, varying
 from psarena.report.charts.group import Group, Key, by_key, category, quantity, table, tooltip
 from psarena.report.charts.style import HEIGHT, INK, Spec, axis, error_axis, log_axis, needs_log
+from psarena.report.tables import orders
+from psarena.report.words import numbers
 from psarena.scoring.cells import Cells, spelled
 from psarena.scoring.convergence import Fit
 from psarena.scoring.leaderboard import OVERALL, Standing

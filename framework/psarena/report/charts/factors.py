@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from psarena.core.arrays import Floats
-from psarena.report.escaping import printable
+from psarena.report.words.escaping import printable
 from psarena.scoring.cells import Cells, spelled
 
 _MOST_CATEGORIES = 24

@@ -11,7 +11,7 @@ import pandas as pd
 from psarena.core.exhibits import Figure, Panel
 from psarena.report.charts.group import Group, Key
 from psarena.report.charts.style import HEIGHT, LINE, PALETTE, STYLE, WIDTH, axis
-from psarena.report.escaping import printable
+from psarena.report.words.escaping import printable
 
 
 def chart(figure: Figure) -> dict[str, Any]:

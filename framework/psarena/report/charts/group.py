@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from psarena.report.charts.style import GREY, PALETTE, SHAPES, SQUARE, Spec
-from psarena.report.escaping import printable
+from psarena.report.words.escaping import printable
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from psarena.report.charts.group import Group, Key, by_key, quantity, table, tooltip
 from psarena.report.charts.style import HEIGHT, LINE, Spec, axis, log_axis
-from psarena.report.escaping import printable
+from psarena.report.words.escaping import printable
 from psarena.scoring.cells import Cells
 
 MOST_CELLS = 100

@@ -8,11 +8,11 @@ from dataclasses import replace
 import numpy as np
 
 from psarena.core.arrays import Floats
-from psarena.report import numbers
 from psarena.report.charts.errors import contenders, subject
 from psarena.report.charts.factors import Factor, factor, is_scattered, summarise, varying
 from psarena.report.charts.group import Group, Key, by_key, category, table, tooltip
 from psarena.report.charts.style import INK, SQUARE, Spec
+from psarena.report.words import numbers
 from psarena.scoring.cells import Cells
 from psarena.scoring.leaderboard import Standing, is_within
 from psarena.scoring.ranking import NEGLIGIBLE, loss

@@ -1,0 +1,1 @@
+"""Numbers, notes and the verdict as text."""

@@ -1,0 +1,1 @@
+"""Which columns hold the times and the sizes, and what their cells mean."""

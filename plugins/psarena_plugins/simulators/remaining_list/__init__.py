@@ -1,0 +1,1 @@
+"""The plain estimator of the open queue, from Sigman's notes, which checks `virtual_time`."""
