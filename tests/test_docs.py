@@ -29,6 +29,7 @@ def examples(language):
 
 
 @pytest.mark.parametrize("text", examples("toml"))
+@pytest.mark.slow
 def test_study(text, tmp_path):
     (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     results = psarena.run(tmp_path / "study.toml")
@@ -37,6 +38,7 @@ def test_study(text, tmp_path):
 
 
 @pytest.mark.parametrize("text", examples("python"))
+@pytest.mark.slow
 def test_python(text, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("example.py").write_text(text, encoding="utf-8")
@@ -59,6 +61,7 @@ def test_every_page_that_has_files_to_save_is_followed():
 
 
 @pytest.mark.parametrize("page", EXPECTED)
+@pytest.mark.slow
 def test_following_a_page(page, tmp_path):
     """Saves each block that has a title, and runs each block of commands. pip installs into a folder of the test's."""
     site = tmp_path / "site"

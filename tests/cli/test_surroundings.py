@@ -31,6 +31,7 @@ def shell(tmp_path):
     return shell
 
 
+@pytest.mark.slow
 def test_a_reader_that_leaves_costs_no_file(shell, tmp_path):
     done = shell("set -o pipefail; psarena run study.toml 2>&1 | true")
     assert done.returncode == 0
@@ -38,6 +39,7 @@ def test_a_reader_that_leaves_costs_no_file(shell, tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.slow
 def test_the_first_report_is_written_under_a_limit_on_virtual_memory(shell, tmp_path):
     commands = "ulimit -v 8000000; psarena run study.toml && psarena report results/study --figures figures"
     done = shell(commands, XDG_CACHE_HOME=str(tmp_path / "empty"))
@@ -45,6 +47,7 @@ def test_the_first_report_is_written_under_a_limit_on_virtual_memory(shell, tmp_
     assert done.returncode == 0 or (done.returncode == 2 and b"ulimit -v" in done.stderr)
 
 
+@pytest.mark.slow
 def test_piped_output_is_utf_8_whatever_the_locale(shell):
     done = shell("psarena ask open load=0.5 --method eps-mm1 --precision 0.1", LC_ALL="POSIX", PYTHONUTF8="0")
     assert "±" in done.stdout.decode()

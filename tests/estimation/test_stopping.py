@@ -16,6 +16,7 @@ def run(draw, labels, precision=0.01, max_samples=10**9, seed=0, **options):
     return simulated, [simulated.answer(statistic) for statistic in goal.statistics]
 
 
+@pytest.mark.slow
 def test_intervals_cover_with_correlated_observations_and_the_stopping_rule_in_force():
     labels, law = ["mean", "sd", "p50", "p99", "tail(3)"], stats.expon()
     truth = [1, 1, law.ppf(0.5), law.ppf(0.99), law.sf(3)]
@@ -30,6 +31,7 @@ def test_intervals_cover_with_correlated_observations_and_the_stopping_rule_in_f
     assert np.abs(np.mean(covered, axis=0) - 0.95).max() < 3.5 * np.sqrt(0.95 * 0.05 / 250)
 
 
+@pytest.mark.slow
 def test_intervals_of_the_queue_simulator_cover():
     question = {"load": 0.7, "statistics": ["mean", "sd", "p99", "tail(10)"], "precision": 0.05}
     truth = psarena.ask("open", methods=["eps-mm1"], simulate=False, **question)["value"].values[0]

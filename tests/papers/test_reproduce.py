@@ -43,6 +43,7 @@ def table(path):
 
 
 @pytest.mark.parametrize("name", FILES)
+@pytest.mark.slow
 def test_a_paper_gives_its_files(cli, name):
     result = cli("reproduce", name, "--out", "out", "--figure-format", "svg")
     assert result.exit_code == 0
@@ -64,6 +65,7 @@ def test_a_paper_gives_its_files(cli, name):
         assert errors[13] == pytest.approx(errors[7])
 
 
+@pytest.mark.slow
 def test_the_cells_that_disagree_with_gaver_and_jacobs_are_flagged(cli):
     records = json.loads(cli("reproduce", "heavy_traffic", "--format", "json").stdout)
     assert {record["exhibit"] for record in records} == {"disagreements", *(f"table-{n}" for n in range(1, 16))}

@@ -50,6 +50,7 @@ def test_method(method, cases, request):
 
 
 @pytest.mark.parametrize(("_", "cases"), questions(lambda case: ["simulation"] * can_be_simulated(case)))
+@pytest.mark.slow
 def test_simulation(_, cases, request):
     results = ask(cases, request, methods=[], seed=1, precision=0.01, max_samples=20_000_000)
     for case in cases:

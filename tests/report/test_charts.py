@@ -56,7 +56,7 @@ def test_the_definitions_are_valid_vega_lite(contents):
 def test_a_damaged_copy_of_the_script_is_not_used(tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda name: tmp_path)
     bundles = iter(["first", "second"])
-    monkeypatch.setattr("vl_convert.javascript_bundle", lambda: next(bundles))
+    monkeypatch.setattr("vl_convert.javascript_bundle", lambda snippet: next(bundles))
     script = rendering.script.__wrapped__
     assert [script(), script()] == ["first", "first"]
     [file] = tmp_path.iterdir()

@@ -69,6 +69,7 @@ def run(toy, methods=("large-a", "small-b", "truth"), **keys):
 
 
 @pytest.mark.parametrize("width", [1200, 380])
+@pytest.mark.slow
 def test_a_reader_can_use_every_part(toy, show, width):
     page = show(run(toy, grid={"a": [1, 3, 10, 30], "b": [0.1, 0.6, 1]}), width)
     assert page.inner_text("#verdict").startswith("Use large-a for a from")
@@ -170,6 +171,7 @@ def test_errors_of_any_size_are_drawn(toy, show):
 
 
 @pytest.mark.parametrize("sides", [(100, 100), (10, 10, 10, 10)])
+@pytest.mark.slow
 def test_ten_thousand_cells_make_a_small_page(toy, show, tmp_path, sides):
     grid = {"a": [1, 100], "b": [0.1, 1], "c": [1, 2], "n": [1, 9]}
     small = run(toy, grid=dict(list(grid.items())[: len(sides)]), reference="truth")

@@ -83,6 +83,7 @@ def test_one_noisy_answer_does_not_tie_the_whole_table(ranks):
 
 
 @pytest.mark.parametrize("cells", [1, 6, 60])
+@pytest.mark.slow
 def test_equally_good_methods_are_seldom_ordered(ranks, cells):
     rng = np.random.default_rng(1)
     runs = 200

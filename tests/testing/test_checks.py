@@ -129,6 +129,7 @@ def test_an_estimator_must_repeat_under_its_seed(failed, generator, expected):
 
 
 @parametrize_with_checks("atoms-and-beta", "mixed-poisson", "three-moment-beta", "work-time-moments", "ua-point-mass")
+@pytest.mark.slow
 def test_built_ins_conform(check):
     """`make conformance` checks all of them, which takes longer than a test should."""
     check()

@@ -8,7 +8,7 @@ import xarray as xr
 
 import psarena
 
-pytestmark = pytest.mark.skipif(not Path("/proc").is_dir(), reason="it watches processes through /proc")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(not Path("/proc").is_dir(), reason="it watches /proc")]
 
 STUDY = """
 model = "open"

@@ -74,11 +74,13 @@ def test_local_workers(run, monkeypatch, jobs, fork):
     [lambda: ThreadPoolExecutor(2), lambda: ProcessPoolExecutor(1, multiprocessing.get_context("spawn"))],
     ids=["threads", "processes"],
 )
+@pytest.mark.slow
 def test_an_executor(run, executor):
     with executor() as pool:
         xr.testing.assert_identical(run(executor=pool), run(jobs=0))
 
 
+@pytest.mark.slow
 def test_one_cell_on_several_threads(numbers):
     study = psarena.Study(model="open", fixed={"load": 0.9}, methods=[], simulation={"precision": 0.005})
     xr.testing.assert_identical(numbers(psarena.run(study, jobs=3)), numbers(psarena.run(study, jobs=0)))
@@ -111,6 +113,7 @@ def scheduler(tmp_path_factory, until):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_with_a_plugin_and_a_trace(run, scheduler, start, tmp_path, numbers):
     rng = np.random.default_rng(1)
     rows = np.column_stack([rng.exponential(size=500).cumsum(), rng.exponential(size=500)])
@@ -126,6 +129,7 @@ def test_a_dask_cluster_with_a_plugin_and_a_trace(run, scheduler, start, tmp_pat
         xr.testing.assert_equal(numbers(psarena.load(tmp_path / "results" / name)), expected)
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_the_cells_that_run_on_a_cluster(scheduler, start, tmp_path, until):
     (tmp_path / "hangs.toml").write_text(
         'model = "open"\nmethods = ["hangs"]\nfixed.load = 0.5\nsimulation.enabled = false'

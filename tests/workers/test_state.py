@@ -92,6 +92,7 @@ print(can_fork(), psarena.run(study, jobs=0)["value"].item(), can_fork(), psaren
 
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
 @pytest.mark.parametrize("work", ["by_numba", "by_arrow"])
+@pytest.mark.slow
 def test_workers_are_not_forked_after_a_library_has_started_threads(work):
     program = THREADED.format(work=work, study=STUDY)
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True, timeout=120)

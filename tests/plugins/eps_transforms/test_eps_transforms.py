@@ -100,6 +100,7 @@ def test_answers_follow_the_unit_of_time(law, unit):
     ],
     ids=lambda question: str({key: value for key, value in question.items() if isinstance(value, str | int | float)}),
 )
+@pytest.mark.slow
 def test_awkward_laws_against_simulation(question):
     results = psarena.ask("open", load=0.5, methods=["eps-transform"], precision=0.01, max_samples=5e7, **question)
     assert (results["reference_se"] < 0.02 * results["reference"]).all()

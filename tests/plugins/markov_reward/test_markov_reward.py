@@ -30,6 +30,7 @@ def exact(statistics, model="transient", **question):
         ("closed", {"terminals": 12, "think_rate": 2, "service_rate": 3, "size": 14}, [135, 143, 147, 152]),
     ],
 )
+@pytest.mark.slow
 def test_inversion_agrees_with_sericolas_recursion(model, question, points, monkeypatch):
     statistics = [*(f"cdf({point})" for point in points), "p5", "p60", "p99.9"]
     found = []

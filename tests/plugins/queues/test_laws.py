@@ -1,3 +1,5 @@
+import functools
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -79,9 +81,10 @@ def test_scipy_laws_report_their_tail_index(law, index):
     ],
 )
 def test_any_kind_of_scipy_law_gives_the_mean_of_m_g_1(law, mean):
-    results = psarena.ask("open", load=0.5, sizes=law(), statistics=["mean"], methods=["eps-transform"], precision=0.03)
-    assert results["value"].item() == pytest.approx(2 * mean, rel=1e-6)
-    assert abs(results["z"].item()) < 4.5
+    ask = functools.partial(psarena.ask, "open", load=0.5, sizes=law(), statistics=["mean"])
+    assert ask(methods=["eps-transform"], simulate=False)["value"].item() == pytest.approx(2 * mean, rel=1e-6)
+    simulated = ask(methods=[], precision=0.03)
+    assert abs(simulated["reference"] - 2 * mean) < 4.5 * simulated["reference_se"]
 
 
 NO_LAWS = [stats.norm(), stats.Normal(), stats.pareto(0.9), stats.invweibull(0.4), stats.gamma, stats.gamma([1, 2])]

@@ -47,6 +47,7 @@ def test_a_run_goes_on_until_it_has_met_the_rare_input():
     assert sigmas(results, 19.193) < 4
 
 
+@pytest.mark.slow
 def test_sizes_of_infinite_variance_reach_five_percent_from_empty():
     question = {"load": 0.5, "sizes": "pareto(shape=1.5)", "statistics": ["p50", "p99", "tail(5)"]}
     results = psarena.ask(

@@ -11,13 +11,9 @@ from hypothesis import strategies as st
 
 import psarena
 from psarena_plugins.queues import OpenQueue
-from psarena_plugins.simulators import (
-    first_sojourn_times,
-    remaining_list,
-    sojourn_times,
-    time_average_number,
-    virtual_time,
-)
+from psarena_plugins.simulators import first_sojourn_times, sojourn_times, time_average_number
+from psarena_plugins.simulators.remaining_list import loops as remaining_list
+from psarena_plugins.simulators.virtual_time import loops as virtual_time
 
 ALGORITHMS = ["virtual-time", "remaining-list"]
 REPLAY_CASES = json.loads((Path(__file__).parents[2] / "reference" / "replay_cases.json").read_text())
@@ -70,10 +66,10 @@ def run_estimator_loops(gaps, sizes):
 
     def inputs():
         starts = np.zeros(1, np.int64), np.empty(0)
-        return np.zeros(1, virtual_time.STATE), np.empty(room), np.empty(room), gaps, sizes, *starts, sizes.size
+        return (np.zeros(1, virtual_time.STATE), np.empty(room), np.empty(room), gaps, sizes, *starts), sizes.size
 
     out, dwell = np.empty(3 * room), np.zeros(room)
-    count = virtual_time.record_runs(*inputs(), -1.0, True, out)
+    count = virtual_time.record_runs(*inputs(), True, -1.0, out)
     virtual_time.watch_runs(
         *inputs(), True, dwell, np.zeros(sizes.size, bool), -1, np.empty(room, np.int64), np.empty(2 * room)
     )

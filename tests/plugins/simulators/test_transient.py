@@ -149,6 +149,7 @@ def test_a_function_need_be_a_rate_only_for_as_long_as_it_is_used():
     assert integrate.quad(lambda t: 1 / (1 + t - t * t / 20), 0, stay)[0] == pytest.approx(5)
 
 
+@pytest.mark.slow
 def test_jobs_that_never_finish_are_declined():
     results = psarena.ask("transient", arrival_rate=lambda t: 1 + t / 10, size=4, statistics=["p50"], methods=[])
     assert "may never finish" in results["reference_reason"].item()

@@ -32,6 +32,7 @@ def test_the_textbooks_capacity_is_its_closed_form(traffic, seconds):
     )
 
 
+@pytest.mark.slow
 def test_a_simulated_models_capacity_has_an_honest_error(traffic):
     log, keys = traffic(1000, burst=3), {"method": "fitted-renewal"}
     precise = least_capacity(log, "mean=2", synthetic_requests=1e6, **keys)

@@ -102,6 +102,7 @@ def test_the_smallest_logs(cli, text):
     assert "needs 50 requests" in result.stderr
 
 
+@pytest.mark.slow
 def test_the_textbook_p99_is_29_times_too_low_on_the_bursty_trace(cli, traces):
     file = traces / "AzureLLMInferenceTrace_code.csv"
     result = cli("trace", file, "--size-column", "GeneratedTokens", "--load", "0.5", "--method", "fitted-mg1")

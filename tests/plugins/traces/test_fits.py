@@ -12,6 +12,7 @@ def scored(log, load, methods=None, statistics=("mean", "p90"), **keys):
     return psarena.ask("trace", file=log, load=load, statistics=statistics, methods=methods, **keys)
 
 
+@pytest.mark.slow
 def test_the_fits_are_right_for_a_log_that_is_mm1(traffic):
     results = scored(traffic(200_000), 0.4)
     # One path of this length has a relative standard error of about 0.5%. A fluid has the mean, and not the spread.
@@ -117,6 +118,7 @@ def test_no_model_fails_on_a_degenerate_log(log):
 
 @pytest.mark.parametrize("column", ["GeneratedTokens", "ContextTokens"])
 @pytest.mark.parametrize("name", ["code", "conv"])
+@pytest.mark.slow
 def test_one_model_is_within_a_quarter_on_the_real_traces(traces, name, column):
     fixed = {"file": traces / f"AzureLLMInferenceTrace_{name}.csv", "size_column": column}
     grid = {"load": "linear(0.3, 0.9, 7)"}

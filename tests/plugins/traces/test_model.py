@@ -84,6 +84,7 @@ def test_with_a_holdout_the_fits_see_only_the_first_part_and_the_replay_only_the
 
 
 @pytest.mark.parametrize("burst", [1, 3])
+@pytest.mark.slow
 def test_another_stretch_falls_in_the_range_given(traffic, burst):
     statistics, inside = [psarena.Statistic.parse(name) for name in ("mean", "p99")], []
     for seed in range(20):
