@@ -25,12 +25,13 @@ AIMS = [
 ]
 OPENING = """# Standings
 
-`make standings` runs every bundled study and writes this page. The [leaderboard](reference/leaderboard.md) explains the columns.
+`make standings` runs every bundled study and writes this page.
+The [leaderboard](reference/leaderboard.md) explains the columns.
 
 ## The contenders against their rivals
 
-Each of [our own approximations](background/contenders.md) aims for at most half the median error of its best rival. Both medians
-are over the cells that the two answered, and include any noise of the referee.
+Each of [our own approximations](background/contenders.md) aims for at most half the median error of its best rival.
+Both medians are over the cells that the two answered, and include any noise of the referee.
 """
 
 

@@ -20,7 +20,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def traces():
-    """The two Azure traces belong to others and are not in the repository; docs/how-to/replay-a-log.md says where to get them."""
+    """The two Azure traces belong to others; docs/how-to/replay-a-log.md says where to get them."""
     folder = Path(__file__).parents[2] / "shared" / "traces"
     if not folder.is_dir():
         pytest.skip("the Azure traces are not in ../shared/traces")

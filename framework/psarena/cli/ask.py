@@ -80,6 +80,9 @@ def _parameters(assignments: tuple[str, ...], textual: set[str]) -> dict[str, An
     """Numbers and lists are read; other values, and those of the `textual` keys, go to the model as typed."""
     from psarena.study.notation import Call, parse
 
+    def has_a_call(value: Any) -> bool:
+        return any(map(has_a_call, value)) if isinstance(value, list) else isinstance(value, Call)
+
     parameters: dict[str, Any] = {}
     for assignment in assignments:
         key, equals, text = assignment.partition("=")
@@ -91,5 +94,5 @@ def _parameters(assignments: tuple[str, ...], textual: set[str]) -> dict[str, An
             value = text if key in textual else parse(text)
         except InputError:
             value = text
-        parameters[key] = text if isinstance(value, Call) else value
+        parameters[key] = text if has_a_call(value) else value
     return parameters

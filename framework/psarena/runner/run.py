@@ -36,7 +36,9 @@ def run(
     executor: Executor | None = None,
     timeout: float | None = None,
 ) -> xr.Dataset:
-    """Run a study: a TOML file, the name of a bundled study, or a `Study`. docs/reference/results.md describes the dataset.
+    """Run a study: a TOML file, the name of a bundled study, or a `Study`.
+
+    It returns the dataset that docs/reference/results.md describes.
 
     seed: replaces the study's.
     plugins: Python files to load beside the installed plugins, and registry files (.toml).

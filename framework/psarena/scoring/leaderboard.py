@@ -56,7 +56,7 @@ def leaderboard(
     by: str | Sequence[str] | None = None,
     where: str | Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Rank the methods of a dataset, of a selection from one, or of a list. docs/reference/leaderboard.md explains the columns.
+    """Rank the methods of a dataset, of a selection from one, or of a list. See docs/reference/leaderboard.md.
 
     tolerance: the relative error that counts for the column `within`.
     by: ranks within each value of these dimensions, which become the first columns.

@@ -97,7 +97,7 @@ def stress(
     seed: int | None = None,
     plugins: Iterable[str | Path] = (),
 ) -> pd.DataFrame:
-    """Search the box that the study's ranges span for the method's largest error. docs/reference/stress.md has the method.
+    """Search the box that the study's ranges span for the method's largest error. See docs/reference/stress.md.
 
     statistics, seed: replace the study's.
     budget: the most points to try.

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from psarena import Approximation, hookimpl
-from psarena_plugins.contenders import bursts, departures, given_size, slowdown, stand_ins, tagged, terminals
+from psarena_plugins.contenders import bursts, departures, given_size, servers, slowdown, stand_ins, tagged, terminals
 
 __all__: list[str] = []
 
@@ -20,6 +20,8 @@ def psarena_approximations() -> list[Approximation]:
         departures.mixed_poisson,
         terminals.three_moment_beta,
         tagged.work_time_moments,
+        servers.lumped_work,
+        servers.pooled_field,
     ]
 
 

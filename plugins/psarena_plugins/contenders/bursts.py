@@ -22,9 +22,9 @@ from scipy.integrate import cumulative_trapezoid
 from scipy.optimize import brentq
 
 from psarena import Declined, Floats, Prediction, approximation
-from psarena_plugins.contenders.any_size import over_sizes
-from psarena_plugins.contenders.skewed import Skewed
+from psarena_plugins.numerics.any_size import over_sizes
 from psarena_plugins.numerics.legendre import geometric_edges, integration_rule, survival_moments
+from psarena_plugins.numerics.skewed import Skewed
 from psarena_plugins.queues import Law, OpenQueue, Sojourn
 
 # For a given size, as a share of the delay with Poisson arrivals. GI/M/1's smallest jobs are exact, and may have less.
@@ -41,7 +41,7 @@ def effective_load(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
         return over_sizes(stay.given, queue.sizes, stay.mean)
     law = stay.given(np.array(sojourn.size))
     # The delay is that of Poisson arrivals less a correction. Where the two nearly cancel, what is left means nothing.
-    share = (law.mean / sojourn.size - 1) * (1 - queue.load) / queue.load
+    share = (float(law.mean) / sojourn.size - 1) * (1 - queue.load) / queue.load
     anchored = queue.exponential_sizes and 0.75 < share / max(1 + stay.excess, 1e-300) < 1.5
     if min(share, 1 + stay.excess) < _LEAST_DELAY and not anchored:
         raise Declined("the arrivals are so regular that it cannot tell how much a job of this size is delayed")

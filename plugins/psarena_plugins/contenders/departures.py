@@ -10,7 +10,7 @@ import numpy as np
 from scipy import special
 
 from psarena import Declined, Floats, Prediction, approximation
-from psarena_plugins.contenders.decay import two_point
+from psarena_plugins.numerics.decay import two_point
 from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, OpenQueue
 
 # The trapezoid rule in log x converges geometrically. It reaches down to the sizes that see one job at any load.

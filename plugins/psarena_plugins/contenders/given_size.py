@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from psarena import Declined, Prediction, Statistic, approximation, solve
-from psarena_plugins.contenders.decay import three_point, two_point
-from psarena_plugins.contenders.skewed import Skewed
+from psarena_plugins.numerics.decay import three_point, two_point
 from psarena_plugins.numerics.legendre import survival_moments
+from psarena_plugins.numerics.skewed import Skewed
 from psarena_plugins.queues import OpenQueue, Sojourn
 
 # Later atoms are left to the beta law.

@@ -16,7 +16,7 @@ from scipy import special
 from scipy.integrate import solve_ivp
 
 from psarena import Declined, Floats, Prediction, approximation
-from psarena_plugins.contenders.skewed import Skewed
+from psarena_plugins.numerics.skewed import Skewed
 from psarena_plugins.queues import Rate, Sojourn, TransientQueue
 
 _EDGES = np.linspace(-4, 5, 46)

@@ -18,10 +18,10 @@ from scipy import linalg, special, stats
 from scipy.optimize import brentq
 
 from psarena import Declined, Floats, Prediction, approximation
-from psarena_plugins.contenders.any_size import over_sizes
-from psarena_plugins.contenders.decay import three_point, two_point
-from psarena_plugins.contenders.skewed import Skewed
+from psarena_plugins.numerics.any_size import over_sizes
+from psarena_plugins.numerics.decay import three_point, two_point
 from psarena_plugins.numerics.legendre import gauss
+from psarena_plugins.numerics.skewed import Skewed
 from psarena_plugins.queues import ClosedQueue, Exponential, Sojourn
 
 _MOST_CLASSES = 2000

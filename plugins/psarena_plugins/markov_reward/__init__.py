@@ -1,9 +1,9 @@
-"""Exact laws from finite Markov chains: what the approximations for `closed` and `transient` are measured against."""
+"""Exact laws from finite Markov chains, which the approximations are measured against."""
 
 from psarena import Approximation, Declined, Prediction, approximation, hookimpl
-from psarena_plugins.markov_reward import closed, forward
+from psarena_plugins.markov_reward import closed, forward, server
 from psarena_plugins.markov_reward.transient import TransientSojourn
-from psarena_plugins.queues import ClosedQueue, QueueLength, Sojourn, TransientQueue
+from psarena_plugins.queues import ClosedQueue, Farm, Lost, QueueLength, Server, Sojourn, TransientQueue, Wait
 
 __all__: list[str] = []
 
@@ -26,6 +26,12 @@ def forward_equations(queue: TransientQueue, length: QueueLength) -> Prediction:
     return forward.queue_length(queue, length.time or 0.0)
 
 
+@approximation("tagged-chain", exact=True)
+def tagged_chain(model: Server | Farm, quantity: Sojourn | Wait | Lost | QueueLength) -> Prediction:
+    """The whole law, if sizes and patience are exponential: for one server, or two with least-jobs."""
+    return server.answer(model, quantity)
+
+
 @hookimpl
 def psarena_approximations() -> list[Approximation]:
-    return [markov_reward, forward_equations]
+    return [markov_reward, forward_equations, tagged_chain]

@@ -6,12 +6,12 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse, special
 
-from psarena import Declined, Floats, Prediction
+from psarena import Declined, Prediction
 from psarena_plugins.markov_reward import uniformised
 from psarena_plugins.markov_reward.reward import Reward
-from psarena_plugins.numerics.absorption import time_probability
 from psarena_plugins.numerics.chains import Chain
-from psarena_plugins.numerics.pointwise import UNDERFLOW, Bounded, Pointwise, Side, Tabulated
+from psarena_plugins.numerics.phase_type import PhaseType
+from psarena_plugins.numerics.pointwise import UNDERFLOW, Bounded, Side, Tabulated
 from psarena_plugins.numerics.work_time import (
     MOST_STATES,
     covariance_transform,
@@ -52,50 +52,33 @@ class GivenSize(Reward):
         return self._variance
 
 
-class AnySize(Pointwise):
+class AnySize(PhaseType):
     """The job ends at rate μ in work time. With each state's rates over its reward, it is phase-type in clock time."""
 
     def __init__(self, queue: ClosedQueue) -> None:
-        super().__init__()
-        self._whole, self._ends = work_time_chain(queue), queue.service_rate[queue.tagged_class]
+        self._whole, self._service = work_time_chain(queue), queue.service_rate[queue.tagged_class]
         self._classes = int(np.count_nonzero(queue.other_terminals))
-        self._chain, self._lost = likely_part(self._whole, 1 / self._ends, _LOST)
-        self._leaving = (self._chain.exits + self._ends) / self._chain.rewards
-        self._rate, self._mass = float(self._leaving.max()), self._chain.start.copy()
-        self._absorbed, self._surviving = np.zeros(1), np.ones(1)
+        chain, lost = likely_part(self._whole, 1 / self._service, _LOST)
+        rates = sparse.csr_array(sparse.diags_array(1 / chain.rewards) @ chain.rates)
+        in_time = Chain(rates, (chain.exits + self._service) / chain.rewards, chain.rewards, chain.start)
+        super().__init__(in_time, self._service / chain.rewards, lost)
 
     def mean(self) -> float:
-        return float(self._whole.start @ self._whole.rewards) / self._ends
+        return float(self._whole.start @ self._whole.rewards) / self._service
 
     @cached_property
     def _within(self) -> float:
         """The variance for a given size, averaged."""
-        return 2 * covariance_transform(self._whole, self._ends, self._classes) / self._ends
+        return 2 * covariance_transform(self._whole, self._service, self._classes) / self._service
 
     def variance(self) -> float:
         return self._within + self.mean() ** 2
 
     def probability(self, side: Side, at: float, good_enough: float) -> Bounded:
         # The job needs at least 1/ΣN of the time, so by then its chance of staying has underflowed.
-        if self._ends * at > 700 * self._whole.rewards.max():
+        if self._service * at > 700 * self._whole.rewards.max():
             return float(side == "cdf"), UNDERFLOW
-        return time_probability(self._steps, side, self._rate * at), (self._lost + UNDERFLOW) * (
-            side != "pmf" and at > 0
-        )
-
-    def _steps(self, last: int) -> tuple[Floats, Floats]:
-        if (more := last + 1 - self._absorbed.size) > 0:
-            chain = self._chain
-            uniformised.check_work(chain, last)
-            from psarena_plugins.markov_reward import kernels
-
-            per_step = 1 / (chain.rewards * self._rate)
-            into = uniformised.rows((sparse.diags_array(per_step) @ chain.rates).T)
-            gone, left = np.empty(more), np.empty(more)
-            kernels.survive(into, 1 - self._leaving / self._rate, self._ends * per_step, self._mass, gone, left)
-            self._absorbed = np.append(self._absorbed, self._absorbed[-1] + np.cumsum(gone))
-            self._surviving = np.append(self._surviving, left)
-        return self._absorbed[: last + 1], self._surviving[: last + 1]
+        return super().probability(side, at, good_enough)
 
 
 def queue_length(queue: ClosedQueue) -> Prediction:

@@ -12,9 +12,8 @@ import numpy as np
 from scipy import sparse
 
 from psarena import Floats
-from psarena_plugins.markov_reward.uniformised import rows
 from psarena_plugins.numerics.band import TooCostly
-from psarena_plugins.numerics.chains import Chain
+from psarena_plugins.numerics.chains import Chain, rows
 from psarena_plugins.numerics.fourier import Complexes
 
 _STRETCHES = 8
@@ -28,7 +27,7 @@ class Transform:
 
     def __init__(self, chain: Chain, time: float, shift: float, damping: float) -> None:
         self._chain = chain = chain.reordered(np.argsort(chain.rewards, kind="stable"))
-        self._span, self._spent = time / _STRETCHES, 0.0
+        self._span, self._spent, self._damping = time / _STRETCHES, 0.0, damping
         self._offsets = chain.rewards - shift / time
         self._drains = chain.exits + damping * self._offsets
         self._firsts = np.append(np.unique(chain.rewards, return_index=True)[1], chain.start.size)
@@ -52,6 +51,8 @@ class Transform:
         most = min(_MOST_WORK if patient else _USUAL_WORK, budget)
         levels, log_scale = self._firsts.size - 1, 0.0
         vectors = np.tile(self._chain.start.astype(complex), (frequencies.size, 1))
+        if self._chain.delayed:
+            vectors += self._chain.delayed(self._damping + 1j * frequencies)
         for stretch, log_worth in enumerate(self._log_worth):
             present = self._matter(log_scale + np.log(np.abs(vectors).max(axis=0) + 1e-300) + log_worth, 0, _LOG_MARGIN)
             if not present.size:

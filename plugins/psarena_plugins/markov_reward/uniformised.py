@@ -2,34 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
 
 from psarena import Floats
-from psarena_plugins.numerics.band import TooCostly
-from psarena_plugins.numerics.chains import Chain, poisson_steps, poisson_weights
-
-if TYPE_CHECKING:
-    from psarena_plugins.markov_reward.kernels import Rows
-
-MOST_WORK = 4e9
-"""Transitions times steps: about ten seconds."""
-_OVERHEAD = 100  # Counted for each step, so that the steps of a small chain fit in memory.
-
-
-def rows(matrix: sparse.sparray) -> "Rows":
-    compressed = sparse.csr_array(matrix)
-    return compressed.indptr.astype(np.uint32), compressed.indices.astype(np.uint32), compressed.data.astype(float)
-
-
-def check_work(chain: Chain, steps: float) -> None:
-    if not (work := steps * (chain.rates.nnz + chain.start.size + _OVERHEAD)) <= MOST_WORK:
-        raise TooCostly(
-            f"it would take {steps:.1e} steps of a chain of {chain.start.size:,} states: "
-            f"{work:.1e} operations, where the limit is {MOST_WORK:.0e}"
-        )
+from psarena_plugins.numerics.chains import Chain, check_work, poisson_steps, poisson_weights, rows
 
 
 def _rate(chain: Chain, time: float) -> float:

@@ -6,9 +6,19 @@ from psarena_plugins.queues.continuous import Exponential
 from psarena_plugins.queues.discrete import Empirical
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.open_queue import OpenQueue
-from psarena_plugins.queues.quantities import ArrivalsSeen, DeparturesSeen, EventsSeen, LeftBehind, QueueLength, Sojourn
+from psarena_plugins.queues.quantities import (
+    ArrivalsSeen,
+    DeparturesSeen,
+    EventsSeen,
+    LeftBehind,
+    Lost,
+    QueueLength,
+    Sojourn,
+    Wait,
+)
 from psarena_plugins.queues.rates import Rate
 from psarena_plugins.queues.reading import as_law
+from psarena_plugins.queues.servers import Farm, Server
 from psarena_plugins.queues.transient_queue import TransientQueue
 
 __all__ = [
@@ -18,20 +28,24 @@ __all__ = [
     "Empirical",
     "EventsSeen",
     "Exponential",
+    "Farm",
     "Law",
     "LeftBehind",
+    "Lost",
     "OpenQueue",
     "QueueLength",
     "Rate",
+    "Server",
     "Sojourn",
     "TransientQueue",
+    "Wait",
     "as_law",
 ]
 
 
 @hookimpl
 def psarena_models() -> list[type[Model]]:
-    return [OpenQueue, ClosedQueue, TransientQueue]
+    return [OpenQueue, ClosedQueue, TransientQueue, Server, Farm]
 
 
 @hookimpl
@@ -44,4 +58,9 @@ def psarena_quantities() -> list[Question]:
         QueueLength.on(ClosedQueue),
         Sojourn.on(TransientQueue, required=["size"]),
         QueueLength.on(TransientQueue, required=["time"]),
+        *(
+            question
+            for model in (Server, Farm)
+            for question in (Sojourn.on(model, "size"), Wait.on(model), Lost.on(model, "size"), QueueLength.on(model))
+        ),
     ]

@@ -86,21 +86,21 @@ class Hyperexponential(NamedLaw):
             raise ImpossibleModel("a hyperexponential law has an scv of at least 1; gamma(scv=) goes lower")
 
     @cached_property
-    def _phases(self) -> tuple[float, float, float]:
+    def phases(self) -> tuple[float, float, float]:
         """The probability of the long phase, its mean, and the mean of the short one."""
         rare = 1 / ((self.scv + 1) * (1 + math.sqrt((self.scv - 1) / (self.scv + 1))))
         return rare, self.mean / (2 * rare), self.mean / (2 * (1 - rare))
 
     def survival(self, sizes: Floats) -> Floats:
-        rare, long, short = self._phases
+        rare, long, short = self.phases
         return rare * np.exp(-sizes / long) + (1 - rare) * np.exp(-sizes / short)
 
     def sample(self, rng: Generator, count: int) -> Floats:
-        rare, long, short = self._phases
+        rare, long, short = self.phases
         return np.where(rng.random(count) < rare, long, short) * rng.standard_exponential(count)
 
     def sample_length_biased(self, rng: Generator, count: int) -> Floats:
-        _, long, short = self._phases
+        _, long, short = self.phases
         return np.where(rng.random(count) < 0.5, long, short) * rng.standard_gamma(2, count)
 
 
@@ -235,3 +235,7 @@ class BoundedPareto(NamedLaw):
 
 def pareto(shape: float, spread: float | None = None, mean: float = 1.0) -> Pareto | BoundedPareto:
     return Pareto(shape=shape, mean=mean) if spread is None else BoundedPareto(shape=shape, spread=spread, mean=mean)
+
+
+def is_exponential(law: object) -> bool:
+    return isinstance(law, Exponential | Gamma | Hyperexponential | Weibull) and law.scv == 1

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from psarena import ImpossibleModel, InputError, Model, Quantity
-from psarena_plugins.queues.continuous import Exponential, Gamma, Hyperexponential, Weibull
+from psarena_plugins.queues.continuous import Exponential, is_exponential
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.quantities import Sojourn
 from psarena_plugins.queues.reading import as_law
@@ -66,11 +66,11 @@ class OpenQueue(Model):
 
     @property
     def poisson_arrivals(self) -> bool:
-        return _is_exponential(self.arrivals)
+        return is_exponential(self.arrivals)
 
     @property
     def exponential_sizes(self) -> bool:
-        return _is_exponential(self.sizes)
+        return is_exponential(self.sizes)
 
     def atoms(self, quantity: Quantity) -> Sequence[float]:
         """A job of size x stays (n + 1)x if n others stay throughout, plus the size of any that comes and goes."""
@@ -83,7 +83,3 @@ class OpenQueue(Model):
             return ()
         multiples = (1 + (quantity.seen or 0) + np.arange(1024 // own.size))[:, None] * own
         return [*multiples.ravel().tolist(), *(multiples.ravel()[:32, None] + common[:32]).ravel().tolist()]
-
-
-def _is_exponential(law: Law) -> bool:
-    return isinstance(law, Exponential | Gamma | Hyperexponential | Weibull) and law.scv == 1

@@ -18,6 +18,24 @@ class Sojourn(Quantity):
     seen: int | None = Field(default=None, ge=0)
 
 
+class Wait(Quantity):
+    """The time from a job's arrival to the start of its service, of the jobs that finish."""
+
+    name = "wait"
+
+
+class Lost(Quantity):
+    """1 for a job that is turned away or gives up, and otherwise 0. Its mean is the share lost.
+
+    size: the job's size; without it, a job taken at random.
+    """
+
+    name = "lost"
+    discrete = True
+
+    size: float | None = Field(default=None, gt=0, description="the job's size, as in size=2")
+
+
 class QueueLength(Quantity):
     """The number of jobs in the system.
 

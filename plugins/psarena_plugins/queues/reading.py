@@ -12,7 +12,7 @@ from psarena_plugins.queues.discrete import Deterministic, Empirical
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.scipy_law import from_scipy
 
-_LAWS: dict[str, Callable[..., Law]] = {
+LAWS: dict[str, Callable[..., Law]] = {
     law.name: law
     for law in (Deterministic, Exponential, Uniform, Gamma, Hyperexponential, Lognormal, Weibull, Empirical)
 } | {"pareto": pareto}
@@ -35,9 +35,9 @@ def as_law(value: Any) -> Law:
 def _parse(text: str) -> Law:
     call = Call.parse(text)
     name = call.name.lower()
-    if name not in _LAWS:
-        raise unknown_name("law", call.name, _LAWS)
-    accepted = inspect.signature(_LAWS[name]).parameters
+    if name not in LAWS:
+        raise unknown_name("law", call.name, LAWS)
+    accepted = inspect.signature(LAWS[name]).parameters
     required = [key for key, parameter in accepted.items() if parameter.default is parameter.empty]
     example = f"{name}({', '.join(f'{key}={_EXAMPLES[key]}' for key in required) or 'mean=2'})"
     if name == "hyperexponential":
@@ -46,7 +46,7 @@ def _parse(text: str) -> Law:
         if key in {*_RANGES, *_EXAMPLES} and key not in accepted:
             raise ImpossibleModel(f"{name} has no {key} to set; it takes {' and '.join(accepted)}")
     arguments = named_arguments(call, accepted, required, example)
-    return _LAWS[name](**{key: _number(key, value) if key in _RANGES else value for key, value in arguments.items()})
+    return LAWS[name](**{key: _number(key, value) if key in _RANGES else value for key, value in arguments.items()})
 
 
 def _number(key: str, value: Any) -> float:

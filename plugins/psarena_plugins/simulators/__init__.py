@@ -1,13 +1,15 @@
 """Simulators of the queues. They are the referee, and share no code with the methods they score.
 
-Each estimator has a folder of its name, with its `estimator` and its compiled `loops`. What they share is beside them.
+Each estimator has a folder of its name, with its `estimator` and its compiled loops. What they share is beside them.
 """
 
 from pathlib import Path
 
 from psarena import Estimator, Paper, hookimpl
 from psarena_plugins.simulators import paper
-from psarena_plugins.simulators.paths import first_sojourn_times, sojourn_times, time_average_number
+from psarena_plugins.simulators.event_heap.estimator import event_heap as _event_heap
+from psarena_plugins.simulators.given_jobs import sojourn_times
+from psarena_plugins.simulators.paths import first_sojourn_times, time_average_number
 from psarena_plugins.simulators.remaining_list.estimator import remaining_list as _remaining_list
 from psarena_plugins.simulators.thinning.estimator import thinning as _thinning
 from psarena_plugins.simulators.virtual_time.estimator import virtual_time as _virtual_time
@@ -18,7 +20,7 @@ __all__ = ["first_sojourn_times", "sojourn_times", "time_average_number"]
 
 @hookimpl
 def psarena_estimators() -> list[Estimator]:
-    return [_virtual_time, _remaining_list, _work_time, _thinning]
+    return [_virtual_time, _remaining_list, _work_time, _thinning, _event_heap]
 
 
 @hookimpl

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from psarena import Curve, Figure, Panel, Table
 from psarena_plugins.queues.reading import as_law
-from psarena_plugins.simulators.paths import sojourn_times
+from psarena_plugins.simulators.given_jobs import sojourn_times
 
 if TYPE_CHECKING:
     from xarray import Dataset

@@ -1,41 +1,13 @@
-"""Single paths from an empty server: the two outputs of Sigman's notes, and the replay of given jobs."""
+"""Single paths from an empty server: the two outputs of Sigman's notes."""
 
 import math
-from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
-from numpy.typing import ArrayLike
 
-from psarena import Declined, Floats, InputError, unknown_name
+from psarena import Declined, Floats, InputError
 from psarena_plugins.queues import OpenQueue
 from psarena_plugins.simulators.remaining_list.estimator import Tape
-
-
-def sojourn_times(
-    arrivals: ArrayLike, sizes: ArrayLike, algorithm: Literal["virtual-time", "remaining-list"] = "virtual-time"
-) -> Floats:
-    """Each job's sojourn time at a server of capacity 1 that starts empty. The jobs may come in any order."""
-    from psarena_plugins.simulators.remaining_list.loops import run
-    from psarena_plugins.simulators.virtual_time.replay import replay
-
-    if algorithm not in ("virtual-time", "remaining-list"):
-        raise unknown_name("algorithm", algorithm, ["virtual-time", "remaining-list"])
-    times, work = np.asarray(arrivals, dtype=float), np.asarray(sizes, dtype=float)
-    if times.ndim != 1 or times.shape != work.shape:
-        raise InputError(f"arrivals has shape {times.shape} and sizes {work.shape}: give two lists of one length")
-    if (bad := np.flatnonzero(~np.isfinite(times))).size:
-        raise InputError(f"arrivals[{bad[0]}] = {times[bad[0]]}: it should be a finite number")
-    if (bad := np.flatnonzero(~((work >= 0) & (work < np.inf)))).size:
-        raise InputError(f"sizes[{bad[0]}] = {work[bad[0]]}: it should be a finite number of 0 or more")
-    order = np.argsort(times, kind="stable")
-    gaps = np.diff(times[order], append=np.inf)
-    sojourns = np.empty(work.size)
-    if algorithm == "virtual-time":
-        sojourns[order] = replay(gaps, work[order])
-    else:
-        sojourns[order] = run(gaps, work[order])[0]
-    return sojourns
 
 
 def time_average_number(queue: OpenQueue, horizon: float, rng: Generator | int | None = None) -> float:

@@ -21,12 +21,12 @@ class RareValues:
     def __init__(self, law: Law) -> None:
         self._varies, self._tops = law.scv > 0, functools.cache(functools.partial(_top_shares, law))
 
-    def share(self, order: int, draws: float | Floats) -> Floats:
+    def share(self, order: float, draws: float | Floats) -> Floats:
         """The share of E[X^order] that comes from values too rare for so many draws to represent."""
         return np.asarray(np.interp(_FEW / np.maximum(draws, 1), *self._tops(order)) * self._varies)
 
 
-def _top_shares(law: Law, order: int) -> tuple[Floats, Floats]:
+def _top_shares(law: Law, order: float) -> tuple[Floats, Floats]:
     """Increasing probabilities, and the share of the moment that the top of the law holds at each."""
     values = np.union1d(law.mean * np.geomspace(1e-6, 1e30, 2000), law.atoms[0])
     survival = np.append(1.0, np.minimum.accumulate(np.clip(law.survival(values), 0, 1)))

@@ -31,19 +31,11 @@ class Traffic:
     tagged_size: float | None = None
 
     def __post_init__(self) -> None:
-        """Keeps sojourn times that are merely near an atom from being counted as on it.
-
-        A law like gamma(scv=10) puts a tenth of its mass below 1e-9. A job or a gap that small would move a sojourn
-        time off an atom by less than the sketch can see, so where there are atoms it is raised until it can.
-        """
         queue = self.queue
         self._gap_unit = 1 / (queue.arrival_rate * queue.arrivals.mean)
         atom = self.tagged_size or (queue.sizes.mean if queue.sizes.atoms[0].size else 0.0)
-        visible = _VISIBLE * atom if queue.arrival_rate * atom < _MOST_ARRIVALS_FOR_AN_ATOM else 0.0
-        self._least_size, self._least_gap = (
-            _floor(queue.sizes, visible),
-            _floor(queue.arrivals, visible / self._gap_unit),
-        )
+        self._least_size, least_gap = visible_floors([queue.sizes], queue.arrivals, queue.arrival_rate, atom)
+        self._least_gap = least_gap / self._gap_unit
 
     def draw(self, count: int) -> tuple[Floats, Floats]:
         """The gap after each of `count` jobs, and its size."""
@@ -55,9 +47,20 @@ class Traffic:
         return gaps, sizes
 
 
-def _floor(law: Law, least: float) -> float:
-    matters = least and not law.atoms[0].size and law.survival(np.array([least]))[0] < 1 - 1e-6
-    return least if matters else 0.0
+def visible_floors(sizes: Iterable[Law], arrivals: object, rate: float, atom: float) -> tuple[float, float]:
+    """The least size and gap to draw, so that sojourn times which are merely near an `atom` are not counted as on it.
+
+    A law like gamma(scv=10) puts a tenth of its mass below 1e-9. A job or a gap that small would move a sojourn time off
+    an atom by less than the sketch can see, so where there are atoms it is raised until it can.
+    """
+    least = _VISIBLE * atom if rate * atom < _MOST_ARRIVALS_FOR_AN_ATOM else 0.0
+
+    def matters(law: Law, point: float) -> bool:
+        at_zero, at_point = law.survival(np.array([0, point]))
+        return bool(least and not law.atoms[0].size and at_point < at_zero - 1e-6)
+
+    gaps = isinstance(arrivals, Law) and matters(arrivals, least * rate * arrivals.mean)
+    return least * any(matters(law, least) for law in sizes), least * gaps
 
 
 def burstiness(queue: OpenQueue) -> float:

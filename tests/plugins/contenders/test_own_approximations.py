@@ -9,8 +9,8 @@ from scipy import integrate, stats
 from scipy.optimize import brentq
 
 import psarena
-from psarena_plugins.contenders.decay import three_point, two_point
-from psarena_plugins.contenders.skewed import Skewed
+from psarena_plugins.numerics.decay import three_point, two_point
+from psarena_plugins.numerics.skewed import Skewed
 
 
 def values(model, methods, statistics, **question):

@@ -9,8 +9,9 @@ from numpy.random import Generator
 from psarena import Controls, Floats
 from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, OpenQueue, Sojourn
 from psarena_plugins.queues.quantities import StayCount
+from psarena_plugins.simulators import martingales
 from psarena_plugins.simulators.traffic import Traffic
-from psarena_plugins.simulators.virtual_time import loops, martingales
+from psarena_plugins.simulators.virtual_time import loops
 
 _BLOCK = 16_384  # Small enough to stay in the processor's cache.
 

@@ -1,4 +1,4 @@
-"""Control variates for a run of the open queue: the compiled pass over its arrivals.
+"""Control variates for a run of a queue: the compiled pass over its arrivals.
 
 With W the work that an arrival finds, S its size and G the gap after it, f(W)(S − E S) and f(W + S)(G − E G) have mean
 zero for any f. So have their sums up to a stopping time. They need only the inputs' means, and no queueing theory.

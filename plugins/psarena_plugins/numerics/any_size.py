@@ -13,8 +13,8 @@ from scipy import special
 from scipy.optimize import brentq
 
 from psarena import Declined, Floats, Prediction
-from psarena_plugins.contenders.skewed import Skewed
 from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
+from psarena_plugins.numerics.skewed import Skewed
 from psarena_plugins.queues import Law
 
 _SCORES = np.linspace(-4.5, 7, 185)

@@ -1,0 +1,1 @@
+"""The estimator of `server` and `farm`, and the engine that replays given jobs on them."""
