@@ -252,6 +252,19 @@ EDITS = {
     "data read at the top": ("K = float(open('k').read())", "K", {"k": "2"}, {}),
     "data read in the call": ("import numpy", "numpy.loadtxt('k')", {"k": "2"}, {}),
     "data that appears": ("import os", "30 if os.path.exists('k') else 2", {"other": ""}, {"k": ""}),
+    "data in a closed file": ("with open('k') as file: K = float(file.read())", "K", {"k": "2"}, {}),
+    "a pydantic default": (
+        "import pydantic\nclass P(pydantic.BaseModel):\n    k: float = float(open('k').read())",
+        "P().k",
+        {"k": "2"},
+        {},
+    ),
+    "beside a library's names and a log": (
+        "from numpy import *\nimport logging\nhandler = logging.StreamHandler()",
+        "loadtxt('k')",
+        {"k": "2"},
+        {},
+    ),
     "a folder that grows": ("import os", "28 * len(os.listdir('d')) - 26", {"d/a": ""}, {"d/b": ""}),
 }
 
@@ -292,7 +305,7 @@ def test_a_value_set_in_a_helper_or_the_environment_counts(afresh, monkeypatch, 
     sys.path.append(str(tmp_path))
     import aid
 
-    write("mine", "stats.expon(scale=aid.K * float(os.environ.get('FACTOR', 1)))", "import os, aid")
+    write("mine", "stats.expon(scale=aid.K * float(os.environ.get(NAME, 1)))", "import os, aid; NAME = 'FACTOR'")
     assert scale() == 2
     aid.K = 5
     assert scale() == 5
@@ -305,6 +318,7 @@ def test_a_value_set_in_a_helper_or_the_environment_counts(afresh, monkeypatch, 
     [
         ("import subprocess", "float(subprocess.check_output(['echo', '2']))"),
         ("import h5py", "2"),
+        ("import pandas", "2 if pandas.read_parquet else 0"),
         ("import importlib; NAME = 'math'", "importlib.import_module(NAME).sqrt(4)"),
     ],
 )
@@ -326,3 +340,24 @@ def test_a_package_installed_with_target_is_a_library(afresh, tmp_path):
     put({"target/plugin.py": "import big, own"})
     sys.path.append(str(tmp_path / "target"))
     assert Sources().files("plugin").keys() == {"plugin", "own"}
+
+
+def test_a_file_that_was_there_and_is_gone_counts():
+    write("mine", "stats.expon(scale=2 if os.path.exists('flag') else 3)", "import os")
+    Path("flag").touch()
+    assert scale() == 2
+    Path("flag").unlink()
+    assert scale() == 3
+
+
+def test_what_a_kernel_compiled_before_a_change_is_not_kept_as_the_new_answer(afresh, tmp_path):
+    put({"aid.py": "import numba\nK = 2\n@numba.njit\ndef kernel():\n    return K"})
+    write("mine", "stats.expon(scale=aid.kernel())", "import aid")
+    found = []
+    for changes in ([2, 5], [5]):
+        afresh()
+        sys.path.append(str(tmp_path))
+        for value in changes:
+            __import__("aid").K = value
+            found.append(scale())
+    assert found == [2, 2, 5]

@@ -14,8 +14,11 @@ K, TABLE = 2, {"k": 1}
 class Settings:
     K = 1
 
-def shift():
+def shift(table=TABLE):
     return 0
+
+def k(table=TABLE):
+    return table["k"]
 """
 PLUGIN = """
 import psarena, worker_aid as aid
@@ -24,7 +27,7 @@ AT_LOAD = aid.K
 
 @psarena.approximation("mine")
 def mine(model: psarena.Model, quantity: psarena.Quantity):
-    return psarena.Prediction(mean=AT_LOAD * aid.K * aid.TABLE["k"] * aid.Settings.K + aid.shift())
+    return psarena.Prediction(mean=AT_LOAD * aid.K * aid.k() * aid.Settings.K + aid.shift())
 """
 STUDY = {"model": "open", "fixed": {"load": 0.5}, "statistics": ["mean"], "simulation": {"enabled": False}}
 

@@ -5,6 +5,7 @@ import hashlib
 import importlib.metadata
 import json
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -21,6 +22,7 @@ from psarena.core.provenance.state import State
 
 # These open files in compiled code, where no audit hook sees it.
 _NATIVE_READERS = {"duckdb", "h5netcdf", "h5py", "netCDF4", "polars", "pyarrow", "sqlite3", "tables", "xarray"}
+_NATIVE_CALLS = rb"\bread_(parquet|feather|orc|hdf|iceberg|sql\w*)\b"
 
 
 class Keys:
@@ -62,14 +64,18 @@ class Keys:
         return self._code(self._offered[name], self._offered[name].modules) if name in self._offered else None
 
     def _code(self, thing: object, modules: Sequence[str]) -> str | None:
-        """Its source, and if it is a user's, the state of its modules too."""
+        """Its source, and if it is a user's, the state of its modules and the environment variables that they name."""
         parts = [self._sources.digest(module) for module in modules]
         files = (pair for module in modules if not is_built_in(module) for pair in self._sources.files(module).items())
         if own := {name: file for name, file in sorted(files) if not is_built_in(name)}:
             imported = {each.partition(".")[0] for pair in own.items() for each in self._sources.imported_by(*pair)}
+            text = b"".join(file.read_bytes() for file in own.values() if file.suffix == ".py" and file.is_file())
+            named = sorted({word.decode() for word in re.findall(rb"""["'](\w+)(?=["'])""", text)} & os.environ.keys())
+            parts += [None] if imported & _NATIVE_READERS or re.search(_NATIVE_CALLS, text) else []
+            parts += [f"{name}={os.environ[name]}" for name in named]
             state = State(filter(lambda name: not is_built_in(name), modules))
             loaded = [sys.modules[name] for name in own if name in sys.modules]
-            parts.append(None if imported & _NATIVE_READERS else state.digest_with_modules([thing, loaded]))
+            parts.append(state.digest_with_modules([thing, loaded]))
         return None if None in parts else hashed(parts)
 
 

@@ -23,13 +23,13 @@ def show_leaderboard(
     if style == "table":
         overall = standings[-1] if standings else None
         advice = (
-            notes.hidden_misses(cells, tolerance)
+            notes.inherited(cells) + notes.hidden_misses(cells, tolerance)
             if by
             else [verdict(cells, overall, tolerance), " ".join(caveats(cells, tolerance))]
         )
         print_paragraphs([*notes.ties(standings), *filter(None, advice)])
     else:
-        for note in notes.ties(standings) + notes.hidden_misses(cells, tolerance):
+        for note in notes.inherited(cells) + notes.ties(standings) + notes.hidden_misses(cells, tolerance):
             say(note)
     for note in notes.left_out(cells):
         say(note)

@@ -8,6 +8,8 @@ import sys
 from collections.abc import Iterator
 from typing import Any, TextIO
 
+from psarena.core.errors import InputError
+
 
 class _Forgiving:
     """When its reader has gone, as `head` does, the command goes on and saves its work."""
@@ -32,9 +34,9 @@ class _Forgiving:
         try:
             yield
         except OSError as error:
-            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second.
-                raise
             os.dup2(os.open(os.devnull, os.O_WRONLY), self._stream.fileno())
+            if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second.
+                raise InputError(f"cannot write the output: {error.strerror}") from None
 
 
 def prepare_streams() -> None:
@@ -42,5 +44,5 @@ def prepare_streams() -> None:
         if isinstance(stream := getattr(sys, name), io.TextIOWrapper):
             # On Windows a pipe's default encoding lacks such signs as ≤.
             chosen = stream.isatty() or "PYTHONIOENCODING" in os.environ
-            stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace")
+            stream.reconfigure(encoding=None if chosen else "utf-8", errors="replace", line_buffering=True)
             setattr(sys, name, _Forgiving(stream))

@@ -28,7 +28,10 @@ class _SharedFile(IndexDataCacheFile):  # type: ignore[misc]
 
     def _full_key(self, key: Any) -> Any:
         """The signature, the processor, and all that is compiled in: the code, the closure and the globals."""
-        state = State([self.function.__module__]).digest(self.function)
+        view = State([self.function.__module__])
+        # What an overload compiles in cannot be reached from the kernel, so then the whole module counts.
+        extends = not {"overload", "intrinsic"}.isdisjoint(self.function.__globals__)
+        state = view.digest_with_modules(self.function) if extends else view.digest(self.function)
         return state and (*key[:2], state)
 
     def save(self, key: Any, data: Any) -> None:

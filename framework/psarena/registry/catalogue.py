@@ -77,7 +77,9 @@ class Catalogue:
             raise unknown_name("model", model, self.models)
         offered = {name: question for (owner, name), question in self.quantities.items() if owner == model}
         if not offered:
-            raise InputError(f'the model "{model}" has no quantities: its plugin should offer some')
+            raise InputError(
+                f'the model "{model}" has no quantities: its plugin should offer some, in psarena_quantities'
+            )
         if quantity is not None and (quantity := as_known(quantity, offered)) not in offered:
             raise unknown_name("quantity", quantity, offered)
         return offered[quantity] if quantity else next(iter(offered.values()))

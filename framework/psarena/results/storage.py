@@ -61,8 +61,8 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
         content = file.read_bytes()
     except OSError as error:
         raise InputError(f'cannot read "{file}": {error.strerror}') from None
-    body, seal, digest = memoryview(content)[: -len(_SEAL) - 32], content[-len(_SEAL) - 32 : -32], content[-32:]
-    if seal == _SEAL and hashlib.sha256(body).digest() != digest:
+    end = content.rfind(_SEAL, -1024)
+    if end >= 0 and not hashlib.sha256(memoryview(content)[:end]).digest().startswith(content[end + len(_SEAL) :][:32]):
         raise _damaged(file, "it differs from the checksum that was saved with it")
     try:
         stored = xr.load_dataset(file, engine="h5netcdf", decode_timedelta=False, phony_dims="sort")

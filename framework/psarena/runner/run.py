@@ -57,7 +57,7 @@ def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) 
     """The path of every study, once it is planned: look each cell up, compute what is missing, and assemble."""
     kept, assembly = Cache(plan, plan.study.model, CacheFolder.chosen() if cache else None), Assembly(plan)
     if plan.referee and (caveat := plan.referee.caveat(*plan.question.kind)):
-        warnings.warn(f"the referee {plan.referee.name} {caveat}; give the model an estimator of its own", stacklevel=3)
+        warnings.warn(f"the referee {plan.referee.name} {caveat}", stacklevel=3)
 
     def missing() -> Iterator[Task]:
         # Lazily, so that the work starts at once, and only the cells in flight hold a histogram.

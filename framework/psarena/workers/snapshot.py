@@ -7,11 +7,12 @@ import pickle
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
 
+from psarena.core.errors import FILE_MODULE
 from psarena.core.provenance.state import State, members
 
 
@@ -41,7 +42,7 @@ class Snapshot:
                 owner = functools.reduce(getattr, classes, importlib.import_module(module))
             except (ImportError, AttributeError):  # If the study needs it, that shows when it is used.
                 continue
-            own = vars(owner).get(name, self)
+            own = vars(owner).get(name, getattr(owner, name, self))
             if State(packages, shallow=True).digest(own) == digest:
                 continue
             with contextlib.suppress(Exception):
@@ -49,13 +50,16 @@ class Snapshot:
                 if (value := pickle.loads(pickled or b"")) is not getattr(owner, name, self):
                     setattr(owner, name, value)
                     continue
-            differing.append(".".join([module, *classes, name]))
+            differing.append(".".join([module, *classes, name][module.startswith(FILE_MODULE) :]))
         return differing
 
 
 def _values(owner: ModuleType | type, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
     for name, value in members(owner).items():
         yield (*path, name), value
+        if isinstance(value, FunctionType):
+            defaults = ((key, getattr(value, key)) for key in ("__defaults__", "__kwdefaults__"))
+            yield from (((*path, name, key), each) for key, each in defaults if each)
         if isinstance(value, type) and (value.__module__, *value.__qualname__.split(".")) == (*path, name):
             yield from _values(value, (*path, name))
 

@@ -6,11 +6,13 @@ where v(x, u) = t. The size law enters only through its survival function, so a 
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
+from scipy.interpolate import make_interp_spline
 
-from psarena import Declined, Floats
+from psarena import Floats
 from psarena_plugins.numerics.atoms import SAME_POINT
 from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
 from psarena_plugins.numerics.pointwise import Bounded, Pointwise, Side
@@ -36,7 +38,7 @@ class Part:
 class Staged(Pointwise):
     """A mixture of parts, whose `times` are at the `levels` of `tail_levels`. `mean` is given if a formula has it."""
 
-    def __init__(self, parts: Sequence[Part], levels: Floats, mean: float | None = None, ratio: float = 1.6) -> None:
+    def __init__(self, parts: Sequence[Part], levels: Floats, mean: float | None = None, ratio: float = 2) -> None:
         super().__init__()
         self._parts, self._levels, self._mean = [part for part in parts if part.share], levels, mean
         self._weights = -np.diff([1, *special.ndtr((special.ndtri(levels[1:]) + special.ndtri(levels[:-1])) / 2), 0])
@@ -47,15 +49,15 @@ class Staged(Pointwise):
             sizes = values if few else geometric_edges(1e-3 * part.law.mean, 1e4 * part.law.mean, ratio)
             times = part.times(np.maximum(sizes, 1e-300))
             self._tables.append((sizes, np.maximum.accumulate(times, axis=0 if few else 1), masses if few else None))
+        self._varies = any((times[-1] > times[0]).any() for _, times, _ in self._tables)
 
     def probability(self, side: Side, at: float, good_enough: float) -> Bounded:
         tail = self._tail(at * (1 + SAME_POINT))
         if side == "pmf":
             step = (self._tail(at * (1 - SAME_POINT)) if at else 1.0) - tail
             return step * (step > 1e-6), 0.0
-        if tail < 1e-9 and side == "tail" and any(times[-1].max() > times[-2].max() for _, times, _ in self._tables):
-            raise Declined("gives no tail below 1e-9")
-        return tail if side == "tail" else 1 - tail, 0.0
+        # The levels end at 1e-12, which matters unless the stay is fixed by the size.
+        return tail if side == "tail" else 1 - tail, 1e-11 * self._varies
 
     def _tail(self, t: float) -> float:
         total = 0.0
@@ -72,25 +74,29 @@ class Staged(Pointwise):
             total += part.share * self._weights @ np.where(at < 0, 1.0, part.law.survival(np.maximum(at, 0)))
         return float(min(total, 1.0))
 
-    def _moment(self, order: int) -> float:
-        """Large jobs stay in proportion to their size. That part is mixed in closed form."""
-        total = 0.0
-        for part in self._parts:
-            law = part.law
-            sizes, weights = integration_rule(law, np.append(0, geometric_edges(1e-3 * law.mean, 1e6 * law.mean, 4)))
-            moments = self._weights @ part.times(np.append(sizes, [1e-9 * law.mean, 1e12 * law.mean])) ** order
-            slope, whole = moments[-1] / (1e12 * law.mean) ** order, law.mean**order * (1 + law.scv if order > 1 else 1)
-            instant = 1 - law.survival(np.zeros(1))[0]
-            total += part.share * (
-                slope * whole + weights @ (moments[:-2] - slope * sizes**order) + instant * moments[-2]
-            )
-        return float(total)
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        """The first two. Large jobs stay in proportion to their size, and that part is mixed in closed form."""
+        total = np.zeros(2)
+        for part, (sizes, times, masses) in zip(self._parts, self._tables, strict=True):
+            if masses is not None:
+                total += [part.share * self._weights @ times**order @ masses for order in (1, 2)]
+                continue
+            law, line = part.law, make_interp_spline(sizes, times, k=1, axis=1)
+            at, weights = integration_rule(law, np.append(0, geometric_edges(1e-3 * law.mean, 1e6 * law.mean, 4)))
+            at, weights = np.append(0, at), np.append(1 - law.survival(np.zeros(1)), weights)
+            stays, slopes = line(at), line(sizes[-1], 1)
+            for order, whole in ((1, law.mean), (2, law.mean**2 * (1 + law.scv))):
+                slope = self._weights @ slopes**order
+                rest = weights @ (self._weights @ stays**order - slope * at**order)
+                total[order - 1] += part.share * (rest + (slope and slope * whole))
+        return total[0], total[1]
 
     def mean(self) -> float:
-        return self._mean or self._moment(1)
+        return self._mean or self._moments[0]
 
     def variance(self) -> float:
-        return max(self._moment(2) - self._moment(1) ** 2, 0.0)
+        return max(self._moments[1] - self._moments[0] ** 2, 0.0)
 
     def _scale(self) -> tuple[float, float]:
         sizes, times, _ = self._tables[0]

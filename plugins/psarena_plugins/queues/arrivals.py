@@ -60,10 +60,14 @@ class Mmpp:
         each = np.eye(len(self.rates))
         return np.asarray((np.roll(each, 1, axis=1) - each) / np.array(self.durations)[:, None])
 
+    @cached_property
+    def leads(self) -> Floats:
+        """By how much time the arrivals will in the end be ahead of their mean pace, from each phase."""
+        return np.asarray(np.linalg.solve(self.shares / sum(self.durations) - self.generator, self.factors - 1))
+
     def dispersion(self, rate: float) -> float:
         """The variance of the count over a long time, over its mean. For gaps that are independent, that is their scv."""
-        lasting = np.linalg.solve(self.shares / sum(self.durations) - self.generator, self.factors - 1)
-        return 1 + 2 * rate * float(self.shares * (self.factors - 1) @ lasting)
+        return 1 + 2 * rate * float(self.shares * (self.factors - 1) @ self.leads)
 
     def __repr__(self) -> str:
         return str(Call("mmpp", {"rates": self.rates, "durations": self.durations}))

@@ -22,6 +22,8 @@ _OUT_OF_SIGHT = "subprocess.Popen", "os.system", "os.posix_spawn", "os.exec", "s
 _EVENTS = frozenset(["open", "exec", "os.listdir", "os.scandir", "ctypes.dlopen", *_OUT_OF_SIGHT])
 
 _STAT = os.stat
+# Before a path, it stands for whether the file is there, and not for what it holds.
+_IS_THERE = "\0"
 
 _watchers: list["Reads"] = []
 
@@ -67,13 +69,19 @@ class Reads:
         path = getattr(arguments[0], "co_filename", "<") if event == "exec" else arguments[0] or "."
         name = os.fsdecode(path) if isinstance(path, str | bytes | os.PathLike) else "<a descriptor>"
         # A module's bytecode does not count, since running it names the source.
-        if not (name.startswith(("<", *_SYSTEM)) or name.endswith(".pyc")):
+        if name.startswith(("<", *_SYSTEM)) or name.endswith(".pyc"):
+            return
+        if event != "os.stat":
             self._stamps.setdefault(name, _stamp(name))
             self._fresh.add(name)
+        elif not name.endswith(_CODE):
+            self._digests.setdefault(_IS_THERE + name, digest_of(_IS_THERE + name))
 
 
 def digest_of(path: str | Path) -> str:
     """Of a file's bytes or a folder's names, or "absent". It is empty for what cannot be read twice, such as a pipe."""
+    if str(path).startswith(_IS_THERE):
+        return str(_stamp(str(path).removeprefix(_IS_THERE)) is not None)
     try:
         mode = Path(path).stat().st_mode
         if stat.S_ISDIR(mode):
@@ -119,14 +127,11 @@ def _tell(event: str, arguments: tuple[Any, ...]) -> None:
 
 
 def _stat_that_tells(path: Any, **options: Any) -> os.stat_result:
-    """Python has no audit event for `exists()`. Yet a file that was not there matters, since it may be there later."""
-    try:
-        return _STAT(path, **options)
-    except FileNotFoundError:
-        if not _is_housekeeping(sys._getframe().f_back, "os.stat"):
-            for watcher in _watchers:
-                watcher._hear("os.stat", (path,))
-        raise
+    """Python has no audit event for `exists()`, though whether a file is there may decide an answer."""
+    if not _is_housekeeping(sys._getframe().f_back, "os.stat"):
+        for watcher in _watchers:
+            watcher._hear("os.stat", (path,))
+    return _STAT(path, **options)
 
 
 @functools.cache

@@ -7,9 +7,11 @@ imported, and a factory may make many kernels from the same lines. Equal objects
 import copyreg
 import functools
 import hashlib
-import os
+import io
+import logging
 import sys
 import threading
+import weakref
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, GetSetDescriptorType, MappingProxyType, MemberDescriptorType, ModuleType
@@ -20,7 +22,9 @@ import numpy as np
 from psarena.core.provenance.imports import is_built_in, is_library
 
 _PLAIN = str, int, float, complex, bool, type(None), type(Ellipsis), type(NotImplemented)
-_LOCKS = type(threading.Lock()), type(threading.RLock())
+_WITHOUT_DATA = type(threading.Lock()), type(threading.RLock()), logging.Handler, weakref.WeakKeyDictionary
+# What each numba kernel referred to when it was last seen uncompiled, or first seen.
+_compiled_in: "weakref.WeakKeyDictionary[Any, dict[object, bytes]]" = weakref.WeakKeyDictionary()
 
 
 class State:
@@ -45,7 +49,11 @@ class State:
         """Of it and of everything in the modules that it leads to. Of `__main__`, only what it uses counts."""
         digests = {"": self.digest(thing)}
         while pending := sorted(self.modules.keys() - digests.keys() - {"__main__"}):
-            digests |= {name: self.digest(members(self.modules[name])) for name in pending}
+            for name in pending:
+                found = {
+                    key: self.digest(value) or _lent(key, value) for key, value in members(self.modules[name]).items()
+                }
+                digests[name] = None if None in found.values() else self.digest(found)
         return None if None in digests.values() else self.digest(sorted(digests.items()))
 
     def _of(self, thing: Any) -> bytes:
@@ -73,6 +81,8 @@ class State:
 
     def _content(self, thing: Any) -> Iterable[Any]:
         if isinstance(thing, ModuleType):
+            if sys.modules.get(thing.__name__) is not thing and not self._shallow:  # It was loaded by its path.
+                return [members(thing)]
             return [thing.__name__, self._is_own(thing.__name__) or _version(thing.__name__)]
         if isinstance(thing, CodeType):
             return [thing.co_code, thing.co_consts, thing.co_names, thing.co_varnames, thing.co_exceptiontable]
@@ -81,31 +91,52 @@ class State:
         if isinstance(thing, type):
             if not self._is_own(thing.__module__) or self._shallow:
                 return [thing.__module__, thing.__qualname__, _version(thing.__module__)]
-            return [thing.__qualname__, thing.__bases__, members(thing)]
+            fields = getattr(thing, "__pydantic_fields__", {}).values()
+            return [
+                thing.__qualname__,
+                thing.__bases__,
+                members(thing),
+                [(f.default, f.default_factory) for f in fields],
+            ]
         if isinstance(thing, property | staticmethod | classmethod | functools.cached_property):
             return [getattr(thing, name, None) for name in ("fget", "fset", "func", "__func__")]
         if type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func"):
-            return self._function(thing.py_func, True)  # numba compiles in whatever it calls, a library's or not.
+            return self._kernel(thing)
+        if isinstance(thing, np.lib.npyio.NpzFile):
+            return [dict(thing) if thing.zip else None]
         if hasattr(type(thing), "cache_info"):
             self._unsure += self._is_own(thing.__module__) and thing.cache_info().currsize > 0
             return [thing.__wrapped__]
         # Every SciPy distribution holds NumPy's global generator, which is seeded anew in each process.
-        if isinstance(thing, _LOCKS) or thing is vars(np.random.mtrand).get("_rand"):
+        is_spent = isinstance(thing, io.IOBase) and (thing.closed or not thing.readable())
+        if is_spent or isinstance(thing, _WITHOUT_DATA) or thing is vars(np.random.mtrand).get("_rand"):
             return []
         recipe = copyreg.dispatch_table.get(type(thing), lambda each: each.__reduce_ex__(4))(thing)
         if isinstance(recipe, str):
             return [getattr(thing, "__module__", None), recipe]
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
+    def _kernel(self, kernel: Any) -> list[bytes]:
+        """numba compiles in what a kernel refers to, a library's or not, and does not notice when that changes later."""
+        now = b"".join(map(self._of, self._function(kernel.py_func, True)))
+        if not self._shallow:
+            known, view = _compiled_in.setdefault(kernel, {}), frozenset(self._packages)
+            known[view] = known.get(view, now) if kernel.signatures else now
+            self._unsure += known[view] != now
+        return [now]
+
     def _function(self, function: FunctionType, own: bool) -> Iterator[Any]:
-        yield from (function.__qualname__, function.__defaults__, function.__kwdefaults__, vars(function))
+        yield from (
+            function.__qualname__,
+            vars(function),
+            self._shallow or (function.__defaults__, function.__kwdefaults__),
+        )
         yield [cell.cell_contents for cell in function.__closure__ or ()]
         yield function.__code__ if own else (function.__module__, _version(function.__module__))
         if not own or self._shallow:
             return
         words = sorted(set(_words(function.__code__)))
-        used = {word: function.__globals__[word] for word in words if word in function.__globals__}
-        yield from (used, {word: os.environ[word] for word in words if word.isidentifier() and word in os.environ})
+        yield (used := {word: function.__globals__[word] for word in words if word in function.__globals__})
         # What it reaches through a module, as in `helper.K`. It may import that module by itself.
         closed = [cell.cell_contents for cell in function.__closure__ or ()]
         modules = [*used.values(), *closed, *(sys.modules.get(word) for word in words if word != "__main__")]
@@ -135,13 +166,22 @@ def members(owner: ModuleType | type) -> dict[str, Any]:
     }
 
 
+def _lent(name: str, value: object) -> str | None:
+    """What `from numpy import *` brings in is the library's own, even if it cannot be seen into."""
+    for top, module in sys.modules.copy().items():
+        own = vars(module) if isinstance(module, ModuleType) else {}
+        if own.get(name, _lent) is value and own.get("__file__") and is_library(Path(own["__file__"])):
+            return _version(top) or "a library's"
+    return None
+
+
 def _version(module: str | None) -> str:
     package = sys.modules.get((module or "").partition(".")[0])
     return str(vars(package).get("__version__", "")) if package else ""
 
 
 def _words(code: CodeType) -> Iterator[str]:
-    """The names and strings in it, any of which may be that of a global, a module or an environment variable."""
+    """The names and strings in it, any of which may be that of a global or a module."""
     yield from code.co_names
     for constant in code.co_consts:
         yield from _words(constant) if isinstance(constant, CodeType) else [constant] * isinstance(constant, str)

@@ -27,6 +27,12 @@ def left_out(cells: Cells) -> list[str]:
     return notes + unscored(cells)
 
 
+def inherited(cells: Cells) -> list[str]:
+    """A warning for each referee that was written for a simpler model."""
+    pairs = cells.parameters.reindex(columns=["estimator", "estimator_caveat"]).dropna().drop_duplicates()
+    return [f"The referee {name} {caveat}." for name, caveat in pairs.itertuples(index=False)]
+
+
 def hidden_misses(cells: Cells, tolerance: float) -> list[str]:
     """A reference that is too rough to score can still show that an answer is far off."""
     misses = cells.surely_outside(tolerance) & ~cells.exact[:, None, None]

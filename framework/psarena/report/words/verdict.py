@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psarena.report.words import numbers
-from psarena.report.words.notes import extreme, hidden_misses
+from psarena.report.words.notes import extreme, hidden_misses, inherited
 from psarena.report.words.region import region
 from psarena.scoring.cells import Cells, Mask
 from psarena.scoring.leaderboard import Standing, is_within
@@ -32,10 +32,7 @@ def verdict(cells: Cells, overall: Standing | None, tolerance: float) -> str:
 
 def caveats(cells: Cells, tolerance: float) -> list[str]:
     """What the verdict and the table do not rest on."""
-    found = []
-    if "estimator_caveat" in cells.parameters:
-        inherited = cells.parameters[["estimator", "estimator_caveat"]].dropna().drop_duplicates()
-        found += [f"The referee {name} {caveat}." for name, caveat in inherited.itertuples(index=False)]
+    found = inherited(cells)
     if cells.scored.any() and (unscored := np.count_nonzero(cells.valid & ~cells.scored)):
         asked = numbers.counted(int(cells.valid.sum()), "question")
         why = "whose reference is missing, zero or not converged"

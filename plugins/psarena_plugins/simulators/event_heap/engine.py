@@ -10,7 +10,7 @@ from psarena_plugins.queues.servers import Service
 from psarena_plugins.simulators.event_heap import loops
 from psarena_plugins.simulators.event_heap.heaps import NODE
 
-_BLOCK = 8192
+_BLOCK = 16_384
 MOST_PRESENT = 30_000_000
 _ROUTINGS = {"random": loops.RANDOM, "round-robin": loops.ROUND_ROBIN, "least-jobs": loops.LEAST_JOBS}
 

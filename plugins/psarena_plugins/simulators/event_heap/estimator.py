@@ -71,15 +71,17 @@ def _observed(model: Service, engine: "Engine", tape: "Tape", count: int, length
 
     sums, work, engine.dwell[:] = np.zeros(martingales.COUNT), 0.0, 0
     capacity = model.arrival_rate * model.mean_size / min(max(model.load, 0.5), 0.9 if model.loses else 1)
-    varied = isinstance(model.arrivals, Law) and model.arrivals.scv > 0 and model.arrivals.moments > 4
+    varied = not isinstance(model.arrivals, Law) or (model.arrivals.scv > 0 and model.arrivals.moments > 4)
     while count > 0:
         jobs = tape.take(min(count, engine.block))
         count -= jobs.size
-        jobs["observed"] *= not lengths
+        if lengths:
+            jobs["observed"] = 0
         yield engine.take(jobs)["value"]
         if controlled:
             means = capacity / model.arrival_rate, model.mean_size, float(varied)
-            work = martingales.add_controls(jobs["gap"] * capacity, jobs["size"].copy(), *means, work, sums)
+            gaps = jobs["gap"] if isinstance(model.arrivals, Law) else jobs["gap"] - jobs["drift"]
+            work = martingales.add_controls(gaps * capacity, jobs["size"].copy(), *means, work, sums)
     if lengths:
         yield np.arange(engine.dwell.size, dtype=float), engine.dwell
     drain = 256

@@ -4,7 +4,7 @@ Each server has its own `attained`: the service that a job of weight 1 would hav
 A job leaves when that reaches its key, which is its value at the start of service plus size / weight. `pace` is the time
 that a unit of `attained` takes. A server's `attained` is brought up to date only when something happens there.
 
-Each server has a heap of the jobs in service, and one of those that wait, by order of arrival. One more heap has all
+Each server has a heap of the jobs in service, and a line of those that wait. One more heap has all
 the deadlines, and a tournament finds the server whose job finishes next. At one instant, a job finishes before a
 deadline strikes, and both come before an arrival.
 """
@@ -22,6 +22,7 @@ SOJOURN, WAIT, LOST = range(3)
 # An event that rounding puts this little after another, relatively, is at the same instant.
 _TIE = 1 + 2e-14
 _TINY = 1e-11
+_FEW = 32
 
 
 def _record(floats: str, integers: str, indices: str) -> np.dtype:
@@ -30,14 +31,15 @@ def _record(floats: str, integers: str, indices: str) -> np.dtype:
 
 
 # `start` is NaN while a job waits. `number` counts the arrivals. The places that are free are a list through `spare`.
-JOB = _record("arrival start work weight", "number", "server spare observed timed")
+JOB = _record("arrival start size weight", "number", "server spare observed timed")
 SERVER = _record("attained updated weight pace", "served present", "heap line place")
 MATCH = _record("time", "", "server")
 # `awaited` counts the observed jobs that are present, and `used` the places for jobs that have ever been taken.
 STATE = _record("now", "arrivals present awaited written counter", "deadlines free used")
 RULES = _record("constant linear square", "limit room routing choices measure", "")
 # What arrives: the time to the next arrival, and so on. The loop fills in the server that each is sent to.
-ARRIVAL = _record("gap size weight patience", "", "observed probed server")
+# `drift` is the part of the gap that a change of phase accounts for. Only the control variates use it.
+ARRIVAL = _record("gap size weight patience drift", "", "observed probed server")
 RESULT = _record("value", "number", "")
 
 Record = Any
@@ -92,37 +94,37 @@ def _catch_up(server: Record, now: float) -> None:
 
 
 @compiled
-def _start(server: Record, job: Record, nodes: np.ndarray, place: np.uint32) -> None:
+def _start(server: Record, job: Record) -> float:
+    """Gives the job's key."""
     job.start = server.updated
     server.weight = server.weight + job.weight if server.served else job.weight
     server.served += 1
-    server.heap = added(nodes, server.heap, place, server.attained + job.work)
+    return float(server.attained + job.size / job.weight)
 
 
 @compiled
-def _next_finish(server: Record, rules: Record, stretches: Floats, key: float) -> float:
+def _stretch(stretches: Floats, terms: tuple[float, float, float], n: int) -> float:
+    return float(stretches[np.uint64(n - 1)] if 0 < n <= stretches.size else terms[0] + n * (terms[1] + n * terms[2]))
+
+
+@compiled
+def _next_finish(server: Record, stretch: float, key: float) -> float:
     """Sets the server's pace for the jobs now in service, of which the first has this key."""
     n = server.served
-    stretch = stretches[n - 1] if 0 < n <= stretches.size else rules.constant + n * (rules.linear + n * rules.square)
     server.pace = stretch if server.weight == n else stretch * server.weight / n
     return float(server.updated + max(key - server.attained, 0.0) * server.pace) if n else np.inf
 
 
 @compiled
-def _replay_matches(matches: np.ndarray, index: np.uint32, time: float) -> None:
+def _winner(matches: np.ndarray, index: np.uint32, time: float) -> tuple[float, np.uint32]:
+    """Replay the matches of a server whose next job now finishes at this time. Gives the next of all to finish."""
     at = np.uint64(matches.size // 2) + index
     matches[at].time = time
     while at > np.uint64(1):
-        rival = at ^ np.uint64(1)
-        winner = rival if matches[rival].time < time else at
-        time, at = matches[winner].time, at >> np.uint64(1)
-        matches[at].time, matches[at].server = time, matches[winner].server
-
-
-@compiled
-def _report(state: Record, result: Record, measure: int, number: int, finished: bool, stay: float, wait: float) -> None:
-    result.number, result.value = number, stay if measure == SOJOURN else wait if measure == WAIT else 1.0 - finished
-    state.written += finished or measure == LOST
+        rival = matches[at ^ np.uint64(1)]
+        time, index, at = min(rival.time, time), rival.server if rival.time < time else index, at >> np.uint64(1)
+        matches[at].time, matches[at].server = time, index
+    return time, index
 
 
 @compiled
@@ -134,89 +136,90 @@ def advance(system: System, setting: Setting, first: int, last: int, until_seen:
     states, servers, matches, order, jobs, nodes, timers, edges = system
     stretches, tape, results, dwell = setting[1:]
     state, rules = states[0], setting[0][0]
-    now, ordered = state.now, rules.routing == LEAST_JOBS
+    limit, room, measure, terms = rules.limit, rules.room, rules.measure, (rules.constant, rules.linear, rules.square)
+    ordered, few = rules.routing == LEAST_JOBS, min(limit, room) <= _FEW
+    now, present, awaited, written, free = state.now, state.present, state.awaited, state.written, state.free
+    deadlines, finish, finisher = state.deadlines, matches[1].time, matches[1].server
     for taken in range(first, last):
-        if not state.free and state.used + 2 >= jobs.size:
+        if free == NONE and state.used + 2 >= jobs.size:
             last = taken
             break
-        new, chosen = tape[taken], _route(state, rules, servers, order, edges) if servers.size > 1 else NONE
-        new.server, target = chosen, servers[chosen]
+        new, index = tape[np.uint64(taken)], _route(state, rules, servers, order, edges) if servers.size > 1 else NONE
+        new.server, server = index, servers[index]
         state.arrivals += 1
-        if target.present < rules.room:
-            place = state.free
-            if place != NONE:
-                state.free = jobs[place].spare
-            else:
+        if server.present < room:
+            if free == NONE:
                 state.used += 1
-                place = state.used
-            job = jobs[place]
-            job.arrival, job.start, job.work, job.weight = now, np.nan, new.size / new.weight, new.weight
-            job.number, job.server, job.observed, job.timed = (
-                state.arrivals,
-                chosen,
-                new.observed,
-                new.patience < np.inf,
-            )
-            state.awaited += new.observed
+                free = state.used
+                jobs[free].spare = NONE
+            place, job = free, jobs[free]
+            free, present, awaited = job.spare, present + 1, awaited + new.observed
+            job.arrival, job.start, job.size, job.weight = now, np.nan, new.size, new.weight
+            job.number, job.server, job.observed, job.timed = state.arrivals, index, new.observed, new.patience < np.inf
             if ordered:
-                _reorder(servers, order, edges, chosen, 1)
-            target.present, state.present = target.present + 1, state.present + 1
-            if job.timed:
-                state.deadlines = added(timers, state.deadlines, place, now + new.patience)
-            if target.served < rules.limit:
-                _catch_up(target, now)
-                _start(target, job, nodes, place)
-                _replay_matches(matches, chosen, _next_finish(target, rules, stretches, nodes[target.heap].key))
+                _reorder(servers, order, edges, index, 1)
+            server.present += 1
+            if new.patience < np.inf:
+                deadlines = added(timers, deadlines, place, now + new.patience, False)
+            if server.served < limit:
+                _catch_up(server, now)
+                server.heap = added(nodes, server.heap, place, _start(server, job), few)
+                time = _next_finish(server, _stretch(stretches, terms, server.served), nodes[server.heap].key)
+                finish, finisher = _winner(matches, index, time)
             else:
-                target.line = added(nodes, target.line, place, float(state.arrivals))
-        elif new.observed:
-            _report(state, results[state.written], rules.measure, state.arrivals, False, 0.0, 0.0)
+                server.line = added(nodes, server.line, place, 0.0, True)
+        elif new.observed and measure == LOST:
+            results[written].number, results[written].value, written = state.arrivals, 1.0, written + 1
 
         until = now + new.gap
-        while state.present:
-            deadline = timers[state.deadlines].key if state.deadlines else np.inf
-            finished = matches[1].time <= deadline * _TIE
-            event = matches[1].time if finished else deadline
+        while present:
+            deadline = timers[deadlines].key if deadlines else np.inf
+            finished = finish <= deadline * _TIE
+            event = finish if finished else deadline
             if event > until * _TIE:
                 break
             event = max(min(event, until), now)
-            dwell[state.present] += event - now
-            now, place = event, servers[matches[1].server].heap if finished else state.deadlines
-            job = jobs[place]
-            index, server = job.server, servers[job.server]
-            if job.observed:
-                # A stay that is lost in the rounding of the clock is worked out from the size instead.
-                service = now - job.start if now - job.start > _TINY * now else job.work * server.pace
-                wait = job.start - job.arrival
-                _report(state, results[state.written], rules.measure, job.number, finished, wait + service, wait)
-                state.awaited -= 1
+            dwell[np.uint64(present)] += event - now
+            now, index = event, finisher if finished else jobs[deadlines].server
+            server = servers[index]
+            place = server.heap if finished else deadlines
+            job, result = jobs[place], results[np.uint64(written)]
+            # A service that is lost in the rounding of the clock is worked out from the size instead.
+            wait, service = job.start - job.arrival, now - job.start
+            stay = wait + (service if service > _TINY * now else job.size / job.weight * server.pace)
+            result.number, result.value = (
+                job.number,
+                stay if measure == SOJOURN else wait if measure == WAIT else 1.0 - finished,
+            )
+            written, awaited = written + job.observed * (finished or measure == LOST), awaited - job.observed
             if job.timed:
-                state.deadlines = removed(timers, state.deadlines, place)
+                deadlines = removed(timers, deadlines, place, False)
             if ordered:
                 _reorder(servers, order, edges, index, -1)
-            server.present, state.present = server.present - 1, state.present - 1
-            job.spare, state.free = state.free, place
-            if np.isnan(job.start):
-                server.line = removed(nodes, server.line, place)
+            server.present -= 1
+            job.spare, free, present = free, place, present - 1
+            if np.isnan(wait):
+                server.line = removed(nodes, server.line, place, True)
                 continue
             if finished:
                 server.attained, server.updated = max(nodes[place].key, server.attained), now
             else:
                 _catch_up(server, now)
-            server.heap = removed(nodes, server.heap, place)
-            server.served -= 1
-            server.weight -= job.weight
-            follower = server.line
+            heap, follower = removed(nodes, server.heap, place, few), server.line
+            server.served, server.weight = server.served - 1, server.weight - job.weight
             if follower != NONE:
-                server.line = removed(nodes, follower, follower)
-                _start(server, jobs[follower], nodes, follower)
-            _replay_matches(matches, index, _next_finish(server, rules, stretches, nodes[server.heap].key))
-        dwell[state.present] += until - now
-        now = until if state.present else 0.0
-        if until_seen and not state.awaited:
+                server.line = removed(nodes, follower, follower, True)
+                heap = added(nodes, heap, follower, _start(server, jobs[follower]), few)
+            server.heap = heap
+            time = _next_finish(server, _stretch(stretches, terms, server.served), nodes[heap].key)
+            finish, finisher = _winner(matches, index, time)
+        dwell[np.uint64(present)] += until - now
+        now = until if present else 0.0
+        if until_seen and not awaited:
             last = taken + 1
             break
-    state.now = now
+    state.now, state.present, state.awaited, state.written, state.free = now, present, awaited, written, free
+    state.deadlines = deadlines
     return last
 
 

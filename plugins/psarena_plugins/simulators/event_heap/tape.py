@@ -12,6 +12,9 @@ from psarena_plugins.queues.servers import Service
 from psarena_plugins.simulators.event_heap.loops import ARRIVAL
 from psarena_plugins.simulators.traffic import visible_floors
 
+# An arrival of weight 1 with no deadline, as plain bytes, which are the quickest to repeat.
+_USUAL = np.array([(0, 0, 1, math.inf, 0, 1, 0, 0)], ARRIVAL).view(f"V{ARRIVAL.itemsize}")
+
 
 class Tape:
     """`size` is that of a tagged job, if there is one."""
@@ -37,10 +40,14 @@ class Tape:
         return ahead[:count]
 
     def _draw(self, count: int) -> np.ndarray:
-        model, rng, tape = self._model, self._rng, np.empty(count, ARRIVAL)
-        tape["gap"] = np.maximum(self._gaps(count), self._least_gap)
-        tape["patience"] = model.patience.sample(rng, count) if model.patience else math.inf
-        tape["weight"], tape["observed"], tape["probed"] = 1.0, 1, 0
+        model, rng, tape = self._model, self._rng, _USUAL.repeat(count).view(ARRIVAL)
+        if isinstance(model.arrivals, Mmpp):
+            tape["gap"], tape["drift"] = self._modulated(model.arrivals, count)
+        else:
+            gaps = model.arrivals.sample(rng, count) * (1 / (model.arrival_rate * model.arrivals.mean))
+            tape["gap"] = np.maximum(gaps, self._least_gap) if self._least_gap else gaps
+        if model.patience:
+            tape["patience"] = model.patience.sample(rng, count)
         if len(model.laws) == 1:
             sizes = model.laws[0].sample(rng, count)
         else:
@@ -49,7 +56,7 @@ class Tape:
             drawn = [law.sample(rng, each) for law, each in zip(model.laws, counts, strict=True) if each]
             sizes[np.argsort(classes.astype(np.uint16), kind="stable")] = np.concatenate(drawn)
             tape["weight"], tape["observed"] = self._weights[classes], model.asked_shares[classes] > 0
-        tape["size"] = np.maximum(sizes, self._least_size)
+        tape["size"] = np.maximum(sizes, self._least_size) if self._least_size else sizes
         return tape
 
     def tagged(self, count: int, size: float) -> np.ndarray:
@@ -58,24 +65,23 @@ class Tape:
         jobs["size"], jobs["weight"] = size, self._rng.choice(self._weights, count, p=self._model.asked_shares)
         return jobs
 
-    def _gaps(self, count: int) -> Floats:
-        arrivals, rate, rng = self._model.arrivals, self._model.arrival_rate, self._rng
-        if not isinstance(arrivals, Mmpp):
-            return arrivals.sample(rng, count) / (rate * arrivals.mean)
-        # Arrivals are a Poisson stream of rate 1 on the clock of the rate's integral. The phases have no memory, so what
-        # is drawn past the last arrival can be dropped.
-        reached, done, behind, clock = np.cumsum(Exponential().sample(rng, count)), 0, 0.0, 0.0
-        rates, durations, times = rate * arrivals.factors, np.array(arrivals.durations), np.empty(count)
+    def _modulated(self, arrivals: Mmpp, count: int) -> tuple[Floats, Floats]:
+        """Gaps, and their drifts. A gap less its drift has the same mean whatever came before.
+
+        Arrivals are a Poisson stream of rate 1 on the clock of the rate's integral. The phases have no memory, so what
+        is drawn past the last arrival can be dropped.
+        """
+        reached, done, passed, clock = np.cumsum(Exponential().sample(self._rng, count)), 0, 0.0, 0.0
+        rates, durations = self._model.arrival_rate * arrivals.factors, np.array(arrivals.durations)
+        times, phases = np.zeros(count + 1), np.full(count + 1, self._phase)
         while done < count:
-            visits = min(math.ceil(1.2 * (reached[-1] - behind) / (rates @ durations)) + 4, 2**16) * rates.size
-            phases = (self._phase + np.arange(visits)) % rates.size
-            lengths = durations[phases] * rng.standard_exponential(visits)
-            ends, starts = (
-                behind + np.cumsum(np.append(0, lengths * rates[phases])),
-                np.cumsum(np.append(clock, lengths)),
-            )
-            within = slice(done, int(np.searchsorted(reached, ends[-1])))
-            times[within] = np.interp(reached[within], ends, starts)
-            done, behind, clock = within.stop, ends[-1], starts[-1]
-        self._phase = phases[np.searchsorted(ends, reached[-1], side="right") - 1]
-        return np.maximum(np.diff(times, prepend=0.0), 0)
+            cycles = min(math.ceil(1.2 * (reached[-1] - passed) / (rates @ durations)) + 4, 2**16)
+            visits = (self._phase + np.arange(cycles * rates.size)) % rates.size
+            lengths = durations[visits] * self._rng.standard_exponential(visits.size)
+            ends, starts = np.cumsum(np.append(passed, lengths * rates[visits])), np.cumsum(np.append(clock, lengths))
+            places = np.searchsorted(reached, ends)
+            times[1 + done : 1 + places[-1]] = np.interp(reached[done : places[-1]], ends, starts)
+            phases[1 + done : 1 + places[-1]] = visits.repeat(np.diff(places))
+            done, passed, clock = int(places[-1]), ends[-1], starts[-1]
+        self._phase = phases[-1]
+        return np.maximum(np.diff(times), 0), np.diff(arrivals.leads[phases])
