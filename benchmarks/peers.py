@@ -3,6 +3,7 @@
 The time leaves out imports and building the model.
 """
 
+import functools
 import heapq
 import math
 import random
@@ -10,13 +11,14 @@ import sys
 import time
 
 
-def with_ciw(load, jobs):
+def with_ciw(load, jobs, cores=1, limit=math.inf):
     import ciw
 
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Exponential(load)],
+        arrival_distributions=[ciw.dists.Exponential(load * cores)],
         service_distributions=[ciw.dists.Exponential(1)],
-        number_of_servers=[math.inf],
+        number_of_servers=[limit],
+        ps_thresholds=[cores],
     )
     ciw.seed(1)
     simulation = ciw.Simulation(network, node_class=ciw.PSNode)
@@ -67,7 +69,8 @@ def with_line(load, jobs):
 
 if __name__ == "__main__":
     name, load, jobs = sys.argv[1], float(sys.argv[2]), int(sys.argv[3])
-    run = {"Ciw": with_ciw, "SimPy": with_simpy, "LINE": with_line}[name](load, jobs)
+    with_cores = functools.partial(with_ciw, cores=4, limit=8)
+    run = {"Ciw": with_ciw, "Ciw-cores": with_cores, "SimPy": with_simpy, "LINE": with_line}[name](load, jobs)
     start = time.perf_counter()
     mean = run()
     print(jobs / (time.perf_counter() - start), mean)

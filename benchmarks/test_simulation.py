@@ -1,4 +1,4 @@
-"""`virtual-time` through `psarena.run` on one core, statistics included."""
+"""The simulators through `psarena.run` on one core, statistics included."""
 
 import itertools
 import shutil
@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import psarena
+from psarena_plugins.simulators.event_heap.engine import Engine
 
 HERE = Path(__file__).parent
 JOBS = 30_000_000
@@ -35,10 +36,10 @@ def plain_ps(tmp_path_factory):
     return program
 
 
-def speed(command, load, jobs):
+def speed(command, load, jobs, stay=None):
     output = subprocess.run([*command, str(load), str(jobs)], capture_output=True, check=True).stdout
     rate, mean = map(float, output.splitlines()[-1].split())
-    assert 0.5 < mean * (1 - load) < 2  # It is the same queue. A peer's run is too short to say more.
+    assert 0.5 < mean / (stay or 1 / (1 - load)) < 2  # It is the same queue. A peer's run is too short to say more.
     return rate
 
 
@@ -57,6 +58,37 @@ def test_jobs_a_second(benchmark, plain_ps, record, load):
     peers = {name: speed([sys.executable, HERE / "peers.py", name], load, jobs) for name, jobs in PEERS.items()}
     figures = ", ".join(f"{name} {round(rate, -3):,.0f}" for name, rate in peers.items())
     record(f"{what}, over the fastest peer", figures, ours / max(peers.values()), least=50)
+
+
+def served(model, **fixed):
+    """Jobs a second, warm-ups included, and the mean stay."""
+    jobs, take = [], Engine.take
+
+    def counting(engine, tape, until_seen=False):
+        jobs.append(0 if until_seen else tape.size)
+        return take(engine, tape, until_seen)
+
+    simulation = {"precision": PRECISION, "max_samples": JOBS}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Engine, "take", counting)
+        results = psarena.run(psarena.Study(model=model, fixed=fixed, methods=[], simulation=simulation), jobs=0)
+    return sum(jobs) / float(results["reference_seconds"]), float(results["reference"].sel(statistic="mean"))
+
+
+def test_a_server_with_cores_and_a_limit(plain_ps, record):
+    rounds = [(speed([plain_ps], 0.8, JOBS), *served("server", load=0.8, speed="cores(4)", limit=8)) for _ in range(3)]
+    plain, ours, stay = map(statistics.median, zip(*rounds, strict=True))
+    assert stay == pytest.approx(1.745541, rel=0.005)  # That of M/M/4.
+    what = "`server` with four cores and a limit of 8 at load 0.8, jobs a second"
+    record(f"{what} over plain C", f"{ours / 1e6:.1f} and {plain / 1e6:.1f} million", ours / plain, least=0.5)
+    ciw = speed([sys.executable, HERE / "peers.py", "Ciw-cores"], 0.8, PEERS["Ciw"], stay)
+    record("The same over Ciw's `PSNode`", f"Ciw {round(ciw, -2):,.0f}", ours / ciw, least=300)
+
+
+def test_a_large_farm(record):
+    small, large = (served("farm", load=0.8, routing="least-jobs", servers=count)[0] for count in (10, 1000))
+    what = "`farm` with `least-jobs`, jobs a second with 1,000 servers over 10"
+    record(what, f"{large / 1e6:.1f} and {small / 1e6:.1f} million", large / small, least=0.333)
 
 
 def test_control_variates(in_turns, record):

@@ -57,6 +57,10 @@ def ordinary_cases(load: float) -> Iterator[Case]:
     yield case("work-time", "20 terminals", "closed", terminals, "markov-reward", 0.03)
     start = {"arrival_rate": load, "initial_jobs": 3, "size": 2}
     yield case("thinning", "from 3 jobs, a job of size 2", "transient", start, "markov-reward", 0.03)
+    cores = queue | {"speed": "cores(4)", "limit": 8}
+    yield case("event-heap", "four cores, a limit of 8", "server", cores, "tagged-chain", precision)
+    pair = queue | {"servers": 2, "routing": "least-jobs"}
+    yield case("event-heap", "two servers, least-jobs", "farm", pair, "tagged-chain", precision)
 
 
 def hard_cases() -> Iterator[Case]:
@@ -80,6 +84,10 @@ def hard_cases() -> Iterator[Case]:
     heavy = {"load": 0.5, "sizes": "pareto(shape=1.5)"}
     truth = exact("eps-transform", "open", heavy, "p50", "p99", "tail(5)")
     yield Case("remaining-list", "Infinite variance: Pareto 1.5, from empty", "open", heavy, truth, 0.05)
+
+    many = {"load": 0.8, "servers": 100, "sizes": "lognormal(scv=2)"}
+    truth = exact("product-form", "farm", many | {"quantity": "queue_length"}, "mean", "sd")
+    yield Case("event-heap", "A slow start: 100 servers, the queue", "farm", many, truth, 0.05, "queue_length")
 
 
 def covered(case: Case, seed: int) -> np.ndarray:
@@ -108,34 +116,36 @@ def row(*words: object) -> None:
 
 @click.command(help=__doc__)
 @click.option("--seeds", type=click.IntRange(1), default=FULL, show_default=True)
-@click.option("--only-hard", is_flag=True, help="Leave out the ordinary cases.")
-def main(seeds: int, only_hard: bool) -> None:
+@click.option("--only", default="", help="Keep the cases whose estimator or question has this text.")
+def main(seeds: int, only: str) -> None:
     allowance = 3.5 * math.sqrt(0.95 * 0.05) * max(seeds**-0.5 - FULL**-0.5, 0)
     with ProcessPoolExecutor() as pool:
-        good = only_hard or _ordinary_table(pool, seeds, allowance)
-        if not (_hard_table(pool, seeds, allowance) and good):
+        good = _ordinary_table(pool, seeds, allowance, only)
+        if not (_hard_table(pool, seeds, allowance, only) and good):
             sys.exit("Some intervals do not cover as often as they should.")
 
 
-def _ordinary_table(pool: Executor, seeds: int, allowance: float) -> bool:
+def _ordinary_table(pool: Executor, seeds: int, allowance: float, only: str) -> bool:
     """A run that gives no interval counts as a miss."""
     print("| Estimator | Question | Load | Precision | mean | sd | p99 | tail |\n|---|---|" + "---:|" * 6)
     found = []
     for load in (0.5, 0.95):
-        for case in ordinary_cases(load):
+        for case in (case for case in ordinary_cases(load) if only in case.estimator + case.question):
             found.append(shares(pool, case, seeds)[0])
             row(f"`{case.estimator}`", case.question, load, f"{case.precision:.0%}", *map("{:.1%}".format, found[-1]))
+    if not found:
+        return True
     # With few seeds each share is rough, but the average of the cases is not.
     overall = float(np.mean(found))
     print(f"\nOver {seeds:,} seeds; {overall:.1%} in all.\n")
     return bool(LEAST - allowance <= np.min(found) and np.max(found) <= MOST + allowance and LEAST <= overall <= MOST)
 
 
-def _hard_table(pool: Executor, seeds: int, allowance: float) -> bool:
+def _hard_table(pool: Executor, seeds: int, allowance: float, only: str) -> bool:
     """A run may withhold its interval here, so coverage is the share of those that were given."""
     print("| Hard case | Statistic | Runs with an interval | Of those, covering |\n|---|---|---:|---:|")
     good = True
-    for case in hard_cases():
+    for case in (case for case in hard_cases() if only in case.estimator + case.question):
         for statistic, holding, given in zip(case.truth, *shares(pool, case, seeds), strict=True):
             row(case.question, f"`{statistic}`", f"{given:.0%}", f"{holding / given:.1%}" if given else "")
             good &= bool(given and holding / given >= LEAST_IF_HARD - allowance)

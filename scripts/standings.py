@@ -22,6 +22,11 @@ AIMS = [
     ("mixed-poisson", "departures-seen", ["random-pick"]),
     ("atoms-and-beta", "given-size", ["two-moment-normal", "heavy-traffic-slowdown", "pretend-exponential"]),
     ("effective-load", "bursty-arrivals", ["pretend-poisson", "pretend-exponential", "heavy-traffic-slowdown"]),
+    *(
+        ("lumped-work", study, ["pretend-markovian", "pretend-one-server", "erlang-c"])
+        for study in ("thread-pool", "more-cores", "llm-autoscaler")
+    ),
+    ("pooled-field", "routing", ["mean-field", "single-queue", "pooled", "split"]),
 ]
 OPENING = """# Standings
 
@@ -44,7 +49,8 @@ def aim_rows(contender: str, study: str, rivals: list[str], results: xr.Dataset)
     errors = abs(results["relative_error"]).where(results["converged"])
     statistics = [str(name) for name in errors["statistic"].values]
     probabilities = [name for name in statistics if name.startswith("pmf")]
-    parts = {"mean": ["mean"], "pmf(0) to pmf(9)": probabilities} if probabilities else {"p50": ["p50"], "p99": ["p99"]}
+    quantiles = {name: [name] for name in ("p50", "p99") if name in statistics}
+    parts = {"mean": ["mean"], "pmf(0) to pmf(9)": probabilities} if probabilities else quantiles
     for label, chosen in parts.items():
         own = errors.sel(approximation=contender, statistic=chosen).values
         medians = {}

@@ -1,4 +1,4 @@
-"""Cohen's product form: with Poisson arrivals and no line, the number of jobs does not depend on the shape of the sizes."""
+"""Cohen's product form: with Poisson arrivals and no line, the number of jobs is the same for any size law."""
 
 import math
 
@@ -30,7 +30,7 @@ def product_form(model: Server | Farm, quantity: Sojourn | Wait | Lost | QueueLe
     if isinstance(quantity, Lost):
         return Prediction(atoms={0.0: admitted, 1.0: lost})
     work = model.arrival_rate / servers * model.mean_size * admitted
-    return Prediction(mean=model.asked_mean(quantity.size) * (masses @ np.arange(masses.size)) / work)
+    return Prediction(mean=model.asked_mean(quantity.size) * float(masses @ np.arange(masses.size) / work))
 
 
 def _summed(masses: Floats, servers: int) -> Prediction:

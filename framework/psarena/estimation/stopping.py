@@ -127,7 +127,11 @@ def simulate(
             wanted = min(
                 max(_wanted(intervals, statistic, goal, done, modest) for statistic in goal.statistics), budget
             )
-            if wanted == budget > max(done, modest) and (doubt := _out_of_reach(intervals, goal, done / budget)):
+            # An early interval may yet shrink faster than the square root, as controls come in and doubts fade.
+            margin = 3 if done >= max(modest, controlled if controlled < budget else 0) else 100
+            if wanted == budget > max(done, modest) and (
+                doubt := _out_of_reach(intervals, goal, done / budget, margin)
+            ):
                 monitor.warn(doubt)
             if wanted <= done:
                 return Simulated(intervals, goal, round(done * GROUPS * sampler.cost), exhausted=done == budget)
@@ -160,13 +164,13 @@ def _wanted(intervals: Intervals, statistic: Statistic, goal: Goal, done: int, m
     return min(wanted, modest) if interval.stuck else wanted
 
 
-def _out_of_reach(intervals: Intervals, goal: Goal, spent: float) -> str:
-    """A warning, if the whole budget would miss the precision threefold. `spent` is the share of it used so far."""
+def _out_of_reach(intervals: Intervals, goal: Goal, spent: float, margin: float) -> str:
+    """A warning, if the whole budget would miss the precision by this factor. `spent` is its share so far."""
     for statistic in goal.statistics:
         with contextlib.suppress(Declined):
             interval = intervals.of(statistic)
             shortfall = _shortfall(interval, goal.precision) * math.sqrt(spent)
-            if 3 < shortfall < math.inf and not interval.stuck:
+            if margin < shortfall < math.inf and not interval.stuck:
                 return (
                     f"precision = {goal.precision:g} is out of reach: max_samples = {goal.max_samples:.3g} will give "
                     f"{statistic.label} a precision of about {shortfall * goal.precision:.1g}. The simulation runs to "

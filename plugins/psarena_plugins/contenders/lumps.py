@@ -1,8 +1,9 @@
 """The jobs at a server with any sizes and bursty arrivals, as a one-dimensional chain.
 
-Sizes with an scv of c² bring work with the same mean and variance as exponential *lumps* that are f = (1 + c²)/2 times as
-large and as rare. While a server has no line, the number of jobs has the same law as the number of lumps would, and
-changes about as slowly. While it has one, the work in line is about that of the lumps in line. So the chain counts lumps.
+Sizes with an scv of c² bring work with the same mean and variance as exponential *lumps* that are f = (1 + c²)/2 times
+as large and as rare. While a server has no line, the number of jobs has the same law as the number of lumps would, and
+changes about as slowly. While it has one, the work in line is about that of the lumps in line. So the chain counts
+lumps.
 
 Bursts keep their own time scale, and so matter less where lumps are large. `mmpp` keeps its phases. Other gaps that are
 burstier than Poisson become a stream that is switched on and off, with the same renewal density at two time scales.
@@ -43,7 +44,7 @@ class Stream:
 
 
 class Lumps:
-    """`speed(n)` is the work done with n present. `found[n]` is the chance that an arrival finds n, by level and phase."""
+    """`speed(n)` is the work done with n present. `found[n]` is the chance that an arrival finds n, by phase."""
 
     def __init__(self, model: Service, speed: Callable[[np.ndarray], Floats]) -> None:
         self.size = model.mean_size * (1 + model.size_scv) / 2

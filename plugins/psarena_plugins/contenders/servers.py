@@ -35,7 +35,7 @@ def lumped_work(server: Server, quantity: Sojourn | Wait) -> Prediction:
 
     # A job that finds n ≥ limit waits for n − limit + 1 lumps to leave.
     waits, each = float(found[limit:].sum()), lumps.size / server.full_speed
-    ahead = moments(found[limit:], jobs[limit:] - limit + 1.0) if waits > 0 else (1.0, 0.0)
+    ahead = moments(found[limit:], np.arange(1.0, levels - limit + 1)) if waits > 0 else (1.0, 0.0)
     wait = ahead[0] * each, (ahead[0] + ahead[1]) * each**2
     if isinstance(quantity, Wait):
         return Prediction(stats.gamma(wait[0] ** 2 / wait[1], scale=wait[1] / wait[0]), atoms={0.0: 1 - waits})

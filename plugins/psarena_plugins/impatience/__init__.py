@@ -16,7 +16,7 @@ __all__: list[str] = []
 
 @approximation("impatient-fluid")
 def impatient_fluid(server: Server, quantity: Sojourn | Lost | QueueLength) -> Prediction:
-    """In overload the queue settles at the z where the work done equals the capacity, and a job stays z times its size."""
+    """In overload the queue settles at the z where the work done equals the capacity. A job stays z × its size."""
     needs(server, "patience", "overload", "a constant speed", "equal weights", "no line", "no room")
     assert server.patience
     patience, laws = server.patience, list(zip(server.class_shares, server.laws, strict=True))

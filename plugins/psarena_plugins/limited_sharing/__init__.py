@@ -55,10 +55,10 @@ def scaled_wait(server: Server, quantity: Sojourn | Wait) -> Prediction:
     needs(server, *_COMMON)
     masses = markovian_counts(server)
     served = np.minimum(jobs := np.arange(masses.size), server.limit or 1)
-    wait = masses @ (jobs - served) / server.arrival_rate * (server.dispersion + server.size_scv) / 2
+    wait = float(masses @ (jobs - served)) / server.arrival_rate * (server.dispersion + server.size_scv) / 2
     if isinstance(quantity, Wait):
         return Prediction(mean=wait)
-    stretch = masses @ served / (server.arrival_rate * server.mean_size)
+    stretch = float(masses @ served) / (server.arrival_rate * server.mean_size)
     return Prediction(mean=wait + stretch * server.asked_mean(quantity.size))
 
 

@@ -20,7 +20,7 @@ _SMALLEST, _MOST_LEVELS = 1e-18, 100_000
 
 @approximation("mean-field", citation="Vvedenskaya et al., 1996; Mitzenmacher, 1996")
 def mean_field(farm: Farm, quantity: Sojourn | QueueLength) -> Prediction:
-    """The limit of many servers under choices(d), where a server has i or more jobs with probability ρ^(1 + d + … + dⁱ⁻¹)."""
+    """The limit of many servers under choices(d), where P(i or more jobs) = ρ^(1 + d + … + dⁱ⁻¹)."""
     needs(farm, *_COMMON)
     if farm.routing.name != "choices":
         raise Declined("needs routing = choices(d)")
@@ -34,7 +34,7 @@ def mean_field(farm: Farm, quantity: Sojourn | QueueLength) -> Prediction:
 
 @approximation("single-queue", citation="Gupta, Harchol-Balter, Sigman and Whitt, 2007")
 def single_queue(farm: Farm, quantity: Sojourn | QueueLength) -> Prediction:
-    """One server of a least-jobs farm, with its authors' fit for how the arrival rate falls with the jobs that it has."""
+    """One server of a least-jobs farm, with its authors' fit for how its arrival rate falls with its jobs."""
     needs(farm, *_COMMON)
     if farm.layout[1].name != "least-jobs":
         raise Declined("needs least-jobs routing among two or more servers")
@@ -60,7 +60,7 @@ def _one_server(farm: Farm, quantity: Sojourn | QueueLength, masses: Floats) -> 
     """From the law of one server's jobs. With n of them, jobs arrive at P(n + 1) / P(n) times the rate of service."""
     jobs = np.arange(1.0, masses.size)
     if isinstance(quantity, QueueLength):
-        return Prediction(mean=farm.servers * masses[1:] @ jobs)
+        return Prediction(mean=farm.servers * float(masses[1:] @ jobs))
     joined, coming = (
         masses[1:] / masses[1:].sum(),
         masses[2:] / masses[1:-1],

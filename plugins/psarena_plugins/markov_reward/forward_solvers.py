@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from psarena import Declined, Floats
-from psarena_plugins.markov_reward.uniformised import rows
-from psarena_plugins.numerics.chains import poisson_steps, poisson_weights
+from psarena_plugins.numerics.chains import poisson_steps, poisson_weights, rows
 from psarena_plugins.queues import TransientQueue
 from psarena_plugins.queues.rates import Steps
 

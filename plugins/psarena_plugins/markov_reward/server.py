@@ -31,7 +31,7 @@ def answer(model: Service, quantity: Sojourn | Wait | Lost | QueueLength) -> Pre
     by_counts = isinstance(quantity, Lost) and not size and (system.asked == system.shares).all()
     free, masses, cut = _steady_state(system, tagged=not (by_counts or isinstance(quantity, QueueLength)))
     if isinstance(quantity, QueueLength):
-        return Tabulated(np.bincount(free.jobs + free.other, masses), cut)
+        return Tabulated(np.bincount(free.jobs + free.other, masses).astype(float), cut)
 
     found = masses @ free.phase_moves(system.arrivals)
     flow, found = found.sum() / (1 - system.more), found / found.sum() @ free.rest_of_batch()

@@ -1,4 +1,4 @@
-"""The stay of a job of a given size at a server: a wait, and then a Markov reward on the clock of the job's own work."""
+"""The stay of a job of a given size at a server: a wait, then a Markov reward on the clock of the job's own work."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import linalg
 
 from psarena import Declined, Floats, Prediction
 from psarena_plugins.markov_reward.inversion import Inversion
 from psarena_plugins.markov_reward.reward import Reward
 from psarena_plugins.numerics.atoms import Atoms, merged
-from psarena_plugins.numerics.chains import Chain, check_work, poisson_steps
+from psarena_plugins.numerics.chains import Chain, check_work, poisson_steps, poisson_weights
 from psarena_plugins.numerics.fourier import Complexes
 
 
@@ -20,8 +19,8 @@ from psarena_plugins.numerics.fourier import Complexes
 class Stay:
     """A tagged job's chain in real time. Its `exits` include the job's `impatience`, but not its finishing.
 
-    By state: `progress` is the rate of work on the job, `service_rates` are 1 / its mean size, and `waiting` is whether it
-    is in line. `lost` bounds the probability of the paths that were cut off.
+    By state: `progress` is the rate of work on the job, `service_rates` are 1 / its mean size, and `waiting` is whether
+    it is in line. `lost` bounds the probability of the paths that were cut off.
     """
 
     chain: Chain
@@ -42,15 +41,15 @@ class GivenSize(Reward):
         # Stretches that differ only by rounding must be one reward.
         scaled, stretch = sparse.diags_array(1 / progress), np.array([float(f"{1 / each:.13g}") for each in progress])
         chain = Chain(sparse.csr_array(scaled @ served.rates), served.exits / progress, stretch, served.start)
-        check_work(chain, 3 * poisson_steps(min(chain.exits.max() * size, 1e300)))
+        check_work(chain, 20 * poisson_steps(min(chain.exits.max() * size, 1e300)))
         self._line_rate, self._entries = _entries(stay)
         late = self._entries.sum(axis=0)
 
-        # From each state: the chance of finishing, and for the time Y in service, E[Y; finishing] and E[Y²; finishing] / 2.
+        # From each state, with Y the time in service: P(finishing), E[Y; finishing] and E[Y²; finishing] / 2.
         generator, gain = chain.rates - sparse.diags_array(chain.exits), sparse.diags_array(stretch)
         blocks = [[generator, None, None], [gain, generator, None], [None, gain, generator]]
         ones = np.append(np.ones(stretch.size), np.zeros(2 * stretch.size))
-        finishing, first, second = linalg.expm_multiply(sparse.block_array(blocks).tocsc() * size, ones).reshape(3, -1)
+        finishing, first, second = _evolved(sparse.block_array(blocks), size, ones).reshape(3, -1)
         steps = np.arange(1.0, len(self._entries) + 1) / self._line_rate
         waits, squares = steps @ self._entries, steps * (steps + 1 / self._line_rate) @ self._entries
         if not (finished := float((chain.start + late) @ finishing)) > 1e-9:
@@ -65,7 +64,7 @@ class GivenSize(Reward):
         # An atom is a path that never waits and never changes its stretch, though it may change its state.
         links = chain.rates.tocoo()
         level = sparse.csr_array((links.data * (stretch[links.row] == stretch[links.col]), links.coords), links.shape)
-        staying = linalg.expm_multiply((level - sparse.diags_array(chain.exits)).tocsc() * size, np.ones(stretch.size))
+        staying = _evolved(level - sparse.diags_array(chain.exits), size, np.ones(stretch.size))
         self._atoms = Atoms(*merged(stretch * size, self._chain.start * staying))
 
     def mean(self) -> float:
@@ -96,8 +95,17 @@ class GivenSize(Reward):
         return np.asarray(step[:, None] ** np.arange(1, len(self._entries) + 1) @ self._entries)
 
 
+def _evolved(matrix: sparse.sparray, time: float, vector: Floats) -> Floats:
+    """exp(matrix × time) @ vector, by uniformisation. Off its diagonal the matrix has nothing negative."""
+    rate = max(-matrix.diagonal().min(), 1 / time)
+    step, total = sparse.csr_array(sparse.eye_array(vector.size) + matrix / rate), np.zeros(vector.size)
+    for weight in poisson_weights(rate * time):
+        total, vector = total + weight * vector, step @ vector
+    return total
+
+
 def _entries(stay: Stay) -> tuple[float, Floats]:
-    """The line, uniformised: its rate, and for each step the probability that the service starts then, in each state."""
+    """The line, uniformised: its rate, and by step and state the probability that the service starts there."""
     line, into = stay.chain.within(stay.waiting), stay.chain.rates[stay.waiting][:, ~stay.waiting]
     rate, mass = float(line.exits.max(initial=0)) or 1.0, line.start
     onward, out = sparse.csr_array((line.rates.T - sparse.diags_array(line.exits - rate)) / rate), into.T / rate

@@ -8,6 +8,7 @@ before. With no room, or a very large one, the jobs are cut off at `most`.
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -52,7 +53,8 @@ class Markovian:
         if len(kinds) > 2 - paired:
             raise Declined("takes one class on two servers, and two classes on one")
         shares, asked = (
-            np.bincount(merged, each[model.class_shares > 0]) for each in (model.class_shares, model.asked_shares)
+            np.bincount(merged, each[model.class_shares > 0]).astype(float)
+            for each in (model.class_shares, model.asked_shares)
         )
         rate, more = model.arrival_rate, 1 - 1 / gaps.size if isinstance(gaps, Batches) else 0.0
         if isinstance(gaps, Mmpp):
@@ -105,7 +107,7 @@ class States:
             raise Declined(f"the chain needs {count:,} states or more, and the limit is {MOST_STATES:,}")
         return shape
 
-    def moves(self, rates: Floats | float, into: "States | None" = None, **changes: object) -> sparse.csr_array:
+    def moves(self, rates: Floats | float, into: "States | None" = None, **changes: Any) -> sparse.csr_array:
         """From each state to that with these `changes` to its numbers, in this chain or another."""
         into, rates = into or self, np.broadcast_to(rates, self.size)
         some = np.flatnonzero(rates)
@@ -115,7 +117,7 @@ class States:
         targets = into._index[np.ravel_multi_index(after, into._shape)]
         return sparse.csr_array((rates[some], (some, targets)), shape=(self.size, into.size))
 
-    def _starting(self, rates: Floats, starts: np.ndarray, second: int = 0, **changes: object) -> sparse.csr_array:
+    def _starting(self, rates: Floats, starts: np.ndarray, second: int = 0, **changes: Any) -> sparse.csr_array:
         """As `moves`, where another job `starts` its service and so gets a class."""
         chance = starts * self.system.shares[1:].sum()
         first = self.moves(rates * (1 - chance), second=second, **changes)

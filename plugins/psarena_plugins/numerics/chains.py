@@ -37,8 +37,9 @@ class Chain:
         return self.reordered(np.flatnonzero(kept))
 
     def reordered(self, index: np.ndarray) -> "Chain":
-        parts, delayed = (each[index] for each in (self.exits, self.rewards, self.start)), self.delayed
-        return Chain(self.rates[index][:, index], *parts, delayed=delayed and (lambda s: delayed(s)[:, index]))
+        whole = self.delayed
+        delayed = (lambda s: whole(s)[:, index]) if whole else None
+        return Chain(self.rates[index][:, index], self.exits[index], self.rewards[index], self.start[index], delayed)
 
 
 def poisson_steps(mean: float) -> int:

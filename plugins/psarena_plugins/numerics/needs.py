@@ -27,4 +27,4 @@ LOSSLESS = "no room", "no patience"
 def needs(model: Service, *conditions: str) -> None:
     """Raises `Declined`, naming those of the conditions that the model does not meet."""
     if lacking := [condition for condition in conditions if not _MET[condition](model)]:
-        raise Declined(f"needs {' and '.join(lacking)}")
+        raise Declined(f"needs {', '.join(lacking[:-1])}{' and ' * (len(lacking) > 1)}{lacking[-1]}")

@@ -1,4 +1,4 @@
-"""The time until a Markov chain is absorbed, by uniformisation. Every term is positive, so far tails keep their digits."""
+"""The time until a Markov chain is absorbed, by uniformisation. Even far tails keep their digits."""
 
 from functools import cached_property
 

@@ -96,7 +96,13 @@ class Staged(Pointwise):
         return self._mean or self._moments[0]
 
     def variance(self) -> float:
-        return max(self._moments[1] - self._moments[0] ** 2, 0.0)
+        variance = self._moments[1] - self._moments[0] ** 2
+        return variance if variance > 1e-14 * self._moments[0] ** 2 else 0.0
+
+    def atom_points(self) -> Floats:
+        """Where a job of one of a few sizes has the same stay at several levels."""
+        few = [times for _, times, masses in self._tables if masses is not None]
+        return np.unique(np.concatenate([[], *(times[1:][times[1:] == times[:-1]] for times in few)]))
 
     def _scale(self) -> tuple[float, float]:
         sizes, times, _ = self._tables[0]

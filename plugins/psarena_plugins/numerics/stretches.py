@@ -1,8 +1,8 @@
 """A job's stay from two moments of its stretch: the time that a unit of its work takes.
 
-A job of size x is served for the integral of its stretch over x units of work. The stretch starts as an arrival finds it,
-and forgets that start exponentially. That gives the mean and variance of the integral, and it gets a beta law on the
-range of the stretches. So a small job's law is close to that of the stretch, and a large job's is nearly normal.
+A job of size x is served for the integral of its stretch over x units of work. The stretch starts as an arrival finds
+it, and forgets that start exponentially. That gives the mean and variance of the integral, and it gets a beta law on
+the range of the stretches. So a small job's law is close to that of the stretch, and a large job's is nearly normal.
 """
 
 import math
@@ -70,7 +70,7 @@ class Stretch:
 
 
 def staged(laws: Sequence[tuple[int, float, Law]], stretches: Sequence[tuple[float, Stretch]]) -> Prediction:
-    """The stay of a job whose size has one of the `laws`, and which meets one of the `stretches`, each with a chance."""
+    """The stay of a job whose size has one of the `laws`, and which meets one of the `stretches` by chance."""
     parts = [Part(share * chance, law, each.times) for _, share, law in laws for chance, each in stretches]
     steady = all(
         math.isclose(each.first[0], each.lasting[0], rel_tol=1e-9) and not each.wait[0] for _, each in stretches

@@ -14,7 +14,7 @@ from psarena_plugins.practice.simpler import Asked, best_answer
 from psarena_plugins.queues import Exponential, Farm, Law, QueueLength, Server, Sojourn, Wait, as_law
 from psarena_plugins.queues.arrivals import Batches
 from psarena_plugins.queues.continuous import Gamma, Hyperexponential
-from psarena_plugins.queues.speeds import STALLED, Speed
+from psarena_plugins.queues.speeds import STALLED, Speed, as_speed
 
 __all__: list[str] = []
 
@@ -50,7 +50,7 @@ def erlang_c(model: Server | Farm, quantity: Sojourn | Wait | QueueLength) -> Pr
         if count > 10**6:
             raise Declined("takes up to 1,000,000 cores")
         rate = model.arrival_rate * model.mean_size / speed
-        return best_answer(Server(arrival_rate=rate, speed=f"cores({count})"), quantity, only_exact=True)
+        return best_answer(Server(arrival_rate=rate, speed=as_speed(f"cores({count})")), quantity, only_exact=True)
     blocked = stats.poisson.pmf(count, count * load) / special.pdtr(count, count * load)
     waits, rate = blocked / (1 - load * (1 - blocked)), (1 - load) * count * speed / model.mean_size
     if isinstance(quantity, Wait) or quantity.size:

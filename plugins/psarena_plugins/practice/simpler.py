@@ -1,6 +1,6 @@
 """The answer for the simpler system that a rule of thumb pretends to have, by the best method that is quick."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import TypeVar
 
@@ -22,7 +22,7 @@ def best_answer(model: Server | Farm, quantity: Asked, only_exact: bool = False)
 
 
 class _FirstOf(Prediction):
-    def __init__(self, ways: list[Callable[[], Prediction]]) -> None:
+    def __init__(self, ways: Sequence[Callable[[], Prediction]]) -> None:
         super().__init__()
         self._ways = [cache(partial(_tried, way)) for way in ways]
 

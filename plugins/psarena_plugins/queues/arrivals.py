@@ -32,7 +32,7 @@ class Batches(Law):
         return np.exp(-sizes / self.size) / self.size
 
     def sample(self, rng: Generator, count: int) -> Floats:
-        return self.size * np.maximum(rng.standard_exponential(count) - np.log(self.size), 0)
+        return np.asarray(self.size * np.maximum(rng.standard_exponential(count) - np.log(self.size), 0))
 
     def __repr__(self) -> str:
         return str(Call(self.name, {"mean": self.size}))
@@ -66,7 +66,7 @@ class Mmpp:
         return np.asarray(np.linalg.solve(self.shares / sum(self.durations) - self.generator, self.factors - 1))
 
     def dispersion(self, rate: float) -> float:
-        """The variance of the count over a long time, over its mean. For gaps that are independent, that is their scv."""
+        """The variance of the count over a long time, over its mean. For independent gaps, that is their scv."""
         return 1 + 2 * rate * float(self.shares * (self.factors - 1) @ self.leads)
 
     def __repr__(self) -> str:

@@ -169,7 +169,7 @@ class Service(Model):
         """The chance that the job asked about is of each class."""
         if self.tagged_class is None:
             return self.class_shares
-        return (np.arange(len(self.laws)) == self.tagged_class).astype(float)
+        return np.asarray(np.arange(len(self.laws)) == self.tagged_class, dtype=float)
 
     def asked_laws(self, size: float | None) -> list[tuple[int, float, Law]]:
         """For each class that the job asked about may be of: its number, its chance, and the law of the job's size."""
@@ -191,7 +191,7 @@ class Service(Model):
 
     @property
     def dispersion(self) -> float:
-        """The variance of the arrivals in a long time, over their mean: the scv of the gaps, if they are independent."""
+        """The variance of the arrivals in a long time, over their mean. With independent gaps it is their scv."""
         return self.arrivals.dispersion(self.arrival_rate) if isinstance(self.arrivals, Mmpp) else self.arrivals.scv
 
     @property
@@ -230,7 +230,7 @@ class Service(Model):
         return kept | changes
 
     def atoms(self, quantity: Quantity) -> Sequence[float]:
-        """A job that does not wait, and has the same number beside it throughout, stays its size times their stretch."""
+        """A job that never waits, with the same number beside it throughout, stays its size times their stretch."""
         if not isinstance(quantity, Sojourn):
             return [0.0]
         own = [quantity.size] if quantity.size else [value for law in self.laws for value in law.atoms[0][:32]][:32]

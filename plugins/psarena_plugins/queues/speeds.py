@@ -43,7 +43,7 @@ class Speed:
 
     def __call__(self, jobs: ArrayLike) -> Floats:
         stretch = self.stretch(jobs)
-        return np.where(stretch < STALLED, jobs / stretch, 0.0)
+        return np.where(stretch < STALLED, np.divide(jobs, stretch), 0.0)
 
     @property
     def eventual(self) -> float:

@@ -57,10 +57,11 @@ def sojourn_times(
     from psarena_plugins.simulators.event_heap import engine
 
     claims, listed, rng = _weights(weights, classes, times), np.ndim(patience) > 0, np.random.default_rng(rng)
-    keys = {"speed": speed, "limit": limit, "room": room, "servers": servers, "routing": routing}
+    keys: dict[str, Any] = {"speed": speed, "limit": limit, "room": room, "servers": servers, "routing": routing}
+    keys["weights"] = [claims.min(), claims.max()] if claims.size else None
     # Given jobs come to an end, so no server is overloaded for ever. With some patience, the model does not ask.
-    extremes = [claims.min(), claims.max()] if claims.size else None
-    farm = Farm(arrival_rate=1, patience=1 if listed or patience is None else patience, weights=extremes, **keys)
+    keys["patience"] = 1 if listed or patience is None else patience
+    farm = Farm(arrival_rate=1, **keys)
     timeouts = np.full(times.size, np.inf)
     if listed:
         timeouts = _checked("patience", patience, times, finite=False)
@@ -85,7 +86,7 @@ def _weights(weights: ArrayLike | None, classes: ArrayLike | None, times: Floats
     table, own = _checked("weights", weights, None), _checked("classes", classes, times)
     if (bad := np.flatnonzero((own >= table.size) | (own % 1 > 0))).size:
         raise InputError(f"classes[{bad[0]}] = {own[bad[0]]:g}: with these weights, give 0 to {table.size - 1}")
-    return table[own.astype(int)]
+    return np.asarray(table[own.astype(int)])
 
 
 def _checked(key: str, values: ArrayLike, times: Floats | None, least: float = 0.0, finite: bool = True) -> Floats:

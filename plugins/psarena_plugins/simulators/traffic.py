@@ -50,8 +50,8 @@ class Traffic:
 def visible_floors(sizes: Iterable[Law], arrivals: object, rate: float, atom: float) -> tuple[float, float]:
     """The least size and gap to draw, so that sojourn times which are merely near an `atom` are not counted as on it.
 
-    A law like gamma(scv=10) puts a tenth of its mass below 1e-9. A job or a gap that small would move a sojourn time off
-    an atom by less than the sketch can see, so where there are atoms it is raised until it can.
+    A law like gamma(scv=10) puts a tenth of its mass below 1e-9. A job or a gap that small would move a sojourn time
+    off an atom by less than the sketch can see, so where there are atoms it is raised until it can.
     """
     least = _VISIBLE * atom if rate * atom < _MOST_ARRIVALS_FOR_AN_ATOM else 0.0
 

@@ -25,7 +25,7 @@ def weighted_means(server: Server, quantity: Sojourn | QueueLength) -> Predictio
     times = np.array([law.mean for law in server.laws]) / server.full_speed
     coupling = rates * weights / np.add.outer(weights / times, weights / times)
     stays = np.linalg.solve(np.diag(1 - coupling.sum(axis=1)) - coupling, times)
-    return Prediction(mean=(rates if isinstance(quantity, QueueLength) else server.asked_shares) @ stays)
+    return Prediction(mean=float((rates if isinstance(quantity, QueueLength) else server.asked_shares) @ stays))
 
 
 @approximation("weighted-heavy-traffic", citation="Grishechkin, 1992; Rege and Sengupta, 1996")

@@ -117,7 +117,7 @@ class State:
         return [list(part) if isinstance(part, Iterator) else part for part in recipe]
 
     def _kernel(self, kernel: Any) -> list[bytes]:
-        """numba compiles in what a kernel refers to, a library's or not, and does not notice when that changes later."""
+        """numba compiles in what a kernel refers to, a library's or not, and does not notice a later change."""
         now = b"".join(map(self._of, self._function(kernel.py_func, True)))
         if not self._shallow:
             known, view = _compiled_in.setdefault(kernel, {}), frozenset(self._packages)

@@ -37,7 +37,7 @@ class Doubts:
             self.moments = math.inf
 
     def _count_blockers(self) -> float:
-        """How many huge jobs it takes to make a line grow: they fill a server's places, or leave too few for the rest."""
+        """How many huge jobs it takes to make a line grow: they fill a server, or leave too little for the rest."""
         model, (servers, routing) = self._model, self._model.layout
         if not (model.has_line and model.limit):
             return math.inf

@@ -1,6 +1,7 @@
 """Servers that take jobs block by block. Memory grows with the jobs present, and not with the length of the run."""
 
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 from numpy.random import Generator
@@ -62,7 +63,9 @@ class Engine:
         done, copy = self._begin(tagged.size), [part.copy() for part in self._system]
         while True:
             system, setting = self._arguments(tape)
-            if (done := loops.probe(system, tuple(copy), setting, done, tagged.size, tagged)) == tagged.size:
+            if (
+                done := loops.probe(system, cast(loops.System, tuple(copy)), setting, done, tagged.size, tagged)
+            ) == tagged.size:
                 return self._written
             if self._is_full(copy) or self._is_full(self._system):
                 self._grow()
@@ -73,7 +76,7 @@ class Engine:
                 tape = more(2 * tape.size)
 
     def _arguments(self, tape: np.ndarray) -> tuple[loops.System, loops.Setting]:
-        return tuple(self._system), (self._rules, self._stretches, tape, self._results, self.dwell)  # type: ignore[return-value]
+        return cast(loops.System, tuple(self._system)), (self._rules, self._stretches, tape, self._results, self.dwell)
 
     @property
     def _written(self) -> np.ndarray:
@@ -105,7 +108,7 @@ class Engine:
 
 
 def replay(model: Service, columns: dict[str, Floats], rng: Generator) -> tuple[Floats, np.ndarray]:
-    """Each job's sojourn time, or NaN, and its server. `columns` are the fields of ARRIVAL; the last gap is infinite."""
+    """Each job's sojourn time, or NaN, and its server. `columns` are fields of ARRIVAL; the last gap is infinite."""
     tape = np.zeros(columns["gap"].size, loops.ARRIVAL)
     for name, values in {**columns, "observed": np.ones(1)}.items():
         tape[name] = values

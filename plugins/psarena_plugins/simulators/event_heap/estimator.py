@@ -1,8 +1,8 @@
 """The `event-heap` estimator.
 
 A farm hardly ever empties, so a batch cannot be made of busy periods. It is one run from empty instead: a warm-up that
-is discarded, then the arrivals that are observed, then as many more as it takes for those to leave. A job of a given size
-takes the place of an arrival, in a copy of the state that the arrival finds.
+is discarded, then the arrivals that are observed, then as many more as it takes for those to leave. A job of a given
+size takes the place of an arrival, in a copy of the state that the arrival finds.
 """
 
 import math
@@ -66,7 +66,7 @@ def event_heap(model: Server | Farm, quantity: Asked) -> Sampler | Prediction:
 
 
 def _observed(model: Service, engine: "Engine", tape: "Tape", count: int, lengths: bool, controlled: bool) -> Batch:
-    """The controls are those of one server with all the capacity. Its work is the same as theirs while they are busy."""
+    """The controls are those of one server with all the capacity. While they are busy, its work is theirs."""
     from psarena_plugins.simulators import martingales
 
     sums, work, engine.dwell[:] = np.zeros(martingales.COUNT), 0.0, 0

@@ -1,7 +1,8 @@
 """Priority queues, linked through one array of nodes, so that any number of them share their memory.
 
-A queue is the index of its first node, and 0 is the empty queue. Any node can be removed. It is a skew heap, which takes
-O(log n) on average; or, if it is `listed`, a sorted ring, which is quicker if it is short or its keys come in order.
+A queue is the index of its first node, and 0 is the empty queue. Any node can be removed. It is a skew heap, which
+takes O(log n) on average; or, if it is `listed`, a sorted ring, which is quicker if it is short or its keys come in
+order.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """Servers in virtual time: the compiled event loop.
 
 Each server has its own `attained`: the service that a job of weight 1 would have had, had it been in service all along.
-A job leaves when that reaches its key, which is its value at the start of service plus size / weight. `pace` is the time
-that a unit of `attained` takes. A server's `attained` is brought up to date only when something happens there.
+A job leaves when that reaches its key, which is its value at the start of service plus size / weight. `pace` is the
+time that a unit of `attained` takes. A server's `attained` is brought up to date only when something happens there.
 
 Each server has a heap of the jobs in service, and a line of those that wait. One more heap has all
 the deadlines, and a tournament finds the server whose job finishes next. At one instant, a job finishes before a

@@ -67,7 +67,7 @@ def _trial(model: Service, length: int, crowd: int, rng: np.random.Generator) ->
         engine.dwell[:] = 0
     run(engines, tape, length // 4)
     older, younger = (each.dwell @ np.arange(each.dwell.size) / (each.dwell.sum() or 1) for each in engines)
-    return older, younger
+    return float(older), float(younger)
 
 
 def run(engines: list[Engine], tape: Tape, count: int) -> None:
@@ -95,7 +95,7 @@ def _slowest_cause(model: Service) -> float:
 
 
 def _crowd(model: Service) -> int:
-    """The jobs that would collapse the servers: if they keep up with the work at some count, and not at a higher one."""
+    """The jobs that would collapse the servers, if they keep up with the work at some count and not at a higher one."""
     servers, patience = model.layout[0], model.patience.mean if model.patience else math.inf
     most = min(model.room or math.inf, 2 * model.arrival_rate / servers * patience + 1)
     counts = np.arange(1, (min(most, 2**20) if model.loses else min(model.most_served, model.speed.head.size)) + 1)
