@@ -7,7 +7,7 @@ lumps.
 
 Bursts keep their own time scale, and so matter less where lumps are large. `mmpp` keeps its phases. Other gaps that are
 burstier than Poisson become a stream that is switched on and off, with the same renewal density at two time scales.
-Smoother ones make the arrival rate fall as the rate of leaving rises, which gives GI/M/1 its true geometric tail.
+Smoother ones make the arrival rate fall as the rate of leaving rises.
 """
 
 import math

@@ -12,7 +12,7 @@ from scipy import special, stats
 from psarena import Declined, Floats, Prediction, approximation
 from psarena_plugins.contenders.lumps import Lumps
 from psarena_plugins.numerics.needs import LOSSLESS, needs
-from psarena_plugins.numerics.stretches import Stretch, moments, staged
+from psarena_plugins.numerics.stretches import Stretch, by_little, moments, staged
 from psarena_plugins.queues import Farm, Server, Sojourn, Wait
 
 _COMMON = "equal weights", "a load below 1", *LOSSLESS
@@ -51,7 +51,8 @@ def lumped_work(server: Server, quantity: Sojourn | Wait) -> Prediction:
     if not server.limit:
         served = replace(served, most=math.inf)
     after_waiting = replace(served, first=(float(stretches[-1]), 0.0), wait=wait)
-    return staged(server.asked_laws(quantity.size), [(1 - waits, served), *[(waits, after_waiting)] * (waits > 1e-12)])
+    both = [(1 - waits, served), *[(waits, after_waiting)] * (waits > 1e-12)]
+    return staged(server.asked_laws(quantity.size), by_little(server, both, float(lumps.masses @ np.minimum(jobs, limit))))
 
 
 @approximation("pooled-field")
@@ -92,7 +93,7 @@ def pooled_field(farm: Farm, sojourn: Sojourn) -> Prediction:
         lasting=(slow.lasting[0], variance),
         rate=variance / memory if memory > 0 else math.inf,
     )
-    return staged(farm.asked_laws(sojourn.size), [(1.0, stretch)])
+    return staged(farm.asked_laws(sojourn.size), by_little(farm, [(1.0, stretch)], float(lumps.masses @ totals)))
 
 
 def _fields(farm: Farm) -> tuple[Floats, ...]:

@@ -7,16 +7,18 @@ the range of the stretches. So a small job's law is close to that of the stretch
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse, special
 
 from psarena import Floats, Prediction
 from psarena_plugins.numerics.decay import two_point
+from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
 from psarena_plugins.numerics.phase_type import factored
 from psarena_plugins.numerics.staged import Part, Staged, tail_levels
 from psarena_plugins.queues import Law
+from psarena_plugins.queues.servers import Service
 
 _LEVELS = tail_levels(47)
 
@@ -67,6 +69,28 @@ class Stretch:
         return np.asarray(
             self.least * sizes + width * special.betainccinv(weight * delay, weight * (width - delay), levels)
         )
+
+
+def by_little(model: Service, stretches: list[tuple[float, Stretch]], jobs: float) -> list[tuple[float, Stretch]]:
+    """With their first means moved, so that Little's law gives this mean number of `jobs` in service.
+
+    Unless arrivals are Poisson, the stretch does not go straight to its lasting mean: after an arrival comes the rest of
+    its burst, or a lull.
+    """
+    if model.poisson_arrivals:
+        return stretches
+    rate, fresh = stretches[0][1].rate, 0.0
+    for share, law in zip(model.class_shares, model.laws, strict=True):
+        sizes, weights = integration_rule(law, np.append(0, geometric_edges(1e-3 * law.mean, 1e6 * law.mean, 8)))
+        ages = np.clip(rate * sizes, 1e-9, 1e100)
+        fresh += share * weights @ (sizes * -np.expm1(-ages) / ages) / model.mean_size
+    mean = sum(chance * (each.lasting[0] + (each.first[0] - each.lasting[0]) * fresh) for chance, each in stretches)
+    (chance, first), *others = stretches
+    move = (jobs / (model.arrival_rate * model.mean_size) - mean) / max(fresh * chance, 1e-9)
+    # It may at most double or halve the delay that an arrival finds.
+    delay = first.first[0] - first.least
+    moved = min(first.first[0] + float(np.clip(move, -delay / 2, delay)), first.most)
+    return [(chance, replace(first, first=(moved, first.first[1]))), *others]
 
 
 def staged(laws: Sequence[tuple[int, float, Law]], stretches: Sequence[tuple[float, Stretch]]) -> Prediction:

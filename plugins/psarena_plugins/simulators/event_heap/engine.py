@@ -39,6 +39,12 @@ class Engine:
         self.dwell, self._results = np.zeros(0), np.zeros(0, loops.RESULT)
         self._grow()
 
+    def follow(self, other: "Engine") -> None:
+        """From here on, route with the same random numbers as that engine. This one must be empty."""
+        for field in ("counter", "arrivals"):
+            self._system[0][field] = other._system[0][field]
+        self._system[3][:], self._system[1]["place"] = other._system[3], other._system[1]["place"]
+
     @property
     def block(self) -> int:
         """A good number of arrivals to give at once."""

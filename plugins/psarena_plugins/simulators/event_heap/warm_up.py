@@ -62,6 +62,7 @@ def _trial(model: Service, length: int, crowd: int, rng: np.random.Generator) ->
         engines[0].take(jobs)
     run(engines, tape, length)
     engines.append(Engine(model, SOJOURN, rng))
+    engines[1].follow(engines[0])
     run(engines, tape, length - length // 4)
     for engine in engines:
         engine.dwell[:] = 0
