@@ -1,6 +1,6 @@
 """What a question is about: a system, and a random variable of it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -21,6 +21,9 @@ class Model(_Named):
     A validator that raises `ValueError` marks the model as impossible. In a study file, a field of type `Path` is
     relative to that file.
     """
+
+    _hints: ClassVar[Mapping[str, str]] = {}
+    """What to say if one of these keys, which are not parameters, is given."""
 
     @classmethod
     def sample_cases(cls, quantity: type["Quantity"], unit: float = 1.0) -> Iterable[dict[str, Any]]:

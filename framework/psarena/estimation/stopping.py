@@ -201,5 +201,5 @@ def _pilot(sampler: Sampler, generator: Callable[..., np.random.Generator], budg
         count = min(4 * count, budget)
     if not values.size:
         jobs = count * _PILOT_BATCHES * sampler.cost
-        raise Declined(f"the conditions were never met in {jobs:.1e} simulated jobs: they are too rare, or impossible")
+        raise Declined(f"nothing was observed in {jobs:.1e} jobs: the conditions were never met, or no job finished")
     return values

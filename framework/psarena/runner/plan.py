@@ -124,6 +124,8 @@ def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
     known = [*question.model.model_fields, *question.conditions]
     if key in known:
         return
+    if key in question.model._hints:
+        raise InputError(f'{key} is not a parameter of "{question.model.name}": {question.model._hints[key]}')
     if key in Simulation.model_fields:
         raise InputError(f"{key} is a setting, not a parameter: it belongs under [simulation], or is an option of ask")
     for other in catalogue.quantities.values():

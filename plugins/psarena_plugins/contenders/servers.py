@@ -16,6 +16,7 @@ from psarena_plugins.numerics.stretches import Stretch, by_little, moments, stag
 from psarena_plugins.queues import Farm, Server, Sojourn, Wait
 
 _COMMON = "equal weights", "a load below 1", *LOSSLESS
+_MOST_LEVELS = 3000
 
 
 def _check_sizes(model: Server | Farm) -> None:
@@ -52,7 +53,9 @@ def lumped_work(server: Server, quantity: Sojourn | Wait) -> Prediction:
         served = replace(served, most=math.inf)
     after_waiting = replace(served, first=(float(stretches[-1]), 0.0), wait=wait)
     both = [(1 - waits, served), *[(waits, after_waiting)] * (waits > 1e-12)]
-    return staged(server.asked_laws(quantity.size), by_little(server, both, float(lumps.masses @ np.minimum(jobs, limit))))
+    return staged(
+        server.asked_laws(quantity.size), by_little(server, both, float(lumps.masses @ np.minimum(jobs, limit)))
+    )
 
 
 @approximation("pooled-field")
@@ -78,14 +81,14 @@ def pooled_field(farm: Farm, sojourn: Sojourn) -> Prediction:
 
     # The total moves slowly, and the job's own server moves quickly around it.
     others = servers * at(speeds, totals + 1) - 1 / stretches
-    rates, _ = lumps.stream.chain(np.maximum(others, 1e-9 * (totals > 0)) / lumps.size)
+    rates, _ = lumps.stream.chain(np.maximum(others, 1e-9 * farm.full_speed * (totals > 0)) / lumps.size)
     slow = Stretch.of_chain(rates, np.repeat(stretches, phases), np.maximum(lumps.found, 1e-300).ravel())
     quick = float(lumps.found.sum(axis=1) @ within)
     variance, change = slow.lasting[1] + quick, float(lumps.found.sum(axis=1) @ at(jumps, totals + 1)) / lumps.size
-    quick_rate = max(change - (slow.rate * slow.lasting[1] if slow.lasting[1] > 1e-12 else 0), change / 2) / max(
-        quick, 1e-12
-    )
-    memory = slow.lasting[1] / slow.rate + quick / max(quick_rate, 1e-12)
+    memory = slow.lasting[1] / slow.rate
+    if change > 0:
+        slowly = slow.rate * slow.lasting[1] if memory else 0.0
+        memory += quick**2 / max(change - slowly, change / 2)
     stretch = Stretch(
         least=float(farm.speed.stretch(1)),
         most=math.inf,
@@ -107,7 +110,10 @@ def _fields(farm: Farm) -> tuple[Floats, ...]:
     """
     (servers, routing), full = farm.layout, farm.full_speed
     offered = full * np.unique([*np.linspace(1e-9, 1, 150)[:-1], *(1 - np.geomspace(1e-9, 0.05, 100))])
-    speeds = farm.speed(counts := np.arange(1, min(farm.speed.head.size, 2000) + 400))
+    speeds = farm.speed(counts := np.arange(1, _MOST_LEVELS))
+    if not (ample := speeds >= full * (1 + farm.load) / 2).any():
+        raise Declined(f"a server would hold over {_MOST_LEVELS:,} jobs")
+    speeds = speeds[: int(ample.argmax()) + 400]
     if (np.diff(speeds) < -1e-12 * full).any():
         raise Declined("needs a speed that does not fall")
     at_least = [np.ones(offered.size)]
@@ -118,7 +124,8 @@ def _fields(farm: Farm) -> tuple[Floats, ...]:
         at_least.append(np.minimum(offered * chance / speed, at_least[-1]))
         if at_least[-1].max() < 1e-9:
             break
-    exactly = -np.diff(at_least[1:], axis=0, append=0).T
+    # A field that has not ended by the last level is left out.
+    exactly = -np.diff(at_least[1:], axis=0, append=0).T[at_least[-1] < 1e-9]
     counts, speeds = counts[: exactly.shape[1]], speeds[: exactly.shape[1]]
     stretch, work = counts / speeds, exactly * speeds
     done = work.sum(axis=1)

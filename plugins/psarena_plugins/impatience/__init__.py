@@ -29,9 +29,10 @@ def impatient_fluid(server: Server, quantity: Sojourn | Lost | QueueLength) -> P
         return float(server.arrival_rate * (chances @ done) / server.full_speed - 1)
 
     most = math.log(server.arrival_rate * patience.mean / server.full_speed) + 1
-    if excess(most - 60) <= 0:
+    least = next((most - step for step in range(2, 60, 2) if excess(most - step) > 0), None)
+    if least is None:
         raise Declined("so many jobs give up at once that the rest do not overload the server")
-    stretch = math.exp(brentq(excess, most - 60, most, xtol=1e-13))
+    stretch = math.exp(brentq(excess, least, most, xtol=1e-13))
     if isinstance(quantity, QueueLength):
         return Prediction(atoms={stretch * server.full_speed: 1.0})
 

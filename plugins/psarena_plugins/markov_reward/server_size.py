@@ -14,6 +14,8 @@ from psarena_plugins.numerics.atoms import Atoms, merged
 from psarena_plugins.numerics.chains import Chain, check_work, poisson_steps, poisson_weights
 from psarena_plugins.numerics.fourier import Complexes
 
+_MOST_STATES, _MOST_WORK = 3000, 4e9
+
 
 @dataclass(frozen=True)
 class Stay:
@@ -84,10 +86,16 @@ class GivenSize(Reward):
 
     @cached_property
     def _inversion(self) -> Prediction | None:
-        if not self._entries.any():
+        if self._recursion_work <= _MOST_WORK:
             return super()._inversion
-        chain = replace(self._chain, delayed=self._delayed)
-        return Inversion(lambda _: chain, self.time, self._atoms, self.least, self._mean, math.inf, math.inf)
+        if (states := self._chain.start.size) > _MOST_STATES:
+            limit = f"up to {_MOST_STATES:,} states in service, and this has {states:,}"
+            raise Declined(f"for a given size it has the moments, but the whole law only {limit}")
+        late = self._entries.any()
+        chain, variance = (
+            (replace(self._chain, delayed=self._delayed), math.inf) if late else (self._chain, self.variance())
+        )
+        return Inversion(lambda _: chain, self.time, self._atoms, self.least, self._mean, variance, 2 * _MOST_WORK)
 
     def _delayed(self, s: Complexes) -> Complexes:
         """E[exp(−s × wait); the service starts in each state], of the jobs that wait."""

@@ -74,8 +74,8 @@ class Stretch:
 def by_little(model: Service, stretches: list[tuple[float, Stretch]], jobs: float) -> list[tuple[float, Stretch]]:
     """With their first means moved, so that Little's law gives this mean number of `jobs` in service.
 
-    Unless arrivals are Poisson, the stretch does not go straight to its lasting mean: after an arrival comes the rest of
-    its burst, or a lull.
+    Unless arrivals are Poisson, the stretch does not go straight to its lasting mean: after an arrival comes the rest
+    of its burst, or a lull.
     """
     if model.poisson_arrivals:
         return stretches

@@ -1,10 +1,11 @@
 """The `server` and `farm` models."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, Self
+from numbers import Real
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
@@ -64,13 +65,13 @@ def _as_sizes(value: Any) -> Law | tuple[Law, ...]:
 
 
 def _as_patience(value: Any) -> Law | None:
-    if isinstance(value, str | int | float) and not isinstance(read := as_call(value, "a number or a law"), Call):
+    if isinstance(value, str | Real) and not isinstance(read := as_call(value, "a number or a law"), Call):
         return Deterministic(mean=number("it", read))
     return None if value is None else as_law(value)
 
 
 def _as_list(value: Any) -> tuple[float, ...] | None:
-    return None if value is None else tuple(numbers("them", value, zero=True).tolist())
+    return None if value is None else tuple(numbers("the values", value, zero=True).tolist())
 
 
 class Service(Model):
@@ -87,6 +88,12 @@ class Service(Model):
     shares: Annotated[tuple[float, ...] | None, BeforeValidator(_as_list)] = None
     weights: Annotated[tuple[float, ...] | None, BeforeValidator(_as_list)] = None
     tagged_class: int | None = Field(default=None, ge=0)
+
+    _hints: ClassVar[Mapping[str, str]] = {
+        "cores": "write speed=cores(4)",
+        "timeout": "it is called patience",
+        **dict.fromkeys(["servers", "routing"], 'that is a parameter of the model "farm"'),
+    }
 
     @property
     def layout(self) -> tuple[int, Routing]:
@@ -136,9 +143,8 @@ class Service(Model):
             cause = f"load = {self.load:.12g}"
             if not 0 < capacity < math.inf:
                 why = f"speed = {self.speed} {'has no bound' if capacity else 'falls to 0'} as jobs pile up"
-                cure = (
-                    "give a limit or a room" + (", or" if capacity else ", or else patience and") + " an arrival_rate"
-                )
+                other = "an arrival_rate" if capacity or self.patience else "patience and an arrival_rate"
+                cure = f"give {other}, or a limit or a room{' below that point' * (not capacity)}"
                 raise ImpossibleModel(f"{cause} has no meaning, because {why}: {cure}")
             object.__setattr__(self, "arrival_rate", self.load * capacity / self.mean_size)
         else:
@@ -214,7 +220,7 @@ class Service(Model):
 
     @property
     def weighted(self) -> bool:
-        return len(set(self.weights or ())) > 1
+        return bool(self.weights and np.ptp(self.class_weights[self.class_shares > 0]))
 
     @property
     def poisson_arrivals(self) -> bool:
@@ -222,7 +228,7 @@ class Service(Model):
 
     @property
     def exponential_sizes(self) -> bool:
-        return all(map(is_exponential, self.laws))
+        return all(is_exponential(law) for law, share in zip(self.laws, self.class_shares, strict=True) if share)
 
     def replaced(self, **changes: Any) -> dict[str, Any]:
         """Its parameters with some changed, to make a simpler model of. The arrival rate stays unless it is changed."""

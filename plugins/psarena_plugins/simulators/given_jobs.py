@@ -37,6 +37,8 @@ def sojourn_times(
     """
     if algorithm not in ("virtual-time", "remaining-list"):
         raise unknown_name("algorithm", algorithm, ["virtual-time", "remaining-list"])
+    if np.ndim(speed):
+        raise InputError('speed: give one number, or a curve such as "table(values=[1, 2])"')
     times = _checked("arrivals", arrivals, None, least=-math.inf)
     work, order = _checked("sizes", sizes, times), np.argsort(times, kind="stable")
     gaps, sojourns = np.diff(times[order], append=np.inf), np.empty(times.size)
@@ -90,7 +92,10 @@ def _weights(weights: ArrayLike | None, classes: ArrayLike | None, times: Floats
 
 
 def _checked(key: str, values: ArrayLike, times: Floats | None, least: float = 0.0, finite: bool = True) -> Floats:
-    array = np.asarray(values, dtype=float)
+    try:
+        array = np.asarray(values, dtype=float)
+    except ValueError:
+        raise InputError(f"{key}: give a list of numbers") from None
     if times is not None and array.shape != times.shape:
         raise InputError(f"arrivals has shape {times.shape} and {key} {array.shape}: give two lists of one length")
     if array.ndim != 1:

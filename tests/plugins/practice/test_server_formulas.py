@@ -116,3 +116,24 @@ def test_the_queue_of_a_farm_is_a_sum_of_geometric_ones():
 def test_the_contenders_meet_their_aim_against_the_exact_chain(model, method, question):
     own, exact = (answers(model, name, "mean p99", load=0.7, **question) for name in (method, "tagged-chain"))
     assert own == pytest.approx(exact, rel=0.1)
+
+
+def test_impatient_fluid_with_a_fixed_timeout_and_few_sizes():
+    question = {"load": 1.5, "patience": 10, "sizes": "empirical(values=[1, 2, 6])", "quantity": "lost"}
+    assert answers("server", "impatient-fluid", **question) == pytest.approx(1 / 3)
+
+
+def test_pooled_field_has_no_unit_of_time_and_follows_a_long_batch():
+    farm = {"load": 0.8, "servers": 4, "routing": "least-jobs"}
+    usual, quick = (answers("farm", "pooled-field", "p99", speed=speed, **farm) * speed for speed in (1, 1e9))
+    assert quick == pytest.approx(usual, rel=1e-6)
+    # With 400 jobs a server, any routing balances them, and the stay is that of the product form.
+    assert answers("farm", "pooled-field", speed="batching(base=0.99, per_job=0.01)", **farm) == pytest.approx(
+        5, rel=0.02
+    )
+
+
+def test_a_class_that_never_comes_does_not_count():
+    question = {"load": 0.7, "sizes": ["exponential", "pareto(shape=1.5)"], "shares": [1, 0], "weights": [1, 5]}
+    for method in ("product-form", "tagged-chain", "weighted-means"):
+        assert answers("server", method, **question) == pytest.approx(1 / 0.3)

@@ -59,6 +59,7 @@ def test_batches_are_gaps_of_zero():
         ({"load": 0.5, "speed": "core(2)"}, 'did you mean "cores"'),
         ({"load": 0.5, "routing": "leastjobs"}, 'did you mean "least-jobs"'),
         ({"load": 0.5, "arrivals": "mmpp(rates=[1, 2], durations=[1])"}, "2 rates and 1 durations"),
+        ({"load": 0.5, "cores": 4}, r"write speed=cores\(4\)"),
         ({"load": 0.5, "patience": -1}, "patience = -1"),
     ],
 )

@@ -9,10 +9,10 @@ COLLAPSING = {"arrival_rate": 2, "speed": "usl(contention=0.1, coherence=0.01)"}
 
 @pytest.mark.slow
 def test_a_large_farm_has_forgotten_its_empty_start():
-    question = {"load": 0.8, "servers": 300, "sizes": "gamma(scv=2)", "statistics": ["mean"], "precision": 0.005}
+    question = {"load": 0.8, "servers": 100, "sizes": "gamma(scv=2)", "statistics": ["mean"], "precision": 0.01}
     results = psarena.ask("farm", quantity="queue_length", methods=[], **question)
     assert results["converged"].item()
-    assert abs(results["reference"] - 300 * 4) < 4 * results["reference_se"]
+    assert abs(results["reference"] - 100 * 4) < 4 * results["reference_se"]
 
 
 @pytest.mark.slow

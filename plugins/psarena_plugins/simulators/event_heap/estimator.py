@@ -12,8 +12,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.random import Generator
 
-from psarena import Controls, Floats, Prediction, Sampler, estimator
+from psarena import Controls, Declined, Floats, Prediction, Sampler, estimator
 from psarena_plugins.queues import Farm, Law, Lost, QueueLength, Server, Sojourn, Wait
+from psarena_plugins.queues.arrivals import Mmpp
 from psarena_plugins.queues.servers import Service
 from psarena_plugins.simulators.event_heap.doubts import Doubts
 from psarena_plugins.simulators.traffic import Batch
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 Asked = Sojourn | Wait | Lost | QueueLength
 # The framework draws 64 batches in a round. Each should last for a warm-up, and for the controls, for several.
 _BATCHES, _WARM_UPS_FOR_CONTROLS = 64, 8
+_MOST_SWITCHES = 100
 
 
 @estimator("event-heap", citation="psarena, docs/background/simulation.md")
@@ -32,6 +34,8 @@ def event_heap(model: Server | Farm, quantity: Asked) -> Sampler | Prediction:
     """Simulates any server or farm in virtual time, O(log n) an event, after a warm-up that it checks."""
     if (isinstance(quantity, Wait) and not model.has_line) or (isinstance(quantity, Lost) and not model.loses):
         return Prediction(atoms={0.0: 1.0})
+    if isinstance(mmpp := model.arrivals, Mmpp) and model.arrival_rate * np.mean(mmpp.durations) < 1 / _MOST_SWITCHES:
+        raise Declined(f"the phases change over {_MOST_SWITCHES} times between arrivals; check the unit of durations")
     from psarena_plugins.simulators.event_heap import loops, warm_up
     from psarena_plugins.simulators.event_heap.engine import Engine
     from psarena_plugins.simulators.event_heap.tape import Tape

@@ -22,7 +22,7 @@ from psarena_plugins.simulators.event_heap.tape import Tape
 
 # Of the mean queue. The warm-up is twice as long as the trial, which squares an error that decays exponentially.
 _NEGLIGIBLE = 0.005
-_MOST_JOBS, _MOST_JOBS_WITH_TWO_REGIMES = 3e8, 5e7
+_MOST_JOBS, _MOST_JOBS_WITH_TWO_REGIMES = 1.5e8, 5e7
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ def warm_up(model: Service) -> WarmUp:
     """It has a seed of its own, since it only plans the run."""
     rng, crowd, spent = np.random.default_rng(0), _crowd(model), 0
     length = max(math.ceil(_slowest_cause(model) / 2), crowd)
-    pairs = min(max(4, 256 // model.layout[0]), 24)
+    pairs = min(max(4, 256 // model.layout[0]), 24) if model.layout[0] < 10_000 else 2
     while (spent := spent + 3 * pairs * length) <= (_MOST_JOBS_WITH_TWO_REGIMES if crowd else _MOST_JOBS):
         older, younger = np.transpose([_trial(model, length, crowd, rng) for _ in range(pairs)])
         gap, noise = abs(np.mean(older - younger)), np.std(older - younger, ddof=1) / math.sqrt(pairs)
