@@ -10,11 +10,13 @@ import xarray as xr
 
 import psarena
 from psarena.registry.loading import load_catalogue
-from psarena.report.tables.standings import columns_of
+from psarena.report.tables.standings import answering, refereed, shown
 from psarena.report.words import numbers
 from psarena.report.words.escaping import for_markdown
+from psarena.scoring.datasets import cells_of
+from psarena.scoring.standings import standings
 
-# Each contender, the study that tests it, and the rivals whose best median error it aims to halve.
+# Each contender, the study that tests it, and the rivals whose best typical error it aims to halve.
 AIMS = [
     ("three-moment-beta", "terminals-at-any-load", ["ou-heavy-traffic", "work-time-clt"]),
     ("three-moment-beta", "many-terminals", ["ou-heavy-traffic", "work-time-clt"]),
@@ -31,12 +33,13 @@ AIMS = [
 OPENING = """# Standings
 
 `make standings` runs every bundled study and writes this page.
-The [leaderboard](reference/leaderboard.md) explains the columns.
+The [leaderboard](reference/leaderboard.md) explains the columns. A `score` is the typical error with a method's missing
+answers counted against it.
 
 ## The contenders against their rivals
 
-Each of [our own approximations](background/contenders.md) aims for at most half the median error of its best rival.
-Both medians are over the cells that the two answered, and include any noise of the referee.
+Each of [our own approximations](background/contenders.md) aims for at most half the typical error of its best rival.
+Both errors are over the cells that the two answered, and include any noise of the referee.
 """
 
 
@@ -46,38 +49,33 @@ def table(head: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Sequ
 
 
 def aim_rows(contender: str, study: str, rivals: list[str], results: xr.Dataset) -> Iterator[list[str]]:
-    errors = abs(results["relative_error"]).where(results["converged"])
-    statistics = [str(name) for name in errors["statistic"].values]
+    cells = cells_of(results)
+    losses, statistics = np.abs(cells.log_ratios), cells.statistics
     probabilities = [name for name in statistics if name.startswith("pmf")]
     quantiles = {name: [name] for name in ("p50", "p99") if name in statistics}
     parts = {"mean": ["mean"], "pmf(0) to pmf(9)": probabilities} if probabilities else quantiles
     for label, chosen in parts.items():
-        own = errors.sel(approximation=contender, statistic=chosen).values
-        medians = {}
+        asked = losses[:, [statistics.index(name) for name in chosen]]
+        own, typical = asked[cells.methods.index(contender)], {}
         for rival in rivals:
-            other = errors.sel(approximation=rival, statistic=chosen).values
-            common = ~np.isnan(own + other)
-            medians[rival] = float(np.median(own[common])), float(np.median(other[common]))
-        hardest = max(medians, key=lambda rival: medians[rival][0] / medians[rival][1])
-        ours, theirs = medians[hardest]
-        outcome = [numbers.percent(ours), f"`{hardest}`", numbers.percent(theirs), f"{ours / theirs:.2f}"]
+            other = asked[cells.methods.index(rival)]
+            if (common := ~np.isnan(own + other)).any():
+                typical[rival] = math.expm1(own[common].mean()), math.expm1(other[common].mean())
+        hardest = max(typical, key=lambda rival: typical[rival][0] / typical[rival][1])
+        ours, theirs = typical[hardest]
+        outcome = [numbers.size(ours), f"`{hardest}`", numbers.size(theirs), f"{ours / theirs:.2f}"]
         yield [f"`{contender}`", f"`{study}`", label, *outcome, "met" if ours <= theirs / 2 else "**missed**"]
 
 
 def section(name: str, results: xr.Dataset) -> str:
-    board = psarena.leaderboard(results)
-    rows = [{str(key): value for key, value in row.items()} for row in board.to_dict("records")]
-    rows = [row for row in rows if row["statistic"] == rows[-1]["statistic"] and row["answered"] > 0]
-    statistics = [str(label) for label in results["statistic"].values]
-    asked = numbers.listed(statistics) if len(statistics) <= 6 else f"{len(statistics)} statistics"
+    overall = standings(cells_of(results))[-1:]
     cells = numbers.counted(math.prod(results["samples"].shape), "cell")
-    title, referee = for_markdown(results.attrs["title"]), results.attrs["estimator"]
-    text = f"### `{name}`\n\n{title}\n\n{cells}; {asked}; against `{referee}`."
-    if not rows:
+    text = f"### `{name}`\n\n{for_markdown(results.attrs['title'])}\n\n{cells}."
+    if not (rows := answering(overall)):
         return f"{text} It scores no method.\n"
-    columns = [column for key, column in columns_of(rows, 0.05).items() if key not in ("seconds", "coverage_error")]
+    columns = [column for key, column in shown(rows, 0.05).items() if key not in ("seconds", "coverage_error")]
     body = [[for_markdown(column.show(row)) for column in columns] for row in rows]
-    return f"{text}\n\n{table([column.heading for column in columns], body, [1])}"
+    return f"{text} {refereed(overall)}\n\n{table([column.heading for column in columns], body, [1])}"
 
 
 def main(page: Path) -> None:

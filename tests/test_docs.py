@@ -4,10 +4,13 @@ import inspect
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 
 import psarena
@@ -47,10 +50,11 @@ def test_python(text, tmp_path, monkeypatch, capsys):
 
 
 EXPECTED = {
-    "tutorial.md": r"overall.*\d=? +shifted-exponential.*worst error found for shifted-exponential",
+    "tutorial.md": r"\d=? +shifted-exponential.*worst error found for shifted-exponential",
     "reference/checks.md": r"8 passed",
     "how-to/write-a-method.md": r"sampled .* ± .*geometric-tail +0.1296.*mean-only +2.5",
     "how-to/package-a-plugin.md": r"p99,my-method,\d.*8 passed.*Work in progress \(plugin working-copy\)",
+    "how-to/tables-and-figures.md": r"1=? +gamma-delay\(spread=1.*<./spread.pdf>.*Output written on paper.pdf",
     "how-to/add-a-model.md": r"1 +gumbel.*drawing +no-nan +passed",
 }
 
@@ -77,6 +81,8 @@ def test_following_a_page(page, tmp_path):
     (folder := tmp_path / "empty").mkdir()
     printed = ""
     text = (ROOT / "docs" / page).read_text(encoding="utf-8")
+    if "pdflatex" in text and not shutil.which("pdflatex"):
+        pytest.skip("pdflatex is not installed")
     for title, block in re.findall(r'```\w+(?: title="(.*?)")?\n(.*?)```', text, re.DOTALL):
         if title:
             (folder / title).write_text(block, encoding="utf-8")
@@ -85,6 +91,14 @@ def test_following_a_page(page, tmp_path):
             assert done.returncode == 0, done.stdout + done.stderr
             printed += done.stdout
     assert re.search(EXPECTED[page], printed, re.DOTALL), printed
+
+
+@pytest.mark.slow
+def test_the_notebook(tmp_path):
+    notebook = nbformat.read(ROOT / "examples" / "paper.ipynb", as_version=4)
+    nbclient.execute(notebook, cwd=tmp_path, timeout=600)
+    assert (tmp_path / "spread.pdf").read_bytes().startswith(b"%PDF")
+    assert r"\label{tab:p99}" in (tmp_path / "values.tex").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("name", load_catalogue().studies)

@@ -26,12 +26,14 @@ from .core.statistic import Estimate as Estimate
 from .core.statistic import Statistic as Statistic
 from .registry.hooks import hookimpl as hookimpl
 from .report.page.document import write_report as write_report
+from .report.plot import plot as plot
+from .report.tables.standings import leaderboard as leaderboard
+from .report.tables.values import table as table
 from .results.storage import load as load
 from .results.storage import save as save
 from .runner.run import ask as ask
 from .runner.run import run as run
 from .scoring.convergence import convergence as convergence
-from .scoring.leaderboard import leaderboard as leaderboard
 from .search.worst_case import stress as stress
 from .study.notation import Call as Call
 from .study.study import Study as Study

@@ -70,7 +70,8 @@ def test_ask_prints_every_method_beside_the_simulation(cli):
     rows = {row["method"]: row for row in json.loads(cli(*arguments, "--format", "json").stdout)}
     assert abs(rows["virtual-time"]["value"] - 4) < 4.5 * rows["virtual-time"]["se"]
     assert (rows["eps-transform"]["value"], rows["eps-mm1"]["value"]) == (4, None)
-    assert "needs exponential sizes" in cli(*arguments).stdout
+    assert "No answer from eps-mm1" in cli(*arguments).stdout
+    assert "needs exponential sizes" in cli(*arguments, "--verbose").stdout
 
 
 def test_help_imports_nothing_heavy():

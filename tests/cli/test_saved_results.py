@@ -35,7 +35,7 @@ def test_leaderboard_across_studies_by_and_where(cli, saved):
     assert [rows[b, "large-a"]["cells"] for b in (0.1, 0.5, 1)] == [2, 1, 2]
     assert [rows[b, "small-b"]["within"] for b in (0.1, 0.5, 1)] == [1, 1, 0]
     assert re.search(
-        r"^two.nc +mean +1 +large-a",
+        r"^two.nc +1 +large-a",
         cli("leaderboard", "one", "two.nc", "--by", "study", "--where", "a>1").stdout,
         re.M,
     )
@@ -57,7 +57,7 @@ def test_names_stay_text_in_every_table(cli, saved):
     assert "-[b]" in printed("table")
     cells = [cell for line in csv.reader(io.StringIO(printed("csv"))) for cell in line]
     assert {"'-[b]", "'" + NAME.replace(";", ";'")} <= set(cells)
-    assert len({len(re.findall(r"(?<!\\)\|", line)) for line in printed("markdown").splitlines()}) == 1
+    assert len({len(re.findall(r"(?<!\\)\|", line)) for line in printed("markdown").splitlines()[:-2]}) == 1
     assert r"\[red\]\_a\_ \<b\> \\input" in printed("markdown")
     escaped = r"=1+1;@x \textbar{} {[}red{]}\_a\_ \textless{}b\textgreater{} \textbackslash{}input\{x\} 5\% $\rho$"
     assert printed("latex").count(escaped) == 3
@@ -67,12 +67,31 @@ def test_names_stay_text_in_every_table(cli, saved):
 def test_report_writes_the_page_the_figures_and_a_table_for_a_paper(cli, saved):
     kinds = [word for kind in ("pdf", "svg", "png") for word in ("--figure-format", kind)]
     ran = cli("report", "one/results.nc", "--figures", "figures", *kinds, "--where", "b=1", "--format", "latex")
-    assert re.search(r"\\toprule.*\\midrule.*large-a & 3.0\\% & 30.0\\%.*\\bottomrule", ran.stdout, re.DOTALL)
+    assert re.search(r"\\toprule.*\\midrule.*large-a & 10.3\\% & \+30.0\\%.*\\bottomrule", ran.stdout, re.DOTALL)
     assert "(only b=1)" in Path("one/report-selection.html").read_text(encoding="utf-8")
     assert {file.stem for file in Path("figures").iterdir()} == {"error-mean", "cost-mean", "law"}
     assert Path("figures/law.pdf").read_bytes().startswith(b"%PDF")
     assert Path("figures/law.png").read_bytes().startswith(b"\x89PNG")
     assert "large-a" in ElementTree.parse("figures/law.svg").getroot().itertext()
+
+
+def test_only_the_figures_that_are_named_are_drawn(cli, saved):
+    cli("report", "one", "--figures", "figures", "--figure", "error", "--figure", "*-typical", "--figure-format", "svg")
+    assert {file.name for file in Path("figures").iterdir()} == {"error-mean-typical.svg", "error-mean-worst.svg"}
+
+
+def test_table(cli, saved):
+    rows = json.loads(cli("table", "one", "--format", "json").stdout)
+    assert [row["large-a error"] for row in rows[::2]] == pytest.approx([0.3, 0.03, 0.003])
+    assert re.search(r"^100 +0.1 .* \*\S+ +\+0.30%", cli("table", "one", "--stat", "mean").stdout, re.M)
+
+
+@pytest.mark.slow
+def test_the_demo_decides_in_25_lines(cli):
+    ran = cli("run", "quickstart")
+    assert len(ran.output.splitlines()) <= 25
+    assert re.search(r"virtual-time.* 1 +atoms-and-beta.*exact +pretend-poisson.*Use atoms-and-beta:", ran.stdout, re.S)
+    assert "needs deterministic sizes" in cli("leaderboard", "results/quickstart", "--verbose").stderr
 
 
 def test_convergence(cli, saved):
@@ -93,6 +112,8 @@ def test_results_of_the_first_format_get_a_report(cli):
         ("report one --out one/results.nc", "ends in .html"),
         ("report one --figure-format pdf", "add --figures"),
         ("report one --figures one/results.nc", "cannot write"),
+        ("report one --figures f --figure map-", "There are: error-mean-typical"),
+        ("table one --label x", "format latex"),
         ("report one --along b", "needs 3 values"),
         ("stress eps-transfrom quickstart", 'did you mean "eps-transform"'),
         ("stress ua-fluid quickstart", "does not apply"),

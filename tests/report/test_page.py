@@ -87,16 +87,19 @@ def test_a_reader_can_use_every_part(toy, show, width):
     choose(page, "measure", "worst")
     assert page.inner_text("#error h3") == "Worst error of p99"
     assert page.locator("#error figcaption").all_inner_texts() == ["a", "b"]
-    assert page.locator("#error .mark-area path").count() == 2
     assert page.locator("[data-charts=maps] figcaption").all_inner_texts() == ["large-a", "small-b"]
     assert page.locator("[data-charts=winners] .mark-rect path").count() == 12
 
     page.locator("#cost .mark-symbol path").first.hover(force=True)
-    assert re.search(r"large-a.*median error", page.inner_text("#vg-tooltip-element"), re.DOTALL)
+    assert re.search(r"large-a.*typical error", page.inner_text("#vg-tooltip-element"), re.DOTALL)
 
     choose(page, "cell", "a = 3, b = 1")
     assert page.locator("#law .legend li").all_inner_texts() == ["drawing (referee)", "large-a", "truth"]
     assert page.locator("#law .mark-line path").count() == 6
+
+
+def test_the_noise_is_drawn_where_no_exact_value_takes_its_place(toy, show):
+    assert show(run(toy, ["large-a"], grid={"a": [1, 3]})).locator("#error .mark-area path").count() == 1
 
 
 def test_the_marks_lie_where_the_axes_say(toy, show):
@@ -107,7 +110,7 @@ def test_the_marks_lie_where_the_axes_say(toy, show):
         return box["y"] + box["height"] / 2
 
     marks = [middle(mark) for mark in page.locator("#error .mark-symbol path").all()]
-    ticks = [middle(page.locator("#error").get_by_text(label, exact=True)) for label in ("100%", "10%", "1%", "0.1%")]
+    ticks = [middle(page.locator("#error").get_by_text(label, exact=True)) for label in ("2×", "10%", "1%", "0.1%")]
     assert marks == pytest.approx(ticks, abs=4)
     assert "-1.00 ± 0.01" in page.inner_text("#order")
 
@@ -167,7 +170,7 @@ def test_errors_of_any_size_are_drawn(toy, show):
     results = run(toy, grid={"a": [1, 2, 3], "b": [0.1, 0.5]}, reference="truth")
     results["value"].loc["large-a"] *= np.array([[1e-300, 0], [-1, 1e300], [1, 1e10]])
     results["value"].loc["small-b"] = results["reference"]
-    assert "e+" in show(results).inner_text("#leaderboard")
+    assert "wrong sign" in show(results).inner_text("#leaderboard")
 
 
 @pytest.mark.parametrize("sides", [(100, 100), (10, 10, 10, 10)])

@@ -18,7 +18,7 @@ def test_it_says_which_method_where_and_how_wrong(made_up):
     results = made_up([1] * 4, a=[0.4, 1.1, 1.04, 1.02], b=[2] * 4)
     assert said(results) == (
         "Use a for x from 3 to 4, where it is within 5%; "
-        "over all scored cells it is typically 7.0% off and at worst 2.5× too low (mean at x = 1)."
+        "over all scored cells it is typically 30.7% off and at worst 2.5× too low (mean at x = 1)."
     )
     assert "for x from 2 to 4, where it is within 10%" in said(results, 0.1)
     assert "none of its answers is within 1%" in said(results, 0.01)
@@ -36,18 +36,18 @@ def test_a_region_may_need_two_conditions(toy):
 def test_a_narrow_winner_does_not_lead(made_up):
     text = said(made_up([1] * 3, narrow=[1.01, NAN, NAN], wide=[1.02, 1.03, 1.04]))
     assert text.startswith("Use wide: it is within 5% throughout")
-    assert "narrow ranks higher, but answers only 33% of the questions" in text
+    assert "narrow answers only 33% of the questions, but is closer there: typically 1.0% off, against 2.0%" in text
 
 
 def test_methods_that_never_met_are_not_called_tied(made_up):
     text = said(made_up([1] * 3, awful=[NAN, 100, 100], good=[1.01, NAN, NAN]))
-    assert text.startswith("Use good where it answers (33% of the questions): it is within 5%, 1.0% too high")
-    assert "where it gives no answer, awful is typically 9,900% off" in text
+    assert text.startswith("The first in rank is awful, but none of its answers is within 5%: where it answers (67%")
+    assert "where it gives no answer, good is 1.0% too high" in text
 
 
 def test_being_far_too_low_is_not_favoured_or_hidden(made_up):
     assert said(made_up([1] * 3, down=[1, 1, 0.001], up=[1, 1, 3])).startswith("Use up for")
-    assert "48.0% too low (mean at x = 2) or 90.0% too high" in said(made_up([1] * 2, a=[1.9, 0.52]))
+    assert "typically 91.2% off and at worst 1.92× too low (mean at x = 2)" in said(made_up([1] * 2, a=[1.9, 0.52]))
 
 
 def test_a_gross_error_beside_a_rough_reference_is_not_hidden(made_up):
@@ -71,6 +71,15 @@ def test_it_does_not_speak_for_cells_without_a_reference(made_up):
     assert said(made_up([0], a=[1])).startswith("No method was scored")
 
 
+def test_it_names_what_it_leaves_out(toy):
+    grid = {"a": [1, 10], "kind": ["plain", "steep"]}
+    results = psarena.run(psarena.Study(model="toy", grid=grid, methods="large-a", reference="truth"), plugins=toy)
+    results["converged"].loc[{"kind": "steep"}] = False
+    assert "8 of 16 questions for want of a reference: everything at kind = steep (" in said(results)
+    results["reference_status"].loc[{"statistic": "sd"}] = "declined"
+    assert "10 of 16 questions for want of a reference: sd everywhere; everything at kind = steep (" in said(results)
+
+
 def test_there_is_none_if_the_referee_fails_its_check(made_up):
     assert said(made_up([1], 0.001, exact=["truth"], truth=[1.1], a=[1])).startswith(
         "No verdict: truth should be exact"
@@ -86,8 +95,7 @@ def test_there_is_none_if_the_referee_fails_its_check(made_up):
             "a and b tie (mean): noise could reverse their order. If the gap is real, precision = 0.001 ",
         ),
         (0.01, {"a": [2], "b": [2], "c": [2]}, "a, b and c tie (mean): they give the same answers"),
-        (0, {"a": [2], "b": [0.5]}, "their median errors are equal"),
-        (0.01, {"a": [1.0], "b": [1.03], "c": [0.95]}, "a beats c (mean) on the cells that both answered, but"),
+        (0, {"a": [2], "b": [0.5]}, "their typical errors are equal"),
     ],
 )
 def test_a_tie_is_explained(made_up, se, methods, expected):

@@ -18,6 +18,7 @@ def test_the_columns(made_up):
     row = psarena.leaderboard(made_up([1, 2, 4, 8, 1], a=[1.1, 1.6, 6, NAN, 0.95]), tolerance=0.1).iloc[0]
     names = ["median_error", "worst_error", "bias", "within", "answered", "cells"]
     assert row[names].tolist() == pytest.approx([0.15, 0.5, 0.025, 0.4, 0.8, 4])
+    assert row[["typical_error", "worst_factor"]].tolist() == pytest.approx([(1.1 / 0.8 * 1.5 / 0.95) ** 0.25 - 1, 1.5])
 
 
 def test_distance_and_coverage_are_those_of_two_exponential_laws(toy):
@@ -38,7 +39,7 @@ def test_overall_pools_the_statistics(made_up):
     parts = [made_up([1, 1], a=a, b=[1.2, 1.2]) for a in ([1.1, 1.1], [1.1, 3])]
     both = xr.concat(parts, "statistic", data_vars="minimal").assign_coords(statistic=["mean", "sd"])
     table = psarena.leaderboard(both).set_index(["statistic", "approximation"])
-    assert table["rank"].unstack()["a"].to_dict() == {"mean": 1, "sd": 2, "overall": 1}
+    assert table["rank"].unstack()["a"].to_dict() == {"mean": 1, "sd": 2, "overall": 2}
     assert table.loc[("overall", "a"), ["median_error", "worst_error", "cells"]].tolist() == pytest.approx([0.1, 2, 4])
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import psarena
-from psarena.scoring.cells import cells_of
+from psarena.scoring.datasets import cells_of
 from psarena.scoring.referee import alarms, checks
 from psarena_plugins.queues import OpenQueue, Sojourn
 

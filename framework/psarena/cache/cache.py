@@ -45,6 +45,7 @@ class Cache:
             "answers": dict(zip(self._keys.statistics, outcome.answers, strict=True)),
             "seconds": outcome.seconds,
             "samples": outcome.samples,
+            "source": outcome.source,
             "law": {name: _text(np.asarray(values, "<f8").tobytes()) for name, values in outcome.law.items()},
             "reached": reached,
             "reads": outcome.reads,
@@ -68,6 +69,7 @@ class Cache:
             law = {name: np.frombuffer(base64.b64decode(text), "<f8") for name, text in entry["law"].items()}
             law = {name: values[0] if name == "ks" else values for name, values in law.items()}
             outcome = Outcome(answers, entry["seconds"], entry["samples"], law, set(entry["reached"]), entry["reads"])
+            outcome.source = entry["source"]
             if with_bins and outcome.samples:
                 outcome.bins = base64.b64decode((self._folder.read(_bins_key(key, outcome.reads)) or {})["bins"])
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):

@@ -33,11 +33,12 @@ class Keys:
         self.statistics = [f"{statistic.kind} {statistic.at!r}" for statistic in lineup.goal.statistics]
         self.code, self.file = functools.cache(self._code_of_method), functools.cache(digest_of)
         self._code_of_class = functools.cache(lambda kind: self._code(kind, [kind.__module__]))
+        self._arguments = functools.cache(lambda method: State().digest_with_modules(dict(method._arguments)))
         goal = lineup.goal
         stopping = [sorted(set(self.statistics)), goal.precision, goal.max_samples, goal.control_variates, lineup.seed]
         self._common = hashed([framework_digest(), _versions(), stopping])
-        for method in filter(None, [lineup.referee, *lineup.methods]):
-            self.code(method.name)
+        for method in filter(None, [lineup.referee, *lineup.preferred, *lineup.methods]):
+            self.code(method._base.name)
         # Where the user's code would find its files. Elsewhere the same code may open others.
         modules = (sys.modules.get(plugin.module) for plugin in lineup.catalogue.owners.values())
         homes = {getattr(each, "__file__", "") for each in modules if each and not is_built_in(each.__name__)}
@@ -54,11 +55,15 @@ class Keys:
             parts += [self.file(value) or None for _, value in model if isinstance(value, Path)]
             parts += [State().digest(model.__pydantic_private__)] if model.__pydantic_private__ else []
         key = None if None in parts else hashed(parts)
+        for method in self._lineup.preferred:
+            key = self.of_method(key, method)
         return self.of_method(key and f"referee of {key}", referee) if referee else key
 
     def of_method(self, referee: str | None, method: Method) -> str | None:
-        code = self.code(method.name) if referee and self._offered.get(method.name) is method else None
-        return hashed([referee, method.name, code]) if code else None
+        base = method._base
+        code = self.code(base.name) if referee and self._offered.get(base.name) is base else None
+        arguments = self._arguments(method)
+        return hashed([referee, method.name, code, arguments]) if code and arguments else None
 
     def _code_of_method(self, name: str) -> str | None:
         return self._code(self._offered[name], self._offered[name].modules) if name in self._offered else None

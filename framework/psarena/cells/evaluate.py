@@ -31,7 +31,8 @@ def evaluate(lineup: Lineup, cell: Cell, task: Task, reads: Reads) -> Iterator[t
     while task.steps:
         method = lineup.at(task.steps[0])
         # The built-in code reads no data of its own, so it is not watched.
-        watched = not all(map(is_built_in, [*method.modules, *(kind.__module__ for kind in cell.kind)]))
+        modules = [name for each in (method, *lineup.preferred) for name in each.modules]
+        watched = not all(map(is_built_in, [*modules, *(kind.__module__ for kind in cell.kind)]))
         with reads.watching() if watched else contextlib.nullcontext():
             outcome = referee.compute() if task.steps[0] == REFEREE else _scored(method, cell, lineup, referee)
         own = reads.so_far() if watched else {} if _all_built_in(outcome.reached, lineup) else None
@@ -60,7 +61,13 @@ class _Referee:
         self._truth: Prediction | None = None
 
     def compute(self) -> Outcome:
-        self.outcome, self._truth = attempt(self._lineup.at(REFEREE), self._cell, self._lineup)
+        reached = set[str]()
+        for method in [*self._lineup.preferred, self._lineup.at(REFEREE)]:
+            self.outcome, self._truth = attempt(method, self._cell, self._lineup)
+            reached |= self.outcome.reached
+            if all(answer.status == "ok" and answer.converged for answer in self.outcome.answers):
+                break
+        self.outcome.source, self.outcome.reached = method.name, reached
         if self._truth is not None:
             _add_law(self.outcome, _reference_curve, self._truth)
         if isinstance(self._truth, Simulated):

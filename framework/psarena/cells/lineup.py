@@ -13,13 +13,17 @@ REFEREE = -1
 
 @dataclass(frozen=True)
 class Lineup:
-    """The referee and the methods, and what they are asked. Stand-ins find other methods in the catalogue."""
+    """The referee and the methods, and what they are asked. Stand-ins find other methods in the catalogue.
+
+    preferred: for reference = "best", the exact methods that are tried in each cell before the referee.
+    """
 
     catalogue: Catalogue
     goal: Goal
     seed: int
     referee: Approximation | Estimator | None = None
     methods: Sequence[Approximation] = ()
+    preferred: Sequence[Approximation] = ()
     monitor: Monitor = field(default_factory=Monitor)
 
     def at(self, step: int) -> Approximation | Estimator:

@@ -26,6 +26,7 @@ class Outcome:
     reached: the names of the methods that it called through `solve`.
     reads: a digest of each file that a user's code had read by then, or None if that is not known.
     bins: a simulated referee's histogram, packed.
+    source: the name of the referee that gave it.
     """
 
     answers: list[Answer]
@@ -35,6 +36,7 @@ class Outcome:
     reached: set[str] = field(default_factory=set)
     reads: dict[str, str] | None = field(default_factory=dict)
     bins: bytes = b""
+    source: str = ""
 
     @classmethod
     def everywhere(cls, answer: Answer, statistics: int) -> "Outcome":

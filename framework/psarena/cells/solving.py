@@ -7,10 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from psarena.cells.lineup import Lineup
-from psarena.core.errors import Declined, unknown_name
+from psarena.cells.solved import Solved
+from psarena.cells.variants import base_name, only
+from psarena.core.errors import Declined, InputError
 from psarena.core.method import Approximation, Estimator
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Prediction
+from psarena.core.sampler import Sampler
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal, simulate
 from psarena.registry.loading import load_catalogue
@@ -30,40 +33,48 @@ _caller: contextvars.ContextVar[Caller] = contextvars.ContextVar("caller")
 
 
 def predict(method: Approximation | Estimator, model: Model, quantity: Quantity, caller: Caller) -> Prediction:
-    lineup, path = caller.lineup, (*caller.path, method.name)
+    lineup, path = caller.lineup, (*caller.path, method._base.name)
 
     def generator(*batch: int) -> np.random.Generator:
         # The stream depends on what is computed and on nothing else: not on the grid, its order or the other methods.
+        # A method has the same one for all values of its parameters, which makes their comparison less noisy.
         text = "\n".join([str(lineup.seed), *path, model.identity(), quantity.identity()])
         entropy = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=batch)))
 
     token = _caller.set(replace(caller, path=path))
     try:
+        source: Prediction | Sampler
         if isinstance(method, Approximation):
-            return method.predict(model, quantity, generator)
-        source = method.prepare(model, quantity)
+            source = method.predict(model, quantity, generator)
+        else:
+            source = method.prepare(model, quantity)
     finally:
         _caller.reset(token)
     if isinstance(source, Prediction):
-        return source
+        return source.prediction if isinstance(source, Solved) else source
     atoms = model.atoms(quantity)
     return simulate(source, lineup.goal, generator, atoms=atoms, discrete=quantity.discrete, monitor=lineup.monitor)
 
 
-def solve(method: str, model: Model, quantity: Quantity) -> Prediction:
-    """The prediction of another method, found by name. A stand-in returns this for a simpler model.
+def solve(method: str | Approximation | Estimator, model: Model, quantity: Quantity) -> Solved:
+    """The prediction of a method, such as "eps-transform". A stand-in returns this for a simpler model.
 
+    It can be used as a SciPy law can: it has `mean`, `std`, `var`, `median`, `cdf`, `sf`, `pmf` and `ppf`.
     The method may be an estimator: it then runs to the study's precision, and its noise is reported.
     """
-    caller = _caller.get(None) or _outside_a_study()
+    if not (isinstance(model, Model) and isinstance(quantity, Quantity)):
+        raise InputError('give a model and a quantity, as in solve("eps-transform", OpenQueue(load=0.8), Sojourn())')
+    in_a_study = _caller.get(None)
+    caller = in_a_study or _outside_a_study()
     offered = caller.lineup.catalogue.methods()
-    caller.reached.add(method)
-    if method not in offered:
-        raise unknown_name("method", method, offered)
-    if not offered[method].applies(type(model), type(quantity)):
-        raise Declined(f'"{method}" does not apply to "{quantity.name}" of the model "{model.name}"')
-    return predict(offered[method], model, quantity, caller)
+    if isinstance(method, str):  # One that is given itself is part of its caller's code.
+        caller.reached.add(base_name(method, offered))
+    found = only(method, offered)
+    if not found.applies(type(model), type(quantity)):
+        raise Declined(f'"{found.name}" does not apply to "{quantity.name}" of the model "{model.name}"')
+    about = f"{quantity.identity().removesuffix('()')} of {model.name}, by {found.name}"
+    return Solved(predict(found, model, quantity, caller), about, bool(in_a_study))
 
 
 def _outside_a_study() -> Caller:

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from psarena.cli.options import format_option, plugin_option
+from psarena.cli.options import format_option, plugin_option, verbose_option
 from psarena.cli.running import jobs_option, timeout_option
 from psarena.core.errors import InputError
 
@@ -22,7 +22,7 @@ from psarena.core.errors import InputError
     help="Such as p99 or 'tail(5)'. May be repeated.  [default: mean, sd, p50, p99]",
 )
 @click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
-@click.option("--reference", help="An estimator or an exact method.  [default: the model's own estimator]")
+@click.option("--reference", help="An estimator, an exact method, or best.  [default: the model's own estimator]")
 @click.option("--simulate/--no-simulate", default=True, help="Whether to run the simulation.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--precision", type=float, default=0.01, show_default=True, help="95% half-width over the value.")
@@ -30,6 +30,7 @@ from psarena.core.errors import InputError
 @jobs_option
 @timeout_option
 @plugin_option
+@verbose_option()
 @format_option
 def ask(
     model: str,
@@ -37,6 +38,7 @@ def ask(
     statistics: tuple[str, ...],
     methods: tuple[str, ...],
     style: str,
+    verbose: bool,
     **options: Any,
 ) -> None:
     """Print every method's answer beside simulation.
@@ -51,7 +53,7 @@ def ask(
     from psarena.report.tables.answers import print_answers
     from psarena.runner.plan import plan_study
     from psarena.runner.run import execute
-    from psarena.scoring.cells import cells_of
+    from psarena.scoring.datasets import cells_of
     from psarena.study.study import Study
     from psarena.workers.resources import Resources
 
@@ -71,7 +73,7 @@ def ask(
             **({"statistics": statistics} if statistics else {}),
         )
         results = execute(plan_study(study, None, plugins), resources=workers)
-    print_answers(results, style)
+    print_answers(results, style, verbose)
     sound_alarms(cells_of(results))
     exit_if_failed(results)
 

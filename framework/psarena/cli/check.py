@@ -29,6 +29,7 @@ def check(methods: tuple[str, ...], study: str | None, plugins: tuple[str, ...],
 
     With no METHOD, it checks those of the --plugin files; with no files either, all that are installed.
     """
+    from psarena.cells.variants import variants
     from psarena.registry.loading import load_catalogue
     from psarena.runner.progress import progress_bar
     from psarena.testing.suite import Suite
@@ -39,7 +40,8 @@ def check(methods: tuple[str, ...], study: str | None, plugins: tuple[str, ...],
         suite = Suite(catalogue, _cells(study, plugins) if study else ())
         files = any(not file.lower().endswith(".toml") for file in plugins)
         named = [method.name for method in catalogue.named_methods()]
-        chosen = [suite.method(name) for name in dict.fromkeys(methods or (named if files or named else suite.methods))]
+        names = dict.fromkeys(methods or (named if files or named else suite.methods))
+        chosen = [each for name in names for each in variants(name, suite.methods)]
         with progress_bar(len(chosen)) as show:
             for index, method in enumerate(chosen):
                 show(index, f"method {index + 1} of {len(chosen)}")

@@ -6,33 +6,34 @@ import click
 import xarray as xr
 
 from psarena.cli.options import say
+from psarena.report.tables.paper import Layout
 from psarena.report.tables.standings import print_paragraphs, print_standings
 from psarena.report.words import notes
 from psarena.report.words.verdict import caveats, verdict
 from psarena.scoring.cells import Cells
-from psarena.scoring.leaderboard import Standing
 from psarena.scoring.referee import alarms
+from psarena.scoring.standings import Standing
 
 
 def show_leaderboard(
-    cells: Cells, standings: Sequence[Standing], title: str, style: str, tolerance: float, by: Sequence[str] = ()
+    cells: Cells,
+    standings: Sequence[Standing],
+    title: str,
+    layout: Layout,
+    tolerance: float,
+    verbose: bool,
+    by: Sequence[str] = (),
 ) -> None:
     """Only the terminal's table has words after it. Other formats keep standard output for the table alone."""
-    if standings or style in ("csv", "json"):
-        print_standings(standings, by, tolerance, style, title)
-    if style == "table":
-        overall = standings[-1] if standings else None
-        advice = (
-            notes.inherited(cells) + notes.hidden_misses(cells, tolerance)
-            if by
-            else [verdict(cells, overall, tolerance), " ".join(caveats(cells, tolerance))]
-        )
-        print_paragraphs([*notes.ties(standings), *filter(None, advice)])
-    else:
-        for note in notes.inherited(cells) + notes.ties(standings) + notes.hidden_misses(cells, tolerance):
+    if standings or layout.style in ("csv", "json"):
+        print_standings(standings, by, tolerance, layout, title, verbose)
+    ties, doubts = notes.ties(standings) * verbose, " ".join(caveats(cells, tolerance))
+    if layout.style == "table":
+        advice = "" if by else verdict(cells, standings[-1] if standings else None, tolerance)
+        print_paragraphs([*ties, advice, doubts])
+    for note in [*ties, doubts] * (layout.style != "table") + (notes.left_out if verbose else notes.mishaps)(cells):
+        if note:
             say(note)
-    for note in notes.left_out(cells):
-        say(note)
 
 
 def sound_alarms(cells: Cells) -> None:

@@ -19,6 +19,7 @@ from psarena.cli.reproduce import reproduce
 from psarena.cli.run import run
 from psarena.cli.streams import prepare_streams
 from psarena.cli.stress import stress
+from psarena.cli.table import table
 from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, WorkerError, unknown_name
 
 
@@ -79,7 +80,7 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, ask, leaderboard, report, stress, convergence, reproduce, list_, new, check, cache],
+    commands=[run, ask, leaderboard, table, report, stress, convergence, reproduce, list_, new, check, cache],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @registry_option

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from psarena.cli.options import format_option, plugin_option, say, tolerance_option
+from psarena.cli.options import format_option, plugin_option, rank_by_option, say, tolerance_option, verbose_option
 from psarena.cli.running import resources, run_into, study_options, worker_options
 from psarena.core.exhibits import Figure, Table
 
@@ -31,7 +31,9 @@ def study_command(function: Callable[..., Generator[Any, None, Table | None]]) -
     @functools.wraps(function)
     def command(**options: Any) -> None:
         host = _Host(
-            *(options.pop(key) for key in ("out", "seed", "cache", "plugins", "tolerance", "style")),
+            **{key: options.pop(key) for key in ("out", "seed", "cache", "plugins", "tolerance", "style")},
+            rank_by=options.pop("_rank_by"),
+            verbose=options.pop("_verbose"),
             workers={key: options.pop(key) for key in ("jobs", "scheduler", "timeout")},
         )
         with contextlib.closing(function(host.run, **options)) as steps:
@@ -42,7 +44,9 @@ def study_command(function: Callable[..., Generator[Any, None, Table | None]]) -
                 answer = end.value
         host.finish(answer)
 
-    return study_options(worker_options(plugin_option(tolerance_option(format_option(command)))))
+    # Under private names, since a plugin's command may have a `verbose` of its own.
+    shown = rank_by_option("_rank_by")(verbose_option("_verbose")(format_option(command)))
+    return study_options(worker_options(plugin_option(tolerance_option(shown))))
 
 
 @dataclass
@@ -53,6 +57,8 @@ class _Host:
     plugins: tuple[str, ...]
     tolerance: float
     style: str
+    rank_by: str
+    verbose: bool
     workers: dict[str, Any] = field(kw_only=True)
     exhibits: list[Table | Figure] = field(default_factory=list, init=False)
     saved: "tuple[Path, xr.Dataset] | None" = field(default=None, init=False)
@@ -89,13 +95,15 @@ class _Host:
             with contextlib.redirect_stdout(sys.stderr if self._for_programs else sys.stdout):
                 print_for_people(item, "table" if self._for_programs else self.style)
         elif not isinstance(item, Figure) and not self._for_programs:
-            self._rank(Contents.of(item, self.tolerance))
+            self._rank(Contents.of(item, self.tolerance, rank_by=self.rank_by))
             print("\n")
 
     def _rank(self, contents: "Contents") -> None:
         from psarena.cli.closing import show_leaderboard
+        from psarena.report.tables.paper import Layout
 
-        show_leaderboard(contents.cells, contents.standings, contents.title, self.style, self.tolerance)
+        layout = Layout(self.style)
+        show_leaderboard(contents.cells, contents.standings, contents.title, layout, self.tolerance, self.verbose)
 
     def finish(self, answer: Table | None) -> None:
         from psarena.cli.closing import exit_if_failed, sound_alarms
@@ -110,10 +118,11 @@ class _Host:
         if self.saved is None:
             return
         folder, results = self.saved
-        contents = Contents.of(with_exhibits(results, self.exhibits), self.tolerance)
+        results = with_exhibits(results, self.exhibits)
+        contents = Contents.of(results, self.tolerance, rank_by=self.rank_by)
         if not answer and self._for_programs:
             self._rank(contents)
-        save(contents.results, folder / "results.nc")
+        save(results, folder / "results.nc")
         write_page(contents, folder / "report.html")
         say(f"Saved {folder / 'results.nc'} and {folder / 'report.html'}")
         sound_alarms(contents.cells)

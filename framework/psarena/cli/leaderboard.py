@@ -1,8 +1,13 @@
 """`psarena leaderboard`."""
 
+from typing import TYPE_CHECKING
+
 import click
 
-from psarena.cli.options import format_option, tolerance_option, where_option
+from psarena.cli.options import layout_options, rank_by_option, tolerance_option, verbose_option, where_option
+
+if TYPE_CHECKING:
+    from psarena.report.tables.paper import Layout
 
 
 @click.command()
@@ -10,26 +15,33 @@ from psarena.cli.options import format_option, tolerance_option, where_option
 @click.option("--by", multiple=True, metavar="DIMENSION", help="Rank within each of its values. May be repeated.")
 @where_option
 @tolerance_option
-@format_option
+@rank_by_option()
+@verbose_option()
+@layout_options
 def leaderboard(
-    results: tuple[str, ...], by: tuple[str, ...], where: tuple[str, ...], tolerance: float, style: str
+    results: tuple[str, ...],
+    by: tuple[str, ...],
+    where: tuple[str, ...],
+    tolerance: float,
+    rank_by: str,
+    verbose: bool,
+    layout: "Layout",
 ) -> None:
     """Print the leaderboard of saved results.
 
     Each of RESULTS is a results.nc that `psarena run` wrote, or its folder. Several are ranked together.
     """
     from psarena.cli.closing import show_leaderboard, sound_alarms
-    from psarena.report.contents import selection
+    from psarena.report.tables.standings import title_of
     from psarena.results.storage import load
-    from psarena.scoring.cells import cells_of
-    from psarena.scoring.leaderboard import grouping, standings
+    from psarena.scoring.datasets import cells_of
     from psarena.scoring.selection import names_the_study, select
+    from psarena.scoring.standings import grouping, standings
 
     datasets = {path: load(path) for path in results}
     keys = grouping(by)
     whole = cells_of(datasets, apart=names_the_study(keys, where))
     cells = select(whole, where)
-    title = datasets[results[0]].attrs.get("title", "") if len(datasets) == 1 else f"{len(datasets)} studies together"
-    title = f"{title}{selection(where)}".strip()
-    show_leaderboard(cells, standings(cells, tolerance, keys), title, style, tolerance, keys)
+    found = standings(cells, tolerance, keys, rank_by)
+    show_leaderboard(cells, found, title_of(datasets, where), layout, tolerance, verbose, keys)
     sound_alarms(whole)

@@ -75,7 +75,16 @@ def _rows(catalogue: "Catalogue") -> Iterator[dict[str, Any]]:
     for kind, methods in (("approximation", catalogue.approximations), ("estimator", catalogue.estimators)):
         for name, method in methods.items():
             more = {"applies_to": _applies_to(catalogue, method), "source": catalogue.citation(method)}
-            yield row(kind, name, method, method.summary, exact=getattr(method, "exact", None), **more)
+            settable = method._settable().values()
+            takes = ", ".join(each.name + f"={each.default}" * (each.default is not each.empty) for each in settable)
+            yield row(
+                kind,
+                name,
+                method,
+                method.summary + f" Takes {takes}." * bool(takes),
+                exact=getattr(method, "exact", None),
+                **more,
+            )
     for name, path in catalogue.studies.items():
         try:
             yield row("study", name, path, read_study(path).title)

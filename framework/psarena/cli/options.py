@@ -1,5 +1,6 @@
 """The options that several commands share, and where they write."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -42,6 +43,30 @@ where_option = click.option(
     metavar="CONDITION",
     help="Only these cells, as in load=0.5,0.8 or 'load>=0.8'. May be repeated.",
 )
+
+
+def rank_by_option(name: str = "rank_by") -> Callable[..., Any]:
+    choices, about = click.Choice(["typical", "median", "worst"]), "The error that decides the rank."
+    return click.option("--rank-by", name, type=choices, default="typical", show_default=True, help=about)
+
+
+def verbose_option(name: str = "verbose") -> Callable[..., Any]:
+    return click.option("--verbose", name, is_flag=True, help="Also print the details, and the reasons.")
+
+
+def layout_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """The format and what goes with it, which reach the command together as `layout`."""
+
+    @functools.wraps(command)
+    def with_layout(style: str, caption: str | None, label: str | None, columns: tuple[str, ...], **others: Any) -> Any:
+        from psarena.report.tables.paper import Layout
+
+        return command(layout=Layout(style, caption, label, columns), **others)
+
+    columns = click.option("--columns", multiple=True, metavar="A,B", help="Only these columns.")
+    caption = click.option("--caption", metavar="TEXT", help="For LaTeX.  [default: the study's title]")
+    label = click.option("--label", metavar="TEXT", help="For LaTeX, as in tab:errors.")
+    return format_option(columns(caption(label(with_layout))))
 
 
 def _remember(context: click.Context, option: click.Parameter, files: tuple[str, ...]) -> None:

@@ -39,7 +39,7 @@ def reproduce(
     from psarena.results.storage import save
     from psarena.runner.plan import plan_study
     from psarena.runner.run import execute
-    from psarena.scoring.cells import cells_of
+    from psarena.scoring.datasets import cells_of
     from psarena.workers.resources import Resources
 
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from psarena.cli.options import format_option, plugin_option, say, tolerance_option
+from psarena.cli.options import layout_options, plugin_option, rank_by_option, say, tolerance_option, verbose_option
 from psarena.cli.running import resources, run_into, study_options, worker_options
 
 if TYPE_CHECKING:
+    from psarena.report.tables.paper import Layout
     from psarena.runner.plan import Plan
 
 
@@ -20,7 +21,9 @@ if TYPE_CHECKING:
 @worker_options
 @plugin_option
 @tolerance_option
-@format_option
+@rank_by_option()
+@verbose_option()
+@layout_options
 def run(
     study: str,
     out: Path | None,
@@ -28,7 +31,9 @@ def run(
     cache: bool,
     plugins: tuple[str, ...],
     tolerance: float,
-    style: str,
+    rank_by: str,
+    verbose: bool,
+    layout: "Layout",
     **workers: Any,
 ) -> None:
     """Run a study, save its results and report, and print the leaderboard.
@@ -46,9 +51,9 @@ def run(
         plan = plan_study(study, seed, plugins)
         _warn_of_bystanders(plan)
     results = run_into(folder, plan, cache, resources(**workers))
-    contents = Contents.of(results, tolerance)
+    contents = Contents.of(results, tolerance, rank_by=rank_by)
     write_page(contents, page)
-    show_leaderboard(contents.cells, contents.standings, plan.study.title, style, tolerance)
+    show_leaderboard(contents.cells, contents.standings, plan.study.title, layout, tolerance, verbose)
     say(f"Saved {target} and {page}")
     sound_alarms(contents.cells)
     exit_if_failed(results)

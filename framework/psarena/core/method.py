@@ -1,11 +1,12 @@
 """Approximations and estimators: functions whose annotations say where they apply."""
 
+import copy
 import inspect
 import re
 import sys
 import typing
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, Self
 
 import numpy as np
 
@@ -16,7 +17,10 @@ from psarena.core.sampler import Sampler
 
 
 class Method:
-    """A named function of a model and a quantity."""
+    """A named function of a model and a quantity. Any further parameters, other than `rng`, are the user's to set."""
+
+    _arguments: Mapping[str, Any] = {}
+    _original: "Method | None" = None
 
     def __init__(self, name: str, function: Callable[..., Any], citation: str, module: str = "") -> None:
         """`module` is where it was named, which differs from the function's own if that is wrapped or imported."""
@@ -40,6 +44,25 @@ class Method:
             )
         return classes
 
+    @property
+    def _base(self) -> "Method":
+        """The method as its plugin offers it, with no parameter set."""
+        return self._original or self
+
+    def _settable(self) -> dict[str, inspect.Parameter]:
+        others = list(inspect.signature(self.function).parameters.values())[2:]
+        named = (each for each in others if each.kind in (each.KEYWORD_ONLY, each.POSITIONAL_OR_KEYWORD))
+        return {each.name: each for each in named if each.name != "rng"}
+
+    def _with(self, arguments: Mapping[str, Any]) -> Self:
+        """A copy with these parameters set, named as in `blend(theta=0.5)`."""
+        order, variant = list(self._settable()), copy.copy(self)
+        merged = {**self._arguments, **arguments}
+        keys = sorted(merged, key=lambda key: order.index(key) if key in order else len(order))
+        variant._original, variant._arguments = self._base, {key: merged[key] for key in keys}
+        variant.name = f"{self._base.name}({', '.join(f'{key}={_spelled(merged[key])}' for key in keys)})"
+        return variant
+
     def applies(self, model: type[Model], quantity: type[Quantity]) -> bool:
         return issubclass(model, self.models) and issubclass(quantity, self.quantities)
 
@@ -60,14 +83,25 @@ class Method:
         return f'was written for "{base.name}", and ignores {", ".join(ignored) or f"what {own.name} changes"}'
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
-        """The function itself."""
-        result = self.function(*arguments, **keywords)
+        """The function itself. Given only parameters, as in `blend(theta=2)`, it gives the method with those set."""
+        if keywords and not arguments and not keywords.keys() & self._parameters[:2]:
+            return self._with(keywords)
+        result = self.function(*arguments, **{**self._arguments, **keywords})
         if isinstance(result, Declined):
             raise result
         return result
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
+
+
+def _spelled(value: Any) -> str:
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, list | tuple | range):
+        return f"[{', '.join(map(_spelled, value))}]"
+    if isinstance(value, str):
+        return value if value.isidentifier() and value.lower() not in ("true", "false", "nan", "inf") else repr(value)
+    return str(value).lower() if isinstance(value, bool) else repr(value).removesuffix(".0")
 
 
 def _nearest(kind: type, written_for: tuple[type, ...]) -> Any:
@@ -110,7 +144,8 @@ def approximation(
     """Make an approximation of `function(model, quantity)`, annotated with the classes that it applies to.
 
     It returns a `Prediction` or a SciPy distribution, or raises `Declined`. If it has a parameter `rng`, that is a
-    generator seeded for the cell. The citation defaults to its plugin's.
+    generator seeded for the cell. Other parameters are set where it is named, as in `blend(theta=2)`. The citation
+    defaults to its plugin's.
     """
     module = _caller(name, "approximation")
     return lambda function: Approximation(name, function, citation, exact, module)

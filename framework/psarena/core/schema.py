@@ -56,6 +56,8 @@ VARIABLES = {
     "exact": Variable(("approximation",), "whether the method claims to be exact", False, over_grid=False),
     "citation": Variable(("approximation",), "the method's source", "", over_grid=False),
 }
+# Only a study with reference = "best" has this one.
+REFERENCE_METHOD = {"reference_method": Variable((), "the exact method or the estimator that refereed the cell", "")}
 
 DIMENSIONS = ("approximation", "statistic", "level", "point")
 REASON_TABLE, REASON_CODE = "reason_text", "reason_code"
@@ -73,7 +75,9 @@ _ASK_KEYWORDS = (
     "max_samples",
     "plugins",
 )
-RESERVED_NAMES = frozenset([*VARIABLES, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case", *_SEL_KEYWORDS, *_ASK_KEYWORDS])
+RESERVED_NAMES = frozenset(
+    [*VARIABLES, *REFERENCE_METHOD, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case", *_SEL_KEYWORDS, *_ASK_KEYWORDS]
+)
 
 MOST_GIGABYTES = 16
 

@@ -51,6 +51,8 @@ class Catalogue:
     owners: dict[object, Plugin] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     """The plugin files and registry files that were loaded beside the installed plugins."""
+    given: list[Method] = field(default_factory=list)
+    """The methods that were given as Python objects, as from a notebook. The recipe does not have them."""
     recipe: Recipe = field(default_factory=Recipe)
 
     def copy(self) -> "Catalogue":
@@ -102,7 +104,7 @@ class Catalogue:
         return [each for each in self.methods().values() if self.owners[each].named]
 
     def citation(self, method: Method) -> str:
-        return method.citation or self.owners.get(method, Plugin("")).citation
+        return method.citation or self.owners.get(method._base, Plugin("")).citation
 
 
 def _key(kind: str, item: Any) -> Any:

@@ -2,6 +2,7 @@
 
 import functools
 import importlib.metadata
+import os
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
@@ -10,20 +11,42 @@ from typing import Any
 
 import pluggy
 
-from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, describe, unknown_name
-from psarena.core.method import Approximation, Estimator
+from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, abridged, describe, unknown_name
+from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.provenance import imports
 from psarena.registry import hooks
 from psarena.registry.catalogue import Catalogue, Plugin, Recipe
 from psarena.registry.files import Entry, forget_neighbours, import_file, look_in, read_registry
 
+Plugins = Iterable[str | Path | Method]
+
 _KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "commands")
 _FOUND = {"approximations": Approximation, "estimators": Estimator}
 
 
-def load_catalogue(files: Iterable[str | Path] | str | Path = ()) -> Catalogue:
-    """The installed plugins, changed by the registries (`.toml`) among `files`, and then the Python files."""
-    paths = [Path(file).expanduser() for file in ([files] if isinstance(files, str | Path) else files)]
+def load_catalogue(plugins: Plugins | str | Path | Method = ()) -> Catalogue:
+    """The installed plugins, changed by the registries (`.toml`) among these; then the Python files and the methods."""
+    listed = list(plugins) if isinstance(plugins, Iterable) and not isinstance(plugins, str) else [plugins]
+    for each in (each for each in listed if not isinstance(each, str | os.PathLike | Method)):
+        name = abridged(getattr(each, "__name__", each))
+        raise InputError(f'plugins has "{name}": give a file, or a function decorated with @approximation("NAME")')
+    catalogue = _of_files([Path(each).expanduser() for each in listed if not isinstance(each, Method)])
+    if given := [each for each in listed if isinstance(each, Method)]:
+        add_given(catalogue := catalogue.copy(), given)
+    return catalogue
+
+
+def add_given(catalogue: Catalogue, methods: list[Method]) -> None:
+    for method in methods:
+        kind = "approximations" if isinstance(method, Approximation) else "estimators"
+        try:
+            catalogue.add(kind, method._base, Plugin(method._base.name, named=True))
+        except ValueError as error:
+            raise InputError(f"plugins: {error}") from None
+    catalogue.given = methods
+
+
+def _of_files(paths: list[Path]) -> Catalogue:
     paths = list({path.resolve(): path for path in paths}.values())
     if not paths:
         return _installed(frozenset())

@@ -6,16 +6,17 @@ from functools import cached_property
 
 import xarray as xr
 
-from psarena.core.errors import InputError
-from psarena.core.exhibits import Figure
-from psarena.report.charts import errors, laws, maps
+from psarena.core.exhibits import Figure, Table
+from psarena.report.charts import errors, laws, maps, sweeps
 from psarena.report.charts.factors import is_scattered, varying
 from psarena.report.charts.group import Group, method_keys
+from psarena.report.tables.standings import title_of
 from psarena.results.exhibits import exhibits_of
-from psarena.scoring.cells import Cells, cells_of
+from psarena.scoring.cells import Cells
 from psarena.scoring.convergence import Fit, fits
-from psarena.scoring.leaderboard import TOLERANCE, Standing, standings
-from psarena.scoring.selection import as_list, select
+from psarena.scoring.datasets import Results, cells_of, datasets_of
+from psarena.scoring.selection import as_list, names_the_study, select
+from psarena.scoring.standings import TOLERANCE, Standing, standings
 
 # Unasked, orders are fitted only where they make a table that someone might read.
 _MOST_FITS = 200
@@ -23,12 +24,12 @@ _MOST_FITS = 200
 
 @dataclass(frozen=True, eq=False)
 class Contents:
-    """`cells` are those of the `whole` study that meet the conditions `where`. `orders` are by dimension."""
+    """`cells` are those of the `whole` that were selected. `studies` are by name, and `orders` by dimension."""
 
-    results: xr.Dataset
+    title: str
+    studies: dict[str, xr.Dataset]
     whole: Cells
     cells: Cells
-    where: list[str]
     tolerance: float
     standings: list[Standing]
     orders: dict[str, list[Fit]]
@@ -36,26 +37,24 @@ class Contents:
     @classmethod
     def of(
         cls,
-        results: xr.Dataset,
+        results: Results,
         tolerance: float = TOLERANCE,
         where: str | Sequence[str] | None = None,
         along: str | Sequence[str] | None = None,
+        rank_by: str = "typical",
     ) -> "Contents":
-        if not isinstance(results, xr.Dataset):
-            raise InputError("a report is of one dataset, as psarena.run, psarena.ask or psarena.load returns it")
-        for name in ("approximation", "statistic"):
-            if name in results.coords and name not in results.dims:
-                raise InputError(f'a report needs the dimension "{name}": select with a list, as in {name}=[...]')
-        whole = cells_of(results)
+        studies = datasets_of(results)
+        whole = cells_of(studies, apart=names_the_study([], where))
         cells = select(whole, where)
         orders = {key: list(fits(cells, key)) for key in as_list("along", along) or _laid_out_for_a_slope(cells)}
         if not along:
             orders = {key: own for key, own in orders.items() if any(fit.row["slope"] < 0 for fit in own)}
-        return cls(results, whole, cells, as_list("where", where), tolerance, standings(cells, tolerance), orders)
+        found = standings(cells, tolerance, rank_by=rank_by)
+        return cls(title_of(studies, where), studies, whole, cells, tolerance, found, orders)
 
     @property
-    def title(self) -> str:
-        return f"{self.results.attrs.get('title', '')}{selection(self.where)}".strip()
+    def exhibits(self) -> list[Table | Figure]:
+        return [each for results in self.studies.values() for each in exhibits_of(results)]
 
     @property
     def overall(self) -> Standing | None:
@@ -74,18 +73,15 @@ class Contents:
             yield from errors.along_dimensions(standing, keys)
             for across, down in pairs:
                 yield from maps.maps(standing, across, down, keys, self.tolerance)
-            yield from errors.against_cost(standing, keys, self.results.attrs.get("estimator", ""))
+            yield from sweeps.against_parameters(standing)
+            yield from errors.against_cost(standing, keys)
         for along, own in self.orders.items():
             yield from errors.fitted_orders(along, own, keys)
-        yield from laws.laws(self.results, self.cells, keys)
-        for figure in (each for each in exhibits_of(self.results) if isinstance(each, Figure)):
+        yield from laws.laws(list(self.studies.values()), self.cells, keys)
+        for figure in (each for each in self.exhibits if isinstance(each, Figure)):
             from psarena.report.charts.figures import group  # Altair is slow to import.
 
             yield group(figure)
-
-
-def selection(where: Sequence[str]) -> str:
-    return f" (only {'; '.join(where)})" if where else ""
 
 
 def _laid_out_for_a_slope(cells: Cells) -> Iterator[str]:

@@ -25,6 +25,7 @@ _SEAL = b"psarena sha256 "
 _ATTRIBUTES: dict[str, Callable[[xr.Dataset], object]] = {
     "study": lambda stored: json.loads(stored.attrs["study"]).get("fixed", {}).items(),
     "plugin_files": lambda stored: [name.lower() for name in json.loads(stored.attrs["plugin_files"])],
+    "exact_referees": lambda stored: [name.lower() for name in json.loads(stored.attrs["exact_referees"])],
     "versions": lambda stored: json.loads(stored.attrs["versions"]).items(),
     "exhibits": exhibits_of,
     **{name: operator.attrgetter(f"{name}.strip") for name in ("title", "study_file", "model", "estimator")},

@@ -12,8 +12,9 @@ import xarray as xr
 
 from psarena.cells.lineup import REFEREE
 from psarena.cells.outcome import Answer, Outcome
-from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS, SCHEMA_VERSION, VARIABLES
-from psarena.runner.plan import Plan
+from psarena.core.method import Approximation
+from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS, REFERENCE_METHOD, SCHEMA_VERSION, VARIABLES
+from psarena.runner.plan import BEST, Plan
 from psarena.study.grid import CASE, labels_of
 from psarena.study.notation import is_number
 from psarena.study.study import as_json
@@ -32,8 +33,8 @@ class Assembly:
             # With no referee there is nothing to draw, and a large sweep should not pay for the room.
             "point": CURVE_LEVELS if plan.referee else CURVE_LEVELS[:0],
         }
-        self._arrays = {}
-        for name, variable in VARIABLES.items():
+        self._arrays, self._variables = {}, VARIABLES | (REFERENCE_METHOD if plan.preferred else {})
+        for name, variable in self._variables.items():
             shape = [self._coordinates[dimension].size for dimension in variable.dimensions]
             dtype = object if isinstance(variable.fill, str) else type(variable.fill)
             self._arrays[name] = array = np.empty(shape + [len(plan.cells)] * variable.over_grid, dtype)
@@ -61,6 +62,8 @@ class Assembly:
     def _add_reference(self, cell: int, referee: Outcome) -> None:
         arrays = self._arrays
         arrays["reference_seconds"][cell], arrays["samples"][cell] = referee.seconds, referee.samples
+        if "reference_method" in arrays:
+            arrays["reference_method"][cell] = referee.source
         for name, values in referee.law.items():
             arrays[name][..., cell] = values
         for row, answer in enumerate(referee.answers):
@@ -87,7 +90,7 @@ class Assembly:
             np.divide(error, noise, out=arrays["z"], where=noise > 0)
 
         variables = {}
-        for name, variable in VARIABLES.items():
+        for name, variable in self._variables.items():
             grid = axes if variable.over_grid else []
             shape = [*arrays[name].shape[: len(variable.dimensions)], *(len(axis.labels) for axis in grid)]
             dimensions = [*variable.dimensions, *(axis.name for axis in grid)]
@@ -107,6 +110,8 @@ class Assembly:
     def _attributes(self) -> dict[str, Any]:
         plan = self._plan
         caveat = plan.referee and plan.referee.caveat(*plan.question.kind)
+        referees = (each for each in (*plan.preferred, plan.referee) if isinstance(each, Approximation))
+        exact = [each.name for each in referees if each.is_exact_for(*plan.question.kind)]
         return {
             "schema_version": SCHEMA_VERSION,
             "title": plan.study.title,
@@ -116,7 +121,8 @@ class Assembly:
             "model": plan.question.model.name,
             "quantity": plan.question.quantity.name,
             "seed": plan.study.simulation.seed,
-            "estimator": plan.referee.name if plan.referee else "",
+            "estimator": BEST if plan.preferred else plan.referee.name if plan.referee else "",
+            **({"exact_referees": json.dumps(exact)} if exact else {}),
             **({"estimator_caveat": caveat} if caveat else {}),
             "versions": _versions(),
         }

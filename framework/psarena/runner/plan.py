@@ -5,7 +5,7 @@ import itertools
 import math
 import operator
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,6 +14,7 @@ import numpy as np
 
 from psarena.cells.cell import Cell, build_cell
 from psarena.cells.lineup import Lineup
+from psarena.cells.variants import base_name, only, unset, variants
 from psarena.core.errors import ImpossibleModel, InputError, as_known, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Question
@@ -21,11 +22,13 @@ from psarena.core.schema import check_size
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
-from psarena.registry.loading import load_catalogue
+from psarena.registry.loading import Plugins, load_catalogue
 from psarena.study.files import find_study, read_study
 from psarena.study.grid import Axis
 from psarena.study.spelling import with_known_parameters
 from psarena.study.study import Simulation, Study, axes_of
+
+BEST = "best"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +55,7 @@ class Plan(Lineup):
         return build_cell(settings, self.question, self.file.parent if self.file else Path())
 
 
-def plan_study(
-    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Iterable[str | Path], **changes: Any
-) -> Plan:
+def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins: Plugins, **changes: Any) -> Plan:
     """Load the plugins, read the study and check it. `changes` replace keys of the study, unless they are None."""
     catalogue = load_catalogue(plugins)
     file = None
@@ -62,7 +63,8 @@ def plan_study(
         raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
     if not isinstance(study, Study):
         file = find_study(os.fspath(study), catalogue.studies)
-        study = _with_named_methods(read_study(file), catalogue)
+        study = read_study(file)
+    study = _with_named_methods(study, catalogue, catalogue.named_methods() if file else [])
     if seed is not None:
         settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
         study = study.model_copy(update={"simulation": Simulation(**settings)})
@@ -71,16 +73,29 @@ def plan_study(
     return _plan(study, catalogue, file)
 
 
-def _with_named_methods(study: Study, catalogue: Catalogue) -> Study:
-    """A study file's list of methods gains those of the plugins named for this run, unless it has chosen among them."""
-    named = [method for method in catalogue.named_methods() if isinstance(method, Approximation)]
-    if not named or not study.methods:
+def _with_named_methods(study: Study, catalogue: Catalogue, named: list[Method]) -> Study:
+    """A list of methods gains the functions that were given and the `named`, unless it has chosen among a plugin's."""
+    if study.methods == [] or not (named or catalogue.given):
         return study
-    question = catalogue.question(study.model, study.quantity)
-    chosen = {catalogue.owners[method] for method in named if method.name in study.methods}
-    joining = (method for method in named if catalogue.owners[method] not in chosen)
-    names = [method.name for method in joining if method.applies(*question.kind)]
-    return study.model_copy(update={"methods": [*study.methods, *names]})
+    question, offered = catalogue.question(study.model, study.quantity), catalogue.methods()
+    listed = {base_name(entry, offered) for entry in study.methods or []}
+    chosen = {catalogue.owners[offered[name]] for name in listed if name in offered}
+    bare = [method for method in named if method not in (each._base for each in catalogue.given) and not unset(method)]
+    joining = [
+        method
+        for method in [*catalogue.given, *bare]
+        if isinstance(method, Approximation) and method.applies(*question.kind)
+        if method._arguments or catalogue.owners[method] not in chosen
+    ]
+    if not joining or (study.methods is None and not any(method._arguments for method in joining)):
+        return study
+    usual = [each for each in _usual(question, catalogue) if each not in (method._base for method in joining)]
+    return study.model_copy(update={"methods": [*(study.methods or usual), *joining]})
+
+
+def _usual(question: Question, catalogue: Catalogue) -> list[Approximation]:
+    """All that apply. One with a parameter that has no default takes part only where that is set."""
+    return [each for each in catalogue.approximations.values() if each.applies(*question.kind) and not unset(each)]
 
 
 def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
@@ -94,7 +109,7 @@ def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
     statistics = [Statistic.parse(text) for text in dict.fromkeys(text.strip() for text in study.statistics)]
     simulation = study.simulation
     goal = Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates)
-    methods, referee = _methods(study, question, catalogue), _referee(study, question, catalogue)
+    methods, (*preferred, referee) = _methods(study, question, catalogue), _referees(study, question, catalogue)
     check_size(math.prod(len(axis.labels) for axis in axes), len(methods), len(statistics), curves=bool(referee))
 
     cells: list[Cell | ImpossibleModel] = []
@@ -105,7 +120,14 @@ def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
             cells.append(error.with_traceback(None))
     if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
         raise cells[0]
-    lineup = catalogue, goal, simulation.seed, referee, methods
+    lineup = (
+        catalogue,
+        goal,
+        simulation.seed,
+        referee,
+        methods,
+        [each for each in preferred if isinstance(each, Approximation)],
+    )
     return Plan(*lineup, study=study, question=question, axes=axes, cells=cells, file=file)
 
 
@@ -137,32 +159,35 @@ def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
 def _methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:
     offered = catalogue.approximations
     if study.methods is None:
-        return [method for method in offered.values() if method.applies(*question.kind)]
+        return _usual(question, catalogue)
     chosen: dict[str, Approximation] = {}
     for entry in study.methods:
-        if entry in catalogue.estimators:
+        if isinstance(entry, str) and base_name(entry, catalogue.methods()) in catalogue.estimators:
             raise InputError(f'method "{entry}" is an estimator: name it as the reference, not among the methods')
-        if isinstance(entry, str) and entry not in offered:
-            raise unknown_name("method", entry, offered)
-        method = offered[entry] if isinstance(entry, str) else entry
-        _check_applies("method", method, offered, question)
-        if chosen.setdefault(method.name, method) is not method:
-            raise InputError(f'two different methods are named "{method.name}": rename one')
+        for method in variants(entry, offered):
+            _check_applies("method", method, offered, question)
+            if chosen.setdefault(method.name, method)._base is not method._base:
+                raise InputError(f'two different methods are named "{method.name}": rename one')
     return list(chosen.values())
 
 
-def _referee(study: Study, question: Question, catalogue: Catalogue) -> Approximation | Estimator | None:
+def _referees(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation | Estimator | None]:
+    """In the order in which they are tried in a cell. Only "best" gives several."""
     exact = {name: method for name, method in catalogue.approximations.items() if method.exact}
     offered: dict[str, Approximation | Estimator] = {**catalogue.estimators, **exact}
+    own = catalogue.referee(*question.kind) if study.simulation.enabled else None
     if study.reference is None:
-        return catalogue.referee(*question.kind) if study.simulation.enabled else None
-    if study.reference not in offered:
-        if study.reference in catalogue.approximations:
-            raise InputError(f'reference = "{study.reference}": it is not exact. Choose from: {", ".join(offered)}')
-        raise unknown_name("reference", study.reference, offered)
-    referee = offered[study.reference]
+        return [own]
+    if as_known(study.reference, [BEST]) == BEST and BEST not in offered:
+        usable = [each for each in _usual(question, catalogue) if each.is_exact_for(*question.kind)]
+        return [*usable, own] if own or not usable else [*usable]
+    if (name := base_name(study.reference, catalogue.methods())) not in offered:
+        if name in catalogue.approximations:
+            raise InputError(f'reference = "{name}": it is not exact. Choose from: {", ".join([BEST, *offered])}')
+        raise unknown_name("reference", name, [BEST, *offered])
+    referee = only(study.reference, offered, "reference")
     _check_applies("reference", referee, offered, question)
-    return referee if study.simulation.enabled or isinstance(referee, Approximation) else None
+    return [referee if study.simulation.enabled or isinstance(referee, Approximation) else None]
 
 
 def _check_applies(role: str, method: Method, offered: Mapping[str, Method], question: Question) -> None:

@@ -3,10 +3,9 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -16,10 +15,11 @@ from psarena.cache.folder import CacheFolder
 from psarena.cells.cell import Cell
 from psarena.cells.task import Task
 from psarena.core.method import Approximation
+from psarena.registry.loading import Plugins
 from psarena.runner.assemble import Assembly
 from psarena.runner.plan import Plan, plan_study
 from psarena.runner.progress import watch
-from psarena.scoring.cells import cells_of
+from psarena.scoring.datasets import cells_of
 from psarena.scoring.referee import RefereeWarning, alarms
 from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
 from psarena.workers.compute import compute
@@ -30,7 +30,7 @@ def run(
     study: str | os.PathLike[str] | Study,
     *,
     seed: int | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Plugins = (),
     cache: bool = True,
     jobs: int | None = None,
     executor: Executor | None = None,
@@ -41,7 +41,7 @@ def run(
     It returns the dataset that docs/reference/results.md describes.
 
     seed: replaces the study's.
-    plugins: Python files to load beside the installed plugins, and registry files (.toml).
+    plugins: decorated functions and Python files to add to the installed plugins, and registry files (.toml).
     cache: whether to use and add to the cache; docs/reference/cache.md describes it.
     jobs: the number of worker processes, by default one for each core. With 0 the work is done in this process.
     executor: a `concurrent.futures` executor to take the cells instead. docs/reference/workers.md has more on these.
@@ -108,7 +108,7 @@ def ask(
     seed: int = 0,
     precision: float = 0.01,
     max_samples: float = 10**9,
-    plugins: Iterable[str | Path] = (),
+    plugins: Plugins = (),
     **parameters: Any,
 ) -> xr.Dataset:
     """A study of one cell, in this process. `parameters` are the model's, and the quantity's conditions.

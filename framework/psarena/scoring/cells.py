@@ -1,33 +1,28 @@
-"""One or more datasets as a flat list of cells, which is what every score is computed from."""
+"""Results as a flat list of cells, which is what every score is computed from."""
 
-import json
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
 from psarena.core.arrays import Floats
-from psarena.core.errors import InputError
-from psarena.core.schema import DIMENSIONS
 
 Mask = NDArray[np.bool_]
-Results = xr.Dataset | Sequence[xr.Dataset] | Mapping[str, xr.Dataset]
 
 ABSENT = "absent"
 """The status of a method or a statistic in the cells of a study that did not have it."""
 WIDEST_PROVISIONAL = 0.1
+LARGEST_FACTOR = 1e6
+"""No answer counts as further off than this. A zero, or a value of the wrong sign, counts as this far off."""
+CAP = math.log(LARGEST_FACTOR)
 
-_NEEDED = ["value", "value_se", "status", "reference", "reference_se", "reference_status", "converged", "exact"]
 _BY_METHOD, _BY_STATISTIC, _BY_BOTH = ("approximation",), ("statistic",), ("approximation", "statistic")
 # For each array of `Cells`: its dimensions before that of the cells, and what stands where a study has nothing.
-_LAYOUT: dict[str, tuple[tuple[str, ...], Any]] = {
+LAYOUT: dict[str, tuple[tuple[str, ...], Any]] = {
     "value": (_BY_BOTH, math.nan),
     "value_se": (_BY_BOTH, math.nan),
     "status": (_BY_BOTH, ABSENT),
@@ -37,9 +32,15 @@ _LAYOUT: dict[str, tuple[tuple[str, ...], Any]] = {
     "reference_status": (_BY_STATISTIC, ABSENT),
     "reference_reason": (_BY_STATISTIC, ""),
     "converged": (_BY_STATISTIC, False),
+    "measured": (_BY_STATISTIC, math.nan),
+    "measured_se": (_BY_STATISTIC, math.nan),
+    "measured_converged": (_BY_STATISTIC, False),
+    "exact_source": (_BY_STATISTIC, ""),
     "seconds": (_BY_METHOD, math.nan),
     "ks": (_BY_METHOD, math.nan),
     "coverage_error": (_BY_METHOD, math.nan),
+    "origin": (_BY_METHOD, -1),
+    "reference_origin": ((), -1),
     "reference_seconds": ((), math.nan),
 }
 
@@ -48,8 +49,12 @@ _LAYOUT: dict[str, tuple[tuple[str, ...], Any]] = {
 class Cells:
     """Arrays by method, statistic and cell, named as in the dataset.
 
-    parameters: a row for each cell, with all that is known of it. Its index is the cell's place in its flattened grid.
+    parameters: a row for each cell, with all that is known of it.
     varied: the parameters that tell the cells apart.
+    reference: what the methods are scored against. It is an exact value where one agrees with the referee's own answer.
+    measured: the referee's own answer.
+    exact_source: the exact method whose value the reference is, or empty.
+    origin, reference_origin: the cell's place in the datasets that it came from, flattened and put end to end.
     """
 
     methods: list[str]
@@ -66,9 +71,15 @@ class Cells:
     reference_status: np.ndarray
     reference_reason: np.ndarray
     converged: Mask
+    measured: Floats
+    measured_se: Floats
+    measured_converged: Mask
+    exact_source: np.ndarray
     seconds: Floats
     ks: Floats
     coverage_error: Floats
+    origin: np.ndarray
+    reference_origin: np.ndarray
     reference_seconds: Floats
 
     def __len__(self) -> int:
@@ -95,6 +106,17 @@ class Cells:
         """Its name, or those of several if the cells are of several studies. Empty if there is none."""
         return ", ".join(filter(None, self.parameters["estimator"].unique()))
 
+    @cached_property
+    def exact_values(self) -> str:
+        """The exact methods whose values stand in for the referee's."""
+        names = set(self.exact_source[self.exact_source != ""].tolist())
+        return ", ".join(sorted(names - set(self.referee.split(", "))))
+
+    def as_measured(self) -> "Cells":
+        """With the referee's own answers as the references."""
+        own = {"reference": self.measured, "reference_se": self.measured_se, "converged": self.measured_converged}
+        return replace(self, exact_source=np.full_like(self.exact_source, ""), **own)  # type: ignore[arg-type]
+
     def surely_outside(self, tolerance: float) -> Mask:
         """Answers that are not scored, and yet miss the tolerance by far more than the reference's noise."""
         margin = tolerance * np.abs(self.reference) + 4 * np.hypot(self.value_se, self.reference_se)
@@ -107,6 +129,17 @@ class Cells:
             return np.where(self.answered & self.scored, self.value / self.reference - 1, np.nan)
 
     @cached_property
+    def log_ratios(self) -> Floats:
+        """NaN unless answered and scored. The size of one is the answer's *loss*."""
+        return np.where(self.answered & self.scored, log_ratio(self.value, self.reference), np.nan)
+
+    @cached_property
+    def own_noise(self) -> Floats:
+        """An answer's standard error over its value."""
+        with np.errstate(all="ignore"):
+            return np.nan_to_num(self.value_se / np.abs(self.value), posinf=0.0)
+
+    @cached_property
     def noise(self) -> Floats:
         """The reference's 95% half-width over its value; NaN unless scored."""
         with np.errstate(all="ignore"):
@@ -115,13 +148,13 @@ class Cells:
     def describe(self, cell: int) -> str:
         """As in `load = 0.8, size = 2`. Empty if nothing varies."""
         values = ((key, self.parameters[key].iloc[cell]) for key in self.varied)
-        return ", ".join(f"{key} = {_brief(value)}" for key, value in values if not pd.isna(value) and value != "")
+        return ", ".join(f"{key} = {brief(value)}" for key, value in values if not pd.isna(value) and value != "")
 
     def take(self, cells: Any = None, *, methods: Any = None, statistics: Any = None) -> "Cells":
         """A part, by positions or masks."""
         chosen = {"approximation": methods, "statistic": statistics, "cell": cells}
         arrays = {}
-        for name, (dimensions, _) in _LAYOUT.items():
+        for name, (dimensions, _) in LAYOUT.items():
             arrays[name] = getattr(self, name)
             for axis, dimension in enumerate([*dimensions, "cell"]):
                 if chosen[dimension] is not None:
@@ -140,111 +173,23 @@ class Cells:
         )
 
 
+def log_ratio(values: Floats, reference: Floats, cap: float = CAP) -> Floats:
+    """log(value / reference), so that twice too high and twice too low are equally far off. It stops at the cap."""
+    with np.errstate(all="ignore"):
+        found = np.clip(np.log(np.abs(values)) - np.log(np.abs(reference)), -cap, cap)
+    return np.where(np.sign(values) == np.sign(reference), found, -cap)
+
+
+def worst_of(values: Floats, reference: Floats) -> int:
+    """The position of the one that is off by the largest factor. A zero or a wrong sign is furthest."""
+    return int(np.lexsort((np.abs(values), np.abs(log_ratio(values, reference, math.inf))))[-1])
+
+
 def spelled(value: Any) -> str:
     """A parameter's value as a person would type it."""
     return f"{value:.12g}" if isinstance(value, float | np.floating) else str(value)
 
 
-def _brief(value: Any) -> str:
+def brief(value: Any) -> str:
     """A log range gives values with twelve digits."""
     return f"{value:.6g}" if isinstance(value, float) and len(spelled(value)) > 11 else spelled(value)
-
-
-def cells_of(results: Results, apart: bool = False) -> Cells:
-    """Of a dataset, any selection from one, or several. The keys of a mapping name the studies.
-
-    apart: a cell that several studies share stays in each, and is not merged.
-    """
-    if isinstance(results, xr.Dataset) or not isinstance(results, Mapping | list | tuple):
-        return _flattened(results, "")
-    if not results:
-        raise InputError("no results were given: pass what psarena.run, psarena.ask or psarena.load returns")
-    named = results.items() if isinstance(results, Mapping) else (("", dataset) for dataset in results)
-    parts = [_flattened(dataset, str(name)) for name, dataset in named]
-    return parts[0] if len(parts) == 1 else _joined(parts) if apart else _without_repeats(_joined(parts))
-
-
-def _flattened(results: Any, name: str) -> Cells:
-    if not isinstance(results, xr.Dataset) or not results.keys() >= set(_NEEDED):
-        raise InputError("this needs the dataset that psarena.run, psarena.ask or psarena.load returns")
-    grid = [str(dimension) for dimension in results["reference"].dims if dimension not in DIMENSIONS]
-    methods, statistics = ([str(label) for label in np.atleast_1d(results[key])] for key in _BY_BOTH)
-    sizes = {"approximation": len(methods), "statistic": len(statistics)} | {key: results.sizes[key] for key in grid}
-    count = math.prod(sizes[key] for key in grid)
-    derived = {"coverage_error": _coverage_error(results)}
-
-    def flat(data: xr.DataArray | None, dimensions: Sequence[str], fill: Any) -> np.ndarray:
-        variable = xr.Variable((), fill) if data is None else data.variable
-        spread = variable.set_dims({key: sizes[key] for key in [*dimensions, *grid]})  # type: ignore[no-untyped-call]
-        return np.asarray(spread).reshape([*(sizes[key] for key in dimensions), count])
-
-    arrays = {key: flat(derived.get(key, results.get(key)), *layout) for key, layout in _LAYOUT.items()}
-    coordinates = {
-        str(key): flat(data, (), None)
-        for key, data in results.coords.items()
-        if key not in DIMENSIONS and set(data.dims) <= set(grid)
-    }
-    attributes = results.attrs
-    known = {
-        "study": name or Path(attributes.get("study_file", "")).stem or attributes.get("title", ""),
-        **{key: attributes.get(key, "") for key in ("model", "quantity", "estimator")},
-        **{key: attributes[key] for key in ["estimator_caveat"] if key in attributes},
-        **{key: _scalar(value) for key, value in json.loads(attributes.get("study", "{}")).get("fixed", {}).items()},
-    }
-    # A Sobol point's number says nothing; its parameters do.
-    sampled = "case" in grid and results["case"].dtype.kind == "i"
-    inner = [str(key) for key in results.coords if key != "case" and results[key].dims == ("case",)] * sampled
-    varied = [key for key in grid if key in coordinates and not (key == "case" and inner)] + inner
-    parameters = pd.DataFrame(known | coordinates, index=range(count))
-    exact = np.atleast_1d(results["exact"]).astype(bool)
-    return Cells(methods, statistics, exact, parameters, varied, **arrays)
-
-
-def _scalar(value: Any) -> Any:
-    return value if isinstance(value, int | float) else str(value)
-
-
-def _coverage_error(results: xr.Dataset) -> xr.DataArray | None:
-    """Against what the referee's own quantile covers, which is more than the level where that falls on an atom."""
-    if "coverage" not in results or "level" not in results.dims or not results.sizes.get("point"):
-        return None
-    ideal = results["reference_curve"].sel(point=results["level"], method="nearest").drop_vars("point")
-    return abs(results["coverage"] - ideal).reduce(np.fmax.reduce, "level", initial=np.nan)
-
-
-def _joined(parts: list[Cells]) -> Cells:
-    labels = {
-        "approximation": list(dict.fromkeys(name for part in parts for name in part.methods)),
-        "statistic": list(dict.fromkeys(name for part in parts for name in part.statistics)),
-    }
-    ends = np.cumsum([0, *map(len, parts)])
-    arrays = {}
-    for name, (dimensions, fill) in _LAYOUT.items():
-        shape = [*(len(labels[key]) for key in dimensions), ends[-1]]
-        arrays[name] = np.full(shape, fill, dtype=object if isinstance(fill, str) else None)
-        for part, start, stop in zip(parts, ends, ends[1:], strict=False):
-            own = {"approximation": part.methods, "statistic": part.statistics}
-            places = [[labels[key].index(label) for label in own[key]] for key in dimensions]
-            arrays[name][np.ix_(*places, range(start, stop))] = getattr(part, name)
-    claims = [dict(zip(part.methods, part.exact, strict=True)) for part in parts]
-    exact = np.array([all(claim.get(name, True) for claim in claims) for name in labels["approximation"]], dtype=bool)
-    parameters = pd.concat([part.parameters for part in parts])
-    varied = ["study", *dict.fromkeys(key for part in parts for key in part.varied)]
-    return Cells(labels["approximation"], labels["statistic"], exact, parameters, varied, **arrays)
-
-
-def _without_repeats(cells: Cells) -> Cells:
-    """Runs that share a cell and its simulation have one piece of evidence, on which all their methods can meet."""
-    first: dict[Any, int] = {}
-    kept = np.ones(len(cells), dtype=bool)
-    settings = cells.parameters.drop(columns=["study", "case"], errors="ignore").map(spelled).itertuples(index=False)
-    for cell, setting in enumerate(settings):
-        twin = first.setdefault((setting, cells.reference[:, cell].tobytes()), cell)
-        if twin == cell:
-            continue
-        here, there = ((cells.status[..., at] != ABSENT).any(axis=1) for at in (cell, twin))
-        if np.array_equal(cells.value[here & there, :, cell], cells.value[here & there, :, twin], equal_nan=True):
-            kept[cell] = False
-            for name in (name for name, (dimensions, _) in _LAYOUT.items() if "approximation" in dimensions):
-                getattr(cells, name)[here & ~there, ..., twin] = getattr(cells, name)[here & ~there, ..., cell]
-    return cells.take(kept)

@@ -12,7 +12,8 @@ from scipy import special
 
 from psarena.core.arrays import Floats
 from psarena.core.errors import InputError
-from psarena.scoring.cells import Cells, Results, cells_of
+from psarena.scoring.cells import Cells
+from psarena.scoring.datasets import Results, cells_of
 from psarena.scoring.selection import column, groups, select
 
 COLUMNS = ["statistic", "approximation", "slope", "low", "high", "cells", "lost_in_noise", "note", "referee"]

@@ -1,8 +1,11 @@
-"""The check on the referee: an exact method should differ from it by noise and nothing else."""
+"""The check on the referee: an exact method should differ from it by noise and nothing else.
+
+Where it does, its value is the better reference.
+"""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -37,6 +40,7 @@ class Check:
 
 def checks(cells: Cells) -> list[Check]:
     """One for each exact method that has an answer beside the referee's, and is not itself the referee."""
+    cells = cells.as_measured()
     noise = np.hypot(cells.value_se[cells.exact], cells.reference_se)
     found = []
     for method, se in zip(np.flatnonzero(cells.exact).tolist(), noise, strict=True):
@@ -55,6 +59,29 @@ def checks(cells: Cells) -> list[Check]:
         spread, largest = (math.sqrt(np.mean(sizes**2)), sizes.max()) if sizes.size else (math.nan, math.nan)
         found.append(Check(cells.methods[method], int(compared.sum()), spread, largest, problems))
     return found
+
+
+def with_exact_values(cells: Cells) -> Cells:
+    """Exact methods that pass the check give the references, wherever they answer beside a simulation's interval.
+
+    If several answer they must agree, and the one that answers most is taken.
+    """
+    passed = [cells.methods.index(check.method) for check in checks(cells) if not check.problems]
+    if not passed:
+        return cells
+    passed.sort(key=lambda method: (-int(cells.answered[method].sum()), cells.methods[method]))
+    given = cells.answered[passed] & (cells.value_se[passed] == 0)
+    first = given.argmax(axis=0)
+    values = np.take_along_axis(cells.value[passed], first[None], axis=0)[0]
+    apart = given & (np.abs(cells.value[passed] - values) > _RELATIVE_GAP * np.abs(values) + _ABSOLUTE_GAP)
+    taken = given.any(axis=0) & ~apart.any(axis=0) & (cells.reference_se > 0)
+    return replace(
+        cells,
+        reference=np.where(taken, values, cells.reference),
+        reference_se=np.where(taken, 0.0, cells.reference_se),
+        converged=taken | cells.converged,
+        exact_source=np.where(taken, np.array(cells.methods, dtype=object)[passed][first], cells.exact_source),
+    )
 
 
 def alarms(cells: Cells) -> list[str]:

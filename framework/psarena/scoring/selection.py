@@ -46,6 +46,29 @@ def select(cells: Cells, conditions: str | Sequence[str] | None) -> Cells:
     return cells.take(masks["cell"], methods=masks["approximation"], statistics=masks["statistic"])
 
 
+def chosen(cells: Cells, statistics: str | Sequence[str] | None, methods: Any) -> Cells:
+    """These statistics and methods, in this order. A method's bare name stands for it with any parameters."""
+
+    def places(kind: str, names: list[str], offered: list[str]) -> list[int] | None:
+        found = []
+        for name in names:
+            own = [place for place, each in enumerate(offered) if _canonical(each) == _canonical(name)]
+            own = own or [
+                place for place, each in enumerate(offered) if kind == "method" and each.startswith(f"{name}(")
+            ]
+            if not own:
+                raise unknown_name(kind, name, offered)
+            found += own
+        return list(dict.fromkeys(found)) or None
+
+    listed: Sequence[Any] = methods if isinstance(methods, list | tuple) else [] if methods is None else [methods]
+    names = as_list("methods", [getattr(each, "name", each) for each in listed])
+    return cells.take(
+        methods=places("method", names, cells.methods),
+        statistics=places("statistic", as_list("statistic", statistics), cells.statistics),
+    )
+
+
 def groups(cells: Cells, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], Cells]]:
     """Each combination of the keys' values that occurs. Numbers come in order, and other values as first met."""
     if not keys:

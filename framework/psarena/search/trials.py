@@ -14,7 +14,7 @@ from psarena.core.errors import ImpossibleModel, InputError
 from psarena.core.method import Approximation, Estimator
 from psarena.core.statistic import Statistic
 from psarena.runner.plan import Plan
-from psarena.scoring.ranking import loss
+from psarena.scoring.cells import log_ratio
 
 # Past the log of any ratio of floats, so that the wrong sign is worst and can still be more or less so.
 _WRONG_SIGN = 1e4
@@ -48,7 +48,7 @@ class Finding:
         """As on the leaderboard."""
         if self.error <= -1 and not self.answer.value * math.copysign(1, self.reference.value) > 0:
             return _WRONG_SIGN + math.log(min(-self.error, 1e300))
-        return float(loss(np.array(self.answer.value), np.array(self.reference.value)))
+        return abs(float(log_ratio(np.array(self.answer.value), np.array(self.reference.value), cap=1e6)))
 
     @property
     def sure_loss(self) -> float:
@@ -71,7 +71,7 @@ class Judge:
         self._plan, self._method = plan, method
         kind, offered = plan.question.kind, dict.fromkeys([plan.referee, *plan.catalogue.approximations.values()])
         exact = (each for each in offered if isinstance(each, Approximation) and each.is_exact_for(*kind))
-        self.exact = [each for each in exact if each is not method]
+        self.exact = [each for each in exact if each._base is not method._base]
         estimator = plan.referee if isinstance(plan.referee, Estimator) else plan.catalogue.referee(*kind)
         self.estimator = estimator if plan.study.simulation.enabled else None
         if not self.exact and not self.estimator:

@@ -5,7 +5,7 @@ import os
 import re
 import shlex
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ import pandas as pd
 from psarena.core.errors import InputError, abridged
 from psarena.core.method import Approximation, Estimator
 from psarena.core.options import plugin_options
+from psarena.registry.loading import Plugins
 from psarena.runner.plan import Plan, plan_study
 from psarena.runner.progress import progress_bar
 from psarena.search.box import Box, Point, box_of, own_points
@@ -95,7 +96,7 @@ def stress(
     statistics: Sequence[str] | None = None,
     budget: int = BUDGET,
     seed: int | None = None,
-    plugins: Iterable[str | Path] = (),
+    plugins: Plugins = (),
 ) -> pd.DataFrame:
     """Search the box that the study's ranges span for the method's largest error. See docs/reference/stress.md.
 
@@ -113,11 +114,13 @@ def search(
     statistics: Sequence[str] | None,
     budget: int,
     seed: int | None,
-    plugins: Iterable[str | Path],
+    plugins: Plugins,
 ) -> WorstCase:
     if not isinstance(budget, numbers.Integral) or not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
         raise InputError(f"budget = {abridged(budget)}: give a whole number from {_LEAST_BUDGET} to {_MOST_BUDGET:,}")
     plan = plan_study(study, seed, plugins, methods=[method], statistics=statistics or None)
+    if len(plan.methods) > 1:
+        raise InputError(f"the search takes one method, so give each parameter one value, as in {plan.methods[0].name}")
     with one_thread(), progress_bar(budget) as show:
         return _Search(plan).run(int(budget), show)
 

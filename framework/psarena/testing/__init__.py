@@ -1,11 +1,10 @@
 """The checks of `psarena check`, for a plugin's own tests. docs/reference/checks.md lists them."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from psarena.core.method import Method
-from psarena.registry.loading import load_catalogue
+from psarena.registry.loading import Plugins, load_catalogue
 from psarena.testing.suite import CHECKS, Suite
 
 __all__ = ["assert_conforms", "parametrize_with_checks"]
@@ -16,7 +15,7 @@ def assert_conforms(
     *,
     checks: Sequence[str] = tuple(CHECKS),
     cases: Iterable[Mapping[str, Any]] = (),
-    plugins: Iterable[str | Path] = (),
+    plugins: Plugins = (),
 ) -> None:
     """Raise `AssertionError`, saying what is wrong and where, unless the method passes the checks.
 

@@ -5,9 +5,10 @@ import shlex
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from psarena.cells.cell import Cell, build_cell
+from psarena.cells.variants import only
 from psarena.core.errors import InputError, describe, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Question
@@ -54,11 +55,7 @@ class Suite:
             self._extra.append((catalogue.question(settings.pop("model"), settings.pop("quantity", None)), settings))
 
     def method(self, given: str | Method) -> Approximation | Estimator:
-        if isinstance(given, Approximation | Estimator):
-            return given
-        if given not in self.methods:
-            raise unknown_name("method", given, self.methods)
-        return self.methods[given]
+        return only(cast(str | Approximation | Estimator, given), self.methods)
 
     def run(self, method: Approximation | Estimator, checks: Sequence[str] = tuple(CHECKS)) -> list[Result]:
         for name in set(checks) - set(CHECKS):

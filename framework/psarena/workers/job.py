@@ -3,7 +3,7 @@
 import pickle
 import secrets
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +17,7 @@ from psarena.core.method import Method
 from psarena.core.provenance.imports import is_built_in
 from psarena.core.provenance.sources import Sources, framework_digest
 from psarena.registry.catalogue import Catalogue, Recipe
-from psarena.registry.loading import catalogue_of
+from psarena.registry.loading import add_given, catalogue_of
 from psarena.workers.snapshot import Snapshot
 
 
@@ -54,18 +54,25 @@ class Job:
         with warnings.catch_warnings(record=True) as complaints:
             catalogue = catalogue_of(recipe)
         own = _digests(catalogue)
-        referee, methods, goal, seed = pickle.loads(self.lineup)
-        for name in (each for each in (referee, *methods) if isinstance(each, str) and each not in own):
-            causes = "; ".join(str(complaint.message) for complaint in complaints)
-            raise InputError(f'it has no method "{name}": {causes or "install the same plugins there"}')
+        given, (referee, methods, preferred), goal, seed = pickle.loads(self.lineup)
+        add_given(catalogue, given)
+        offered = catalogue.methods()
+        for name, _ in (each for each in (referee, *methods, *preferred) if isinstance(each, tuple)):
+            if name not in offered:
+                causes = "; ".join(str(complaint.message) for complaint in complaints)
+                raise InputError(f'it has no method "{name}": {causes or "install the same plugins there"}')
         for name in (name for name, digest in self.digests.items() if digest and own.get(name, digest) != digest):
             what = f'"{name}"' if name else "psarena"
             raise InputError(f"its source of {what} differs from this one's; install the same version there")
         for name in self.snapshot.restore():
             raise InputError(f"its {name} differs from this one's. If that was edited, import it again or restart")
-        offered: dict[str, Any] = catalogue.methods()
-        referee, *methods = (offered[each] if isinstance(each, str) else each for each in (referee, *methods))
-        return Lineup(catalogue, goal, seed, referee, methods)
+
+        def found(sent: Any) -> Any:
+            if not isinstance(sent, tuple):
+                return sent
+            return offered[sent[0]]._with(sent[1]) if sent[1] else offered[sent[0]]
+
+        return Lineup(catalogue, goal, seed, found(referee), list(map(found, methods)), list(map(found, preferred)))
 
 
 def packed_job(lineup: Lineup, cells: Sequence[Any]) -> bytes:
@@ -73,21 +80,26 @@ def packed_job(lineup: Lineup, cells: Sequence[Any]) -> bytes:
     recipe, offered = catalogue.recipe.moved(Path.resolve), catalogue.methods()
     folders = [*recipe.folders, *(entry.file.parent for _, entry in recipe.added if entry.file)]
     files = {entry.file for _, entry in recipe.added if entry.file and entry.file.is_file()}
-    for module in {plugin.module for plugin in catalogue.owners.values() if plugin.named}:
+    for module in {plugin.module for plugin in catalogue.owners.values() if plugin.named and plugin.module}:
         for name, file in sources.files(module).items():
             tops = [folder / name.partition(".")[0] for folder in folders]
             for top in (top for top in tops if file.is_relative_to(top) or file == top.with_suffix(".py")):
                 openers = (folder / "__init__.py" for folder in file.parents if folder.is_relative_to(top))
                 files |= {file, *filter(Path.is_file, openers)}
 
-    def named(method: Method | None) -> Method | str | None:
-        return next((name for name, each in offered.items() if each is method), method)
+    def named(method: Method | None) -> Method | tuple[str, Mapping[str, Any]] | None:
+        """One that the worker has too goes as its name and its parameters."""
+        known = method and offered.get(method._base.name) is method._base
+        return (method._base.name, method._arguments) if method and known else method
 
     objects = [cell for cell in cells if not getattr(cell, "plain", True)]
     _pickled(objects[:1])  # To know now, and not in the middle of the run.
-    packages = [plugin.module for plugin in catalogue.owners.values() if not is_built_in(plugin.module)]
-    snapshot = Snapshot.of([lineup.referee, lineup.methods, objects], packages)
-    asked = _pickled((named(lineup.referee), list(map(named, lineup.methods)), lineup.goal, lineup.seed))
+    packages = [
+        plugin.module for plugin in catalogue.owners.values() if plugin.module and not is_built_in(plugin.module)
+    ]
+    snapshot = Snapshot.of([lineup.referee, lineup.methods, catalogue.given, objects], packages)
+    methods = named(lineup.referee), list(map(named, lineup.methods)), list(map(named, lineup.preferred))
+    asked = _pickled((catalogue.given, methods, lineup.goal, lineup.seed))
     contents = {file: file.read_bytes() for file in files}
     return pickle.dumps(Job(recipe, contents, _digests(catalogue), snapshot, asked, secrets.token_hex(8)))
 

@@ -75,6 +75,8 @@ def _stream(model: Service, size: float, spare: float) -> Stream:
         return Stream(rate * gaps.factors, np.maximum(gaps.generator, 0))
     if model.poisson_arrivals:
         return Stream(np.array([rate]), np.zeros((1, 1)))
+    if gaps.scv + model.size_scv < 0.5:
+        raise Declined("gaps and sizes are both so regular that jobs hardly meet, which its chain cannot show")
     # The queue forgets at about this rate. An arrival is followed by `excess` more than its share within that time.
     pace = (
         spare / size * 2 / (1 + max(1 + (min(gaps.scv, 100) - 1) * model.mean_size / size, 0.2))

@@ -4,19 +4,18 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from psarena.report.charts.factors import Factor, factor, is_scattered, summarise, varying
+from psarena.report.charts.factors import Factor, factor, summarise, varying
 from psarena.report.charts.group import Group, Key, by_key, category, quantity, table, tooltip
 from psarena.report.charts.style import HEIGHT, INK, Spec, axis, error_axis, log_axis, needs_log
 from psarena.report.tables import orders
 from psarena.report.words import numbers
-from psarena.scoring.cells import Cells, spelled
+from psarena.scoring.cells import LARGEST_FACTOR, Cells, spelled
 from psarena.scoring.convergence import Fit
-from psarena.scoring.leaderboard import OVERALL, Standing
+from psarena.scoring.standings import OVERALL, Standing
 
 _NOISE = Key("simulation's noise (95%)", "#dcdcdc")
-_MOST_STEPS = 60
 _MOST_FITS = 6
-_POINT = {"type": "point", "filled": True, "size": 46, "opacity": 0.9}
+POINT = {"type": "point", "filled": True, "size": 46, "opacity": 0.9}
 
 
 def subject(statistic: str) -> str:
@@ -29,23 +28,17 @@ def contenders(cells: Cells) -> list[int]:
     return [int(index) for index in np.flatnonzero(scored & ~cells.exact if (scored & ~cells.exact).any() else scored)]
 
 
-def along_dimensions(standing: Standing, keys: Mapping[str, Key]) -> Iterator[Group]:
+def along_dimensions(standing: Standing, keys: Mapping[str, Key], only: Sequence[str] = ()) -> Iterator[Group]:
     cells = standing.cells
-    factors = [
-        factor(cells, key, min(len(cells) // 6, 20) if is_scattered(cells, key) else _MOST_STEPS)
-        for key in varying(cells)
-    ]
+    factors = [factor(cells, key) for key in only or varying(cells)]
     if not factors or not (methods := contenders(cells)):
         return
     names = [cells.methods[index] for index in methods]
     legend = [key for name, key in keys.items() if name in names] + [_NOISE] * bool(np.nanmax(cells.noise) > 0)
-    sizes = np.abs(cells.errors[methods])
-    summaries = [
-        [tuple(summarise(own, each.step, len(each.labels))) for own in [*sizes, cells.noise]] for each in factors
-    ]
-    single = len(factors) == len(cells.statistics) == 1 and not factors[0].pooled
-    for which, measure in enumerate(["median", "worst"]):
-        drawn = [np.array([pair[which] for pair in summary]) for summary in summaries]
+    losses = [*np.abs(cells.log_ratios[methods]), np.log1p(cells.noise)]
+    single = len(varying(cells)) == len(cells.statistics) == 1 and not factors[0].pooled
+    for measure in dict.fromkeys([standing.measure, "typical" if standing.measure == "worst" else "worst"]):
+        drawn = [np.expm1([summarise(own, each, measure) for own in losses]) for each in factors]
         together = np.hstack(drawn)
         scale, floor = error_axis(together[:-1], noise=together[-1])
         what = "error" if single else f"{measure} error"
@@ -53,7 +46,7 @@ def along_dimensions(standing: Standing, keys: Mapping[str, Key]) -> Iterator[Gr
             (each.key, _along(each, [keys[name] for name in names], rows, legend, quantity("y", what, scale), floor))
             for each, rows in zip(factors, drawn, strict=True)
         ]
-        note = "" if single else f"Each point is the {measure} absolute relative error of the answers at that value."
+        note = "" if single else f"Each point is the {measure} error of the answers at that value."
         note += " Inside the grey band, an error cannot be told from the simulation's noise." * (_NOISE in legend)
         choices = {"statistic": standing.statistic} | ({} if single else {"measure": measure})
         title = f"{what.capitalize()} of {subject(standing.statistic)}"
@@ -66,12 +59,12 @@ def _along(along: Factor, keys: list[Key], rows: np.ndarray, legend: list[Key], 
     place = along.labels if along.x is None else along.x
 
     def block(key: Key, values: np.ndarray) -> Spec:
-        texts = [numbers.percent(value) for value in values]
+        texts = [numbers.size(value) for value in values]
         return {"key": key.label, "x": place, "y": np.maximum(values, floor), "at": along.labels, "text": texts}
 
     methods, noise = table([*map(block, keys, rows)]), table([block(_NOISE, rows[-1])] * (_NOISE in legend))
     tips = tooltip(key="method", at="at", text="error")
-    points = {**methods, "mark": _POINT, "encoding": by_key(legend, shapes=True) | tips}
+    points = {**methods, "mark": POINT, "encoding": by_key(legend, shapes=True) | tips}
     band = by_key(legend) | tooltip(at="at", text="noise")
     if along.x is None:  # Names are long and have no order, so they go down the side, with no line between them.
         points["encoding"]["yOffset"] = {"field": "key", "type": "nominal", "sort": None, "scale": {"paddingOuter": 1}}
@@ -81,11 +74,15 @@ def _along(along: Factor, keys: list[Key], rows: np.ndarray, legend: list[Key], 
         height = max(len(along.labels) * min(16 + 5 * len(keys), 60), HEIGHT if len(along.labels) > 3 else 120)
         return {"height": height, "encoding": {"x": error, "y": side}, "layer": layers[_NOISE not in legend :]} | apart
     if along.x.size > 25:
-        points["mark"] = _POINT | {"size": 18}
+        points["mark"] = POINT | {"size": 18}
     line = {**methods, "mark": {"type": "line", "strokeWidth": 1.6}, "encoding": by_key(legend)}
     layers = [{**noise, "mark": "area", "encoding": band | {"y2": {"datum": floor}}}, line, points]
-    x = quantity("x", along.key, axis(along.x, _is_more_even_on_a_log_axis(along.x)))
+    x = across(along.key, along.x)
     return {"height": HEIGHT, "encoding": {"x": x, "y": error}, "layer": layers[_NOISE not in legend :]}
+
+
+def across(title: str, x: np.ndarray) -> Spec:
+    return quantity("x", title, axis(x, _is_more_even_on_a_log_axis(x)))
 
 
 def _is_more_even_on_a_log_axis(x: np.ndarray) -> bool:
@@ -104,35 +101,38 @@ def is_geometric(values: np.ndarray) -> bool:
     return bool(steps.max() < 2 * steps.min())
 
 
-def against_cost(standing: Standing, keys: Mapping[str, Key], referee: str) -> Iterator[Group]:
+def against_cost(standing: Standing, keys: Mapping[str, Key]) -> Iterator[Group]:
     rows = [row for row in standing.rows if row["cells"] and row["seconds"] > 0]
     if not rows:
         return
     legend = [keys[row["approximation"]] for row in rows]
-    cost, median, worst = (np.array([row[name] for row in rows]) for name in ("seconds", "median_error", "worst_error"))
-    scale, floor = error_axis([median, worst], log=True)
+    cost, typical, worst = (
+        np.array([row[key] for row in rows]) for key in ("seconds", "typical_error", "worst_factor")
+    )
+    worst = np.minimum(worst, LARGEST_FACTOR) - 1
+    scale, floor = error_axis([typical, worst], log=True)
     columns = {
         "key": [key.label for key in legend],
         "x": cost,
-        "y": np.maximum(median, floor),
+        "y": np.maximum(typical, floor),
         "top": np.maximum(worst, floor),
     }
     columns |= {"cost": [*map(numbers.duration, cost)]}
-    columns |= {"median": [*map(numbers.percent, median)], "worst": [*map(numbers.percent, worst)]}
-    tips = tooltip(key="method", cost="cost", median="median error", worst="worst error")
+    columns |= {"typical": [*map(numbers.size, typical)], "worst": [*map(numbers.size, worst)]}
+    tips = tooltip(key="method", cost="cost", typical="typical error", worst="worst error")
     own = max(float(np.median(standing.cells.reference_seconds[standing.cells.scored.any(axis=0)])), 1e-7)
     x = quantity("x", "time for a cell", log_axis(min(*cost, own) / 1.5, max(*cost, own) * 1.5))
     x["axis"]["labelExpr"] = "format(datum.value, datum.value < 1 ? '~s' : ',') + 's'"
     y = quantity("y", "error", scale)
     mark = {"type": "text", "angle": 270, "align": "right", "dy": -8, "y": 2, "color": "#555555"}
-    marker = table([{"x": [own], "text": f"referee: {referee}"}])
+    marker = table([{"x": [own], "text": f"referee: {standing.cells.referee}"}])
     layers = [
         {**marker, "mark": {"type": "rule", "strokeDash": [4, 4], "color": INK}},
         {**marker, "mark": mark, "encoding": {"text": {"field": "text"}}},
         {**table([columns]), "mark": "rule", "encoding": by_key(legend) | tips | {"y": y, "y2": {"field": "top"}}},
-        {**table([columns]), "mark": _POINT | {"size": 110}, "encoding": by_key(legend, shapes=True) | tips | {"y": y}},
+        {**table([columns]), "mark": POINT | {"size": 110}, "encoding": by_key(legend, shapes=True) | tips | {"y": y}},
     ]
-    note = "A mark is a method's median error, and its line reaches up to the worst. Lower and further left is better."
+    note = "A mark is a method's typical error, and its line reaches up to the worst. Lower and further left is better."
     panel = {"height": HEIGHT * 1.25, "encoding": {"x": x}, "layer": layers}
     title = f"Error of {subject(standing.statistic)} against cost"
     yield Group("cost", {"statistic": standing.statistic}, title, note, legend, [("", panel)])
@@ -172,6 +172,6 @@ def _fitted(along: str, fits: list[Fit], keys: Mapping[str, Key], legend: list[K
             "mark": {"type": "line", "strokeWidth": 1.2, "strokeDash": [5, 3]},
             "encoding": by_key(legend),
         },
-        {**table(points), "mark": _POINT, "encoding": by_key(legend, shapes=True) | tips},
+        {**table(points), "mark": POINT, "encoding": by_key(legend, shapes=True) | tips},
     ]
     return {"height": HEIGHT, "encoding": {"x": x, "y": quantity("y", "error", scale)}, "layer": layers}

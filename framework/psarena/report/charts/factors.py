@@ -1,7 +1,6 @@
 """The parameters that the charts run along, in few enough steps to draw."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,7 +37,8 @@ def is_scattered(cells: Cells, key: str) -> bool:
     return len(varying(cells)) > 1 and cells.parameters[key].nunique() > len(cells) / 2
 
 
-def factor(cells: Cells, key: str, most: int) -> Factor:
+def factor(cells: Cells, key: str, most: int | None = None) -> Factor:
+    most = min(len(cells) // 6, 20) if most is None and is_scattered(cells, key) else 60 if most is None else most
     values = cells.parameters[key]
     numeric = values.dtype.kind in "if" and bool(values.notna().all())
     codes, distinct = pd.factorize(values, sort=numeric, use_na_sentinel=False)
@@ -62,8 +62,8 @@ def _labels(values: list[object], parts: list[np.ndarray], numeric: bool) -> lis
     return [f"{label} ({index + 1})" for index, label in enumerate(labels)]
 
 
-def summarise(values: Floats, step: np.ndarray, steps: int) -> Iterator[Floats]:
-    """The median, then the largest, of each step's values, which are by statistic and cell. NaN is left out."""
-    grouped = pd.Series(values.ravel()).groupby(np.tile(step, len(values)))
-    for summary in (grouped.median(), grouped.max()):
-        yield np.asarray(summary.reindex(range(steps), fill_value=math.nan), dtype=np.float64)
+def summarise(values: Floats, along: Factor, measure: str) -> Floats:
+    """That measure of each step's values, which are by statistic and cell. NaN is left out."""
+    grouped = pd.Series(values.ravel()).groupby(np.tile(along.step, len(values)))
+    summary = grouped.agg({"typical": "mean", "median": "median", "worst": "max"}[measure])
+    return np.asarray(summary.reindex(range(len(along.labels)), fill_value=math.nan), dtype=np.float64)

@@ -1,5 +1,6 @@
 """For a chosen cell, each method's cdf and tail over the referee's."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from psarena.core.schema import CURVE_LEVELS
 from psarena.report.charts.group import Group, Key, by_key, quantity, table, tooltip
 from psarena.report.charts.style import HEIGHT, LINE, Spec, axis, log_axis
 from psarena.report.words.escaping import printable
@@ -17,42 +19,47 @@ MOST_CELLS = 100
 _LAST_LEVEL, _LEAST_TAIL = 0.9995, 1e-4
 
 
-def with_a_law(results: xr.Dataset, cells: Cells) -> np.ndarray:
+def with_a_law(studies: list[xr.Dataset], cells: Cells) -> np.ndarray:
     """The positions in `cells` of those that have curves."""
-    if "curve_at" not in results or not results.sizes["point"]:
-        return np.empty(0, dtype=int)
-    known = np.isfinite(_flat(results, "curve_at", "point")).any(axis=0)
-    return np.flatnonzero(known[cells.parameters.index])
+    return np.flatnonzero(np.isfinite(_curves(studies, "curve_at")).any(axis=0)[cells.reference_origin])
 
 
-def _flat(results: xr.Dataset, name: str, *first: str) -> np.ndarray:
-    grid = [dimension for dimension in results["reference"].dims if dimension != "statistic"]
-    values = results[name].transpose(*first, *grid).values
-    return values.reshape([*values.shape[: len(first)], results["reference_seconds"].size])
+def _curves(studies: list[xr.Dataset], name: str, method: str | None = None) -> np.ndarray:
+    """By level and by a cell's origin. NaN where a study has none."""
+    parts = []
+    for results in studies:
+        count = math.prod(results["reference"].shape[1:])
+        if name not in results or not results.sizes["point"] or method not in (None, *results["approximation"].values):
+            parts.append(np.broadcast_to(np.nan, (CURVE_LEVELS.size, count)))
+            continue
+        own = results[name] if method is None else results[name].sel(approximation=method)
+        parts.append(own.reindex(point=CURVE_LEVELS).values.reshape(-1, count))
+    return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
-def laws(results: xr.Dataset, cells: Cells, keys: Mapping[str, Key]) -> Iterator[Group]:
+def laws(studies: list[xr.Dataset], cells: Cells, keys: Mapping[str, Key]) -> Iterator[Group]:
     """First the cell where the methods are worst on average. In a large study: each one's worst, and an even spread."""
-    if not (available := with_a_law(results, cells)).size:
+    if not (available := with_a_law(studies, cells)).size:
         return
-    errors = np.nan_to_num(np.abs(cells.errors[:, :, available]), nan=-1.0).max(axis=1)
+    errors = np.nan_to_num(np.abs(cells.log_ratios[:, :, available]), nan=-1.0).max(axis=1)
     rows = [np.clip(errors, 0, 1).sum(axis=0), *(errors[cells.methods.index(name)] for name in keys)]
     worst = [int(available[row.argmax()]) for row in rows][: MOST_CELLS // 2]
     room = available.size if available.size <= MOST_CELLS else MOST_CELLS - len(worst)
     spread = available[np.linspace(0, available.size - 1, room).round().astype(int)].tolist()
-    at, reference = (_flat(results, name, "point") for name in ("curve_at", "reference_curve"))
-    curves = dict(zip(results["approximation"].values, _flat(results, "curve", "approximation", "point"), strict=True))
-    referee = Key(printable(f"{results.attrs.get('estimator', '')} (referee)".strip()))
-    shown = results["point"].values <= _LAST_LEVEL
+    at, reference = (_curves(studies, name) for name in ("curve_at", "reference_curve"))
+    curves = {name: _curves(studies, "curve", name) for name in keys}
     for cell in dict.fromkeys([*worst[:1], *sorted({*worst, *spread})]):
-        index = cells.parameters.index[cell]
-        known = np.flatnonzero(shown & np.isfinite(at[:, index]))
+        index, about = cells.reference_origin[cell], cells.parameters.iloc[cell]
+        known = np.flatnonzero((CURVE_LEVELS <= _LAST_LEVEL) & np.isfinite(at[:, index]))
         x, first = np.unique(at[known, index], return_index=True)
+        referee = Key(printable(f"{about['estimator']} (referee)".strip()))
         series = {referee: reference[known[first], index]}
-        series |= {replace(key, shape=LINE): curves[name][known[first], index] for name, key in keys.items()}
+        for name, key in keys.items():
+            if (origin := cells.origin[cells.methods.index(name), cell]) >= 0:
+                series[replace(key, shape=LINE)] = curves[name][known[first], origin]
         series = {key: values for key, values in series.items() if np.isfinite(values).any()}
         if referee in series:
-            yield _group(cells.describe(cell), x, series, results.attrs.get("quantity", "value"))
+            yield _group(cells.describe(cell), x, series, about["quantity"] or "value")
 
 
 def _group(place: str, x: np.ndarray, series: dict[Key, np.ndarray], name: str) -> Group:

@@ -7,15 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from psarena.core.arrays import Floats
 from psarena.report.charts.errors import contenders, subject
 from psarena.report.charts.factors import Factor, factor, is_scattered, summarise, varying
 from psarena.report.charts.group import Group, Key, by_key, category, table, tooltip
 from psarena.report.charts.style import INK, SQUARE, Spec
 from psarena.report.words import numbers
 from psarena.scoring.cells import Cells
-from psarena.scoring.leaderboard import Standing, is_within
-from psarena.scoring.ranking import NEGLIGIBLE, loss
+from psarena.scoring.ranking import could_win
+from psarena.scoring.standings import Standing, is_within
 
 MOST_MAPPED = 4
 _MOST_TILES = 50_000
@@ -27,7 +26,7 @@ _LIGHT_TEXT = {_LOW[-1], _HIGH[-1], "#0072B2", "#D55E00", "#009E73", "#000000", 
 _NO_ANSWER, _NOT_SCORED, _TIE = Key("no answer", "#b5b5b5"), Key("no reference", "#777777"), Key("a tie", "#ececec")
 
 
-def pairs(cells: Cells) -> list[tuple[Factor, Factor]]:
+def pairs(cells: Cells, only: Sequence[str] = ()) -> list[tuple[Factor, Factor]]:
     """Of the dimensions along which the errors change most, in steps that keep the page small."""
     methods = contenders(cells)
     if len(varying(cells)) < 2 or not methods:
@@ -37,10 +36,10 @@ def pairs(cells: Cells) -> list[tuple[Factor, Factor]]:
 
     def effect(key: str) -> float:
         coarse = factor(cells, key, 6)
-        medians = (next(summarise(own, coarse.step, len(coarse.labels))) for own in sizes)
+        medians = (summarise(own, coarse, "median") for own in sizes)
         return -sum(float(np.nanstd(np.minimum(own, 1e3))) for own in medians)
 
-    keys = sorted(varying(cells), key=effect)[:MOST_MAPPED]
+    keys = only or sorted(varying(cells), key=effect)[:MOST_MAPPED]
     maps = math.comb(len(keys), 2) * (len(cells.statistics) + 1) * (len(methods) + 1)
     most = min(max(math.isqrt(_MOST_TILES // maps), 10), _MOST_STEPS)
     factors = [
@@ -87,7 +86,7 @@ def maps(
         panel = tiles.winners(methods, lettered, letters)
         legend = lettered + [key for key in (_TIE, _NO_ANSWER, _NOT_SCORED) if key.label in panel[0]]
         note = "The approximation with the smallest " + (
-            "worst error, of those that answer most." if several else "error."
+            "typical error; as in the ranks, a missing answer counts against it." if several else "error."
         )
         note += f" A tie is an order that noise could reverse, or equal answers.{pooled}"
         title = f"Who wins where, on {subject(standing.statistic)}"
@@ -121,50 +120,34 @@ class _Tiles:
     def _count(self, mask: np.ndarray) -> np.ndarray:
         return np.bincount(self._tile[mask.ravel()], minlength=self.present.size)
 
-    def _largest(self, values: Floats) -> Floats:
-        largest = np.full(self.present.size, np.nan)
-        np.fmax.at(largest, self._tile, values.ravel())
-        return largest
-
-    def _losses(self, method: int, shift: float = 0.0) -> Floats:
-        cells = self._cells
-        found = loss(cells.value[method], cells.reference * (1 + shift * cells.noise))
-        return np.where(np.isnan(cells.errors[method]), np.nan, found)
-
     def errors(self, method: int, classes: list[Key], edges: list[float]) -> tuple[list[str], ...]:
-        errors = self._cells.errors[method].ravel()
-        order = np.lexsort((np.nan_to_num(self._losses(method).ravel(), nan=-1), self._tile))
-        worst = errors[order[np.cumsum(np.bincount(self._tile)) - 1]]
-        answered = self._count(~np.isnan(errors))
+        ratios = self._cells.log_ratios[method].ravel()
+        order = np.lexsort((np.nan_to_num(np.abs(ratios), nan=-1), self._tile))
+        worst = order[np.cumsum(np.bincount(self._tile)) - 1]
+        values, references = self._cells.value[method].ravel(), self._cells.reference.ravel()
+        answered = self._count(~np.isnan(ratios))
         labels, short, long = [], [], []
-        for error, count, scored in zip(worst.tolist(), answered, self._scored, strict=True):
+        for at, count, scored in zip(worst, answered, self._scored, strict=True):
             if not count:
                 labels.append((_NO_ANSWER if scored else _NOT_SCORED).label)
                 short.append("")
                 long.append(labels[-1])
                 continue
+            error = math.expm1(ratios[at])
             # Percentages count the same both ways, and so does the factor of two.
             far = sum(not is_within(error, 0.5 if edge == 2 and error < 0 else edge - 1) for edge in edges)
             far *= not is_within(error, edges[0] - 1)
             labels.append(classes[len(edges) + (far if error > 0 else -far)].label)
-            text = numbers.miss(1 + error, 1.0)
-            short.append(_short(error))
+            text = numbers.miss(values[at], references[at])
+            short.append(_short(error) if text[-1] == "%" or "×" in text else text.split()[-1])
             long.append(text + f", over {count:,} of {scored:,} answers" * bool(count < scored))
         return labels, short, long
 
     def winners(self, methods: list[int], keys: list[Key], letters: list[str]) -> tuple[list[str], ...]:
         cells = self._cells
-        answered = np.array([self._count(~np.isnan(cells.errors[method])) for method in methods])
-        entered = (answered == answered.max(axis=0)) & (answered > 0)
-        with np.errstate(all="ignore"):
-            own = np.array([self._largest(1.96 * cells.value_se[i] / np.abs(cells.value[i])) for i in methods])
-        own = np.nan_to_num(own, posinf=0.0)
-        could_win = np.zeros_like(entered)
-        for shift in (-1, 0, 1):
-            worst = np.where(entered, [self._largest(self._losses(method, shift)) for method in methods], np.inf)
-            could_win |= entered & (worst - own <= (worst + own).min(axis=0) + NEGLIGIBLE)
+        best_ones = could_win(cells, methods, self._tile[: len(cells)])
         labels, short, long = [], [], []
-        for column, scored in zip(could_win.T, self._scored, strict=True):
+        for column, scored in zip(best_ones.T, self._scored, strict=True):
             best = np.flatnonzero(column)
             key = keys[best[0]] if best.size == 1 else _TIE if best.size else _NO_ANSWER if scored else _NOT_SCORED
             labels.append(key.label)
@@ -203,6 +186,8 @@ def _thinned(each: Factor) -> Spec:
 
 def _short(error: float) -> str:
     """To fit a tile."""
-    if error >= 9:
-        return f"×{1 + error:.0e}".replace("e+0", "e").replace("e+", "e") if error >= 999 else f"×{1 + error:.0f}"
+    if not -0.5 < error < 1:
+        ratio = max(1 + error, 1 / (1 + error))
+        text = numbers.factor(ratio)[:-1] if ratio < 999 else f"{ratio:.0e}".replace("e+0", "e")
+        return ("×" if error > 0 else "÷") + text
     return "0%" if abs(error) < 5e-4 else f"{error:+.{int(abs(error) < 0.0995)}%}"

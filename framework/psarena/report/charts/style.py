@@ -74,7 +74,7 @@ def log_axis(low: float, high: float) -> Spec:
 
 
 def error_axis(errors: ArrayLike, noise: ArrayLike = (), log: bool = False) -> tuple[Spec, float]:
-    """An axis of absolute relative errors, and its lower end, where smaller ones are drawn."""
+    """An axis of errors, each a factor less 1, and its lower end, where smaller ones are drawn."""
     sizes, band = (np.ravel(np.asarray(values, dtype=float)) for values in (errors, noise))
     band = band[band > 0]
     # Neither what is far inside the noise nor a rounding error should stretch the axis.
@@ -89,5 +89,11 @@ def error_axis(errors: ArrayLike, noise: ArrayLike = (), log: bool = False) -> t
         found = log_axis(floor, top * 1.4)
     else:
         floor, found = 0.0, {"scale": {"domain": [0, top * 1.05], "nice": False}, "axis": {}}
-    found["axis"]["labelExpr"] = "format(100 * datum.value, ',.5~g') + '%'"
+    if top > 1 and floor:  # From 100% on, the ticks stand at round factors.
+        step = math.ceil(math.log10(top) / 4)
+        factors = [2, 5, 10, 20, 50] if top < 50 else [2, *(10**power for power in range(step, 7, step))]
+        ticks = [tick for tick in found["axis"]["values"] if tick < 0.6] + [each - 1 for each in factors]
+        found["axis"]["values"] = [tick for tick in ticks if floor <= tick <= top * 1.4]
+    percent, times = "format(100 * datum.value, ',.5~g') + '%'", "format(1 + datum.value, ',.7~g') + '×'"
+    found["axis"]["labelExpr"] = f"datum.value < 1 ? {percent} : {times}"
     return found, floor

@@ -19,30 +19,31 @@ from psarena.report.contents import Contents
 from psarena.report.page import rerun
 from psarena.report.tables import orders
 from psarena.report.tables.exhibits import for_people
-from psarena.report.tables.standings import columns_of
+from psarena.report.tables.standings import against, answering, footnote, shown
 from psarena.report.words import missing, notes, numbers
 from psarena.report.words.escaping import printable
 from psarena.report.words.verdict import caveats, verdict
-from psarena.results.exhibits import exhibits_of
 from psarena.results.files import write_whole
 from psarena.scoring import referee
 from psarena.scoring.convergence import others
-from psarena.scoring.leaderboard import TOLERANCE
+from psarena.scoring.datasets import Results
+from psarena.scoring.standings import TOLERANCE
 
 _ASSETS = Path(__file__).parent / "assets"
 _MOST_ORDERS = 1000
 
 
 def write_report(
-    results: xr.Dataset,
+    results: Results,
     path: str | os.PathLike[str],
     *,
     tolerance: float = TOLERANCE,
     where: str | Sequence[str] | None = None,
     along: str | Sequence[str] | None = None,
+    rank_by: str = "typical",
 ) -> None:
-    """Write the HTML report. `tolerance` and `where` are as for `leaderboard`, and `along` as for `convergence`."""
-    write_page(Contents.of(results, tolerance, where, along), Path(path))
+    """Write the HTML report. `along` is as for `convergence`, and the others are as for `leaderboard`."""
+    write_page(Contents.of(results, tolerance, where, along, rank_by), Path(path))
 
 
 def write_page(contents: Contents, path: Path) -> None:
@@ -56,7 +57,7 @@ def write_page(contents: Contents, path: Path) -> None:
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": vars, "allow_nan": False}
     environment.filters |= {"text": printable, "counted": numbers.counted, "sortable": _sortable}
     page = environment.get_template("page.html").render(
-        _words(contents) | _charts(contents) | _record(contents.results)
+        _words(contents) | _charts(contents) | {"records": list(map(_record, contents.studies.values()))}
     )
     write_whole(path, page.encode(errors="replace"))
 
@@ -71,7 +72,7 @@ def _words(contents: Contents) -> dict[str, Any]:
         (along, orders.columns_of(others(cells, along)), [fit.row for fit in own])
         for along, own in contents.orders.items()
     ]
-    cited = dict(zip(contents.whole.methods, contents.results["citation"].values, strict=True))
+    cited = {name: text for each in contents.studies.values() for name, text in each["citation"].to_series().items()}
     sources: dict[str, list[str]] = {}
     for name in cells.methods:
         sources.setdefault(cited[name] or "No source given.", []).append(name)
@@ -80,14 +81,19 @@ def _words(contents: Contents) -> dict[str, Any]:
         "verdict": verdict(cells, contents.overall, contents.tolerance),
         "caveats": caveats(cells, contents.tolerance),
         "alarms": referee.alarms(contents.whole),
-        "tables": [(each, *for_people(each)) for each in exhibits_of(contents.results) if isinstance(each, Table)],
+        "tables": [(each, *for_people(each)) for each in contents.exhibits if isinstance(each, Table)],
         "cell_count": len(cells),
-        "standings": [(standing, notes.ties([standing])) for standing in standings[::-1][:1] + standings[:-1]],
-        "columns": columns_of([row for standing in standings for row in standing.rows], contents.tolerance),
+        "subjects": cells.parameters[["quantity", "model"]].drop_duplicates().to_numpy(),
+        "referee": cells.referee,
+        "against": against(cells.referee.split(", "), [cells.exact_values] * bool(cells.exact_values)),
+        "standings": [
+            (each, shown(answering([each]), contents.tolerance), [footnote([each]), *notes.ties([each])])
+            for each in standings[::-1][:1] + standings[:-1]
+        ],
         "checks": referee.checks(contents.whole),
         "orders": fitted,
         "most_orders": _MOST_ORDERS,
-        "gaps": missing.gaps(cells, contents.results.attrs.get("estimator", "")),
+        "gaps": missing.gaps(cells, cells.referee),
         "sources": sources,
     }
 
@@ -103,14 +109,14 @@ def _charts(contents: Contents) -> dict[str, Any]:
         "sections": {group.section for group in contents.groups},
         "choices": choices,
         "unmapped": max(len(varying(contents.cells)) - maps.MOST_MAPPED, 0),
-        "law_count": laws.with_a_law(contents.results, contents.cells).size,
+        "law_count": laws.with_a_law(list(contents.studies.values()), contents.cells).size,
         "vega": script(),
     }
 
 
 def _record(results: xr.Dataset) -> dict[str, Any]:
     return {
-        "attributes": results.attrs,
+        "in_python": results.attrs.get("study_file") == "",
         "study": rerun.study_file(results),
         "command": rerun.command(results),
         "versions": json.loads(results.attrs.get("versions", "{}")),

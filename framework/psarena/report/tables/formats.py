@@ -29,25 +29,36 @@ class Column:
     """Never broken across lines, as a name that will be copied."""
     leading: bool = False
     """One of the first columns, whose values divide the table into sections."""
+    over: str = ""
+    """A heading that neighbouring columns share, as a method's value and its error do."""
+    bold: Callable[[Row], bool] = lambda row: False
+
+    @property
+    def full_heading(self) -> str:
+        return f"{self.over} {self.heading}".strip()
 
 
 def text_column(key: str, heading: str | None = None, *, leading: bool = False) -> Column:
     return Column(heading or key, lambda row: str(row[key]), leading=leading)
 
 
-def write(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[Column], style: str, title: str = "") -> None:
+def write(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[Column], style: str, *titles: str) -> None:
     """Print to standard output."""
     if style == "table":
-        _print_for_terminal(rows, columns, title)
-    elif style == "csv":
-        print(as_csv(rows, keys))
-    elif style == "json":
-        print(json.dumps([{key: _for_programs(row[key]) for key in keys} for row in rows], indent=2))
+        _print_for_terminal(rows, columns, [title for title in titles if title])
     else:
-        print((_markdown if style == "markdown" else as_latex)(rows, columns))
+        print(as_text(rows, keys, columns, style))
 
 
-def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: str) -> None:
+def as_text(rows: Sequence[Row], keys: Sequence[str], columns: Sequence[Column], style: str) -> str:
+    if style == "csv":
+        return as_csv(rows, keys)
+    if style == "json":
+        return json.dumps([{key: _for_programs(row[key]) for key in keys} for row in rows], indent=2)
+    return (_markdown if style == "markdown" else as_latex)(rows, columns)
+
+
+def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], titles: list[str]) -> None:
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -57,7 +68,7 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
     if not console.is_terminal:
         console.width = 10_000  # A file or a pipe has no edge to wrap at.
     parts = sections(rows, columns)
-    lines = [[column.heading for column in columns], *(line for part in parts for line in part)]
+    lines = [[column.full_heading for column in columns], *(line for part in parts for line in part)]
     needed = sum(
         2 + max(_unbroken(line[i], each.whole and line is not lines[0]) for line in lines)
         for i, each in enumerate(columns)
@@ -67,9 +78,13 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
     names = next((index for index, column in enumerate(columns[leading:]) if not column.numeric), 0)
 
     table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
+    over = ""
     for column in columns[leading:]:
         # A heading takes two lines, so that it makes its column no wider than the numbers do.
         heading = Text(printable(column.heading).replace(" ", "\n", column.numeric))
+        if column.over:
+            heading = Text(f"{printable(column.over) * (column.over != over)}\n{column.heading}")
+        over = column.over
         width = max(len(line[columns.index(column)]) for line in lines[1:] or lines) if column.whole else None
         least = min(width, console.width // 2) if width else None
         table.add_column(heading, justify="right" if column.numeric else "left", overflow="fold", min_width=least)
@@ -83,8 +98,8 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], title: s
                 table.add_row(*[""] * names, Text(label, style="bold"))
             table.add_row(*map(Text, line[leading:]))
         table.add_section()
-    if title:
-        console.print(Text(printable(title), style="bold"), end="\n\n")
+    if titles:
+        console.print(Text("\n".join(map(printable, titles)), style="bold"), end="\n\n")
     console.print(table)
 
 
@@ -115,19 +130,32 @@ def sections(rows: Sequence[Row], columns: Sequence[Column]) -> list[list[list[s
 
 
 def _markdown(rows: Sequence[Row], columns: Sequence[Column]) -> str:
-    lines = [[for_markdown(column.heading) for column in columns]]
+    def cell(column: Column, row: Row) -> str:
+        return f"**{text}**" if (text := for_markdown(column.show(row))) and column.bold(row) else text
+
+    lines = [[for_markdown(column.full_heading) for column in columns]]
     lines.append(["---:" if column.numeric else "---" for column in columns])
-    lines += [[for_markdown(column.show(row)) for column in columns] for row in rows]
+    lines += [[cell(column, row) for column in columns] for row in rows]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def as_latex(rows: Sequence[Row], columns: Sequence[Column]) -> str:
     """A tabular for the package booktabs."""
 
-    def line(cells: Sequence[str]) -> str:
-        return " & ".join(map(for_latex, cells)) + r" \\"
+    def line(cells: Sequence[str], row: Row | None = None) -> str:
+        texts = zip(map(for_latex, cells), columns, strict=True)
+        return " & ".join(rf"\textbf{{{text}}}" if row and each.bold(row) else text for text, each in texts) + r" \\"
 
-    alignment = "".join("r" if column.numeric else "l" for column in columns)
-    body = [text for section in sections(rows, columns) for text in (r"\midrule", *map(line, section))]
-    head = line([column.heading for column in columns])
-    return "\n".join([rf"\begin{{tabular}}{{{alignment}}}", r"\toprule", head, *body, r"\bottomrule", r"\end{tabular}"])
+    head = [line([column.heading for column in columns])]
+    if any(column.over for column in columns):
+        spans = [(over, len(list(own))) for over, own in itertools.groupby(column.over for column in columns)]
+        ends = zip(spans, itertools.accumulate(count for _, count in spans), strict=True)
+        head[:0] = [
+            " & ".join(rf"\multicolumn{{{count}}}{{c}}{{{for_latex(over)}}}" for over, count in spans) + r" \\",
+            "".join(rf"\cmidrule(l){{{end - count + 1}-{end}}}" for (over, count), end in ends if over),
+        ]
+    each_row, body = iter(rows), []
+    for section in sections(rows, columns):
+        body += [r"\midrule", *(line(cells, next(each_row)) for cells in section)]
+    start = rf"\begin{{tabular}}{{{''.join('r' if column.numeric else 'l' for column in columns)}}}"
+    return "\n".join([start, r"\toprule", *head, *body, r"\bottomrule", r"\end{tabular}"])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from psarena.report.words.numbers import counted
-from psarena.scoring.cells import Cells
+from psarena.report.words.numbers import counted, listed
+from psarena.scoring.cells import ABSENT, Cells
 
 _MOST_REASONS = 12
 _MOST_PLACES = 12
@@ -15,13 +15,14 @@ _MOST_PLACES = 12
 
 @dataclass(frozen=True)
 class Gap:
-    """`places` are the first of the `cells` that it touches."""
+    """`places` are the first of the `cells` that it touches. If `whole`, they are a reason for each method instead."""
 
     method: str
     status: str
     reason: str
     cells: int
     places: list[str]
+    whole: bool = False
 
 
 def gaps(cells: Cells, referee: str) -> list[Gap]:
@@ -30,10 +31,18 @@ def gaps(cells: Cells, referee: str) -> list[Gap]:
     short = np.where(cells.scored, "provisional", "not scored")
     status = np.where((status == "ok") & ~(cells.converged & cells.scored), short, status)
     reason = np.where((reason == "") & (status == "not scored"), "the reference is zero", reason)
-    found = list(_grouped(cells, f"{referee} (referee)".strip(), status, reason, ["ok"]))
+    found = list(_grouped(cells, f"{referee} (referee)".strip(), status, reason, ["ok", ABSENT]))
+    silent = []
     for name, status, reason in zip(cells.methods, cells.status, cells.reason, strict=True):
         status = np.where((status == "ok") & (reason != ""), "caveat", status)
-        found += _grouped(cells, name, status, reason, ["ok", "invalid"])
+        own = list(_grouped(cells, name, status, reason, ["ok", "invalid", ABSENT]))
+        if {gap.status for gap in own} == {"declined"} and not (status == "ok").any():
+            silent.append((name, f"{name}: {'; or '.join(gap.reason for gap in own[:3])}"))
+        else:
+            found += own
+    if silent:
+        names, reasons = zip(*silent, strict=True)
+        found.append(Gap(listed(names), "declined", "answered nothing", len(cells), list(reasons), whole=True))
     return sorted(found, key=lambda gap: (gap.status != "failed", gap.status == "caveat"))
 
 

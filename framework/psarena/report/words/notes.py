@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from psarena.report.words.numbers import counted, listed, miss, percent
-from psarena.scoring.cells import ABSENT, Cells, Mask, spelled
-from psarena.scoring.leaderboard import Standing
-from psarena.scoring.ranking import Duel, loss
+from psarena.report.words.numbers import BESIDE_TYPICAL, counted, listed, miss, percent
+from psarena.scoring.cells import ABSENT, Cells, Mask, spelled, worst_of
+from psarena.scoring.ranking import Duel
+from psarena.scoring.standings import Standing
 
 _MOST_REASONS = 5
 _MOST_TIES = 4
@@ -16,15 +16,25 @@ _MOST_PLACES = 6
 
 
 def left_out(cells: Cells) -> list[str]:
-    """Impossible cells, failures, methods that answered nothing, and references that fell short."""
-    status = cells.reference_status
-    invalid = (status == "invalid") & (np.cumsum(status == "invalid", axis=0) == 1)
-    notes = _counted(cells.reference_reason, invalid, f"of {counted(len(cells), 'cell')} invalid") + failures(cells)
+    """Impossible cells, failures, why methods answered nothing, and references that fell short."""
+    notes = mishaps(cells)
     for name, own, reasons, answered in zip(cells.methods, cells.status, cells.reason, cells.answered, strict=True):
         if (own == "declined").any() and not answered.any():
             commonest = Counter(reasons[own == "declined"].tolist()).most_common(2)
             notes.append(f"{name} answered nothing: {'; or '.join(reason for reason, _ in commonest)}")
     return notes + unscored(cells)
+
+
+def mishaps(cells: Cells) -> list[str]:
+    """Impossible cells and failures, which are told however little else is."""
+    status = cells.reference_status
+    invalid = (status == "invalid") & (np.cumsum(status == "invalid", axis=0) == 1)
+    return _counted(cells.reference_reason, invalid, f"of {counted(len(cells), 'cell')} invalid") + failures(cells)
+
+
+def silent(names: Sequence[str]) -> str:
+    """The one line that the methods which answered nothing share."""
+    return f"No answer from {listed(names, 'or')}." * bool(names)
 
 
 def inherited(cells: Cells) -> list[str]:
@@ -47,16 +57,18 @@ def hidden_misses(cells: Cells, tolerance: float) -> list[str]:
 def extreme(cells: Cells, method: int, among: Mask) -> str:
     """The worst of these answers, as in `12.0% too low (p99 at load = 0.9)`."""
     values, references = cells.value[method][among], cells.reference[among]
-    with np.errstate(over="ignore"):
-        errors = values / references - 1
-    worst = np.lexsort((np.abs(errors), loss(values, references)))[-1]
+    worst = worst_of(values, references)
     at = statistic, cell = tuple(np.argwhere(among)[worst])
-    text = miss(values[worst], references[worst])
-    if "×" not in text:
-        text = f"{percent(abs(errors[worst]))} too {'high' if errors[worst] > 0 else 'low'}"
+    text, error = (
+        miss(values[worst], references[worst], BESIDE_TYPICAL),
+        float(values[worst]) / float(references[worst]) - 1,
+    )
+    if text.endswith("%"):
+        text = f"{percent(abs(error))} too {'high' if error > 0 else 'low'}"
+    text = text.replace("wrong sign", "of the wrong sign")
     place = f" at {where}" if (where := cells.describe(cell)) else ""
     # The largest of many noisy errors is itself noise, up to about four standard errors.
-    noise = ", which may be the simulation's noise" * bool(abs(errors[worst]) <= 2 * cells.noise[at])
+    noise = ", which may be the simulation's noise" * bool(abs(error) < 2 * cells.noise[at])
     return f"{text} ({cells.statistics[statistic]}{place}{noise})"
 
 
@@ -98,7 +110,7 @@ def ties(standings: Sequence[Standing]) -> list[str]:
     for standing in standings:
         for kind, members, duel in _undecided(standing):
             names = tuple(standing.cells.methods[index] for index in members)
-            found[kind, names if kind in ("held", "excused") else tuple(sorted(names))].append((standing, duel))
+            found[kind, names if kind == "excused" else tuple(sorted(names))].append((standing, duel))
     keys = sorted(found, key=lambda key: (key[0] != "noise", min(each.ranks[duel.leader] for each, duel in found[key])))
     notes = [_tie(*key, found[key]) for key in keys[:_MOST_TIES]]
     if more := len(keys) - len(notes):
@@ -120,9 +132,7 @@ def _undecided(standing: Standing) -> Iterator[tuple[str, list[int], Duel]]:
     for duel in standing.duels:
         if duel.outcome in ("noise", "level"):
             yield duel.outcome, [duel.leader, duel.other], duel
-        elif duel.outcome == "beats" and standing.ranks[duel.other] <= standing.ranks[duel.leader]:
-            yield "held", [duel.leader, duel.other], duel
-        elif duel.simulating:
+        elif duel.outcome == "beats" and duel.simulating:
             yield "excused", [duel.leader, duel.other], duel
 
 
@@ -142,11 +152,6 @@ def _tie(kind: str, names: tuple[str, ...], duels: list[tuple[Standing, Duel]]) 
     ]
     more = len(places) - _MOST_PLACES
     where = listed(places if more <= 1 else [*places[:_MOST_PLACES], f"{more:,} more"])
-    if kind == "held":
-        return (
-            f"{names[0]} beats {names[1]} ({where}) on the cells that both answered, but does not rank above it: "
-            "a third method comes between them, through a tie or a cycle of wins."
-        )
     if kind == "excused":
         return f"{names[1]} loses to {names[0]} ({where}) by its own noise: a longer run of it might win."
     if kind == "noise":
@@ -154,7 +159,5 @@ def _tie(kind: str, names: tuple[str, ...], duels: list[tuple[Standing, Duel]]) 
     elif kind == "identical":
         why = "they give the same answers, so no precision would separate them."
     else:
-        why = "their median errors are equal."
-    ranks = ({standing.ranks[standing.cells.methods.index(name)] for name in names} for standing, _ in duels)
-    apart = " One that answered fewer cells ranks lower." * any(len(own) > 1 for own in ranks)
-    return f"{listed(names)} tie ({where}): {why}{apart}"
+        why = f"their {duels[0][0].measure} errors are equal."
+    return f"{listed(names)} tie ({where}): {why}"

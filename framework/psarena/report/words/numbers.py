@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 
 PLUS_MINUS = "± is the half-width of the 95% interval."
+# A typical error is a factor less 1. Beside one of 35%, a worst of -27% would seem smaller, and 1.37× does not.
+BESIDE_TYPICAL = 0.85
 
 
 def number(value: float, se: float = 0.0) -> str:
@@ -45,9 +47,18 @@ def given(part: float) -> str:
     return f"{100 * part:.10g}%"
 
 
+def size(error: float) -> str:
+    """An error with no sign, as a percentage; from 100% on, as the factor that it is off by."""
+    return percent(error) if error < 1 or math.isnan(error) else factor(1 + error)
+
+
+def factor(ratio: float) -> str:
+    text = f"{ratio:{'.2f' if ratio < 1.995 else '.1f' if ratio < 9.95 else ',.0f' if ratio < 999_500 else '.0e'}}×"
+    return text.replace("e+0", "e").replace("e+", "e")
+
+
 def signed(error: float) -> str:
-    text = percent(error)
-    return "0.00%" if text.lstrip("-") == "0.00%" else ("+" if error > 0 and text else "") + text
+    return miss(1 + error, 1.0)
 
 
 def duration(seconds: float) -> str:
@@ -67,13 +78,17 @@ def listed(names: Sequence[str], word: str = "and") -> str:
     return f" {word} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
 
 
-def miss(value: float, reference: float) -> str:
-    """A signed percentage; past a factor of two, the factor, since -96.6% hides that it is 29 times too low."""
+def miss(value: float, reference: float, low: float = 0.5) -> str:
+    """A signed percentage; past a factor of two, the factor, since -96.6% hides that it is 29 times too low.
+
+    low: the ratio from which it is a factor on the low side. See `BESIDE_TYPICAL`.
+    """
     if not (math.isfinite(value) and math.isfinite(reference) and reference):
         return ""
-    ratio = value / reference
-    if ratio >= 2 or 0 < ratio <= 0.5:
-        factor = max(ratio, 1 / ratio)
-        form = ".1f" if factor < 10 else ",.0f" if factor < 1e6 else ".1e"
-        return f"{factor:{form}}× too {'high' if ratio > 1 else 'low'}"
-    return signed(ratio - 1)
+    ratio = float(value) / float(reference)
+    if ratio <= 0:
+        return "wrong sign" if ratio else "zero"
+    if not low < ratio < 2:
+        return f"{factor(min(max(ratio, 1 / ratio), 1e308))} too {'high' if ratio > 1 else 'low'}"
+    text = percent(ratio - 1)
+    return "0.00%" if text.lstrip("-") == "0.00%" else "+" * (ratio > 1) + text

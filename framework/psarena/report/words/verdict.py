@@ -1,5 +1,6 @@
 """The verdict in a sentence or two: which method to use, where, and how wrong it can be."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -7,10 +8,10 @@ import numpy as np
 from psarena.report.words import numbers
 from psarena.report.words.notes import extreme, hidden_misses, inherited
 from psarena.report.words.region import region
-from psarena.scoring.cells import Cells, Mask
-from psarena.scoring.leaderboard import Standing, is_within
-from psarena.scoring.ranking import NEGLIGIBLE, loss
+from psarena.scoring.cells import CAP, Cells, Mask, brief
+from psarena.scoring.ranking import NEGLIGIBLE, could_win
 from psarena.scoring.referee import checks
+from psarena.scoring.standings import Standing, is_within
 
 _MOST_NAMED = 3
 
@@ -34,9 +35,13 @@ def caveats(cells: Cells, tolerance: float) -> list[str]:
     """What the verdict and the table do not rest on."""
     found = inherited(cells)
     if cells.scored.any() and (unscored := np.count_nonzero(cells.valid & ~cells.scored)):
-        asked = numbers.counted(int(cells.valid.sum()), "question")
-        why = "whose reference is missing, zero or not converged"
-        found.append(f"This leaves out {unscored:,} of {asked} (a statistic in a cell), {why}.")
+        asked, left = numbers.counted(int(cells.valid.sum()), "question"), cells.valid & ~cells.scored
+        reasons = np.where(cells.reference_status == "pending", "it is not computed yet", cells.reference_reason)
+        [(why, count)] = Counter(reasons[left].tolist()).most_common(1)
+        found.append(
+            f"This leaves out {unscored:,} of {asked} for want of a reference: {_which(cells, left)} "
+            f"({f'for {count:,} of them, ' * bool(count < unscored)}{why or 'it is zero'})."
+        )
     if (cells.scored & ~cells.converged).any():
         found.append("It is provisional: it rests on some references that did not converge.")
     for name, failures in zip(cells.methods, (cells.status == "failed").any(axis=1).sum(axis=1), strict=True):
@@ -44,69 +49,76 @@ def caveats(cells: Cells, tolerance: float) -> list[str]:
     return found + hidden_misses(cells, tolerance)
 
 
+def _which(cells: Cells, left: Mask) -> str:
+    """Names these questions: by whole statistics, by whole values of a parameter, and only then by their cells."""
+    names = np.array(cells.statistics, dtype=object)
+    out = np.asarray((left | ~cells.valid).all(axis=1) & left.any(axis=1))
+    parts, rest = [f"{_some(list(names[out]))} everywhere"] * bool(out.any()), left & ~out[:, None]
+    for key in cells.varied:
+        values = cells.parameters[key]
+        for value in values[np.asarray(rest.any(axis=0))].dropna().unique()[: 10 * _MOST_NAMED]:
+            own = (values == value).to_numpy()
+            whole = np.asarray((left | ~cells.valid)[:, own].all(axis=1) & rest[:, own].any(axis=1))
+            if whole.any() and len(parts) < _MOST_NAMED:
+                what = "everything" if (whole | out).all() else _some(list(names[whole]))
+                parts.append(f"{what} at {key} = {brief(value)}")
+                rest = rest & ~np.outer(whole, own)
+    for statistic, cell in np.argwhere(rest)[: int(not parts)]:
+        parts.append(f"{names[statistic]} at {cells.describe(cell)}")
+        rest[statistic, cell] = False
+    return "; ".join(parts + [f"and {int(rest.sum()):,} more"] * bool(rest.any()))
+
+
 def _sentences(overall: Standing, tolerance: float) -> Iterator[str]:
-    cells = overall.cells
+    """The advice follows the table: it is about its first row."""
+    ranked = [overall.cells.methods.index(row["approximation"]) for row in overall.rows if row["rank"] >= 1]
+    if ranked:
+        yield from _Advice(overall, ranked).sentences(tolerance)
     exact = [row for row in overall.rows if row["exact"] and row["cells"]]
-    best = min(exact, key=lambda row: (-row["answered"], row["seconds"]), default=None)
-    ranked = [int(method) for method in np.flatnonzero(overall.ranks >= 1)]
-    # A stand-in that is exact in this study says nothing about approximating.
-    twins = [method for method in ranked if best and _same(cells, method, cells.methods.index(best["approximation"]))]
-    if ranked := [method for method in ranked if method not in twins]:
-        yield _Advice(overall, ranked).sentence(tolerance)
-    if best:
+    if best := min(exact, key=lambda row: (-row["answered"], bool(row["twin_of"]), row["seconds"]), default=None):
+        name = best["twin_of"] or best["approximation"]
+        twins = [row["approximation"] for row in exact if row["twin_of"] == name]
         reach = "everything" if best["answered"] == 1 else f"{numbers.share(best['answered'])} of the questions"
         cost = f", in about {text} a cell" if (text := numbers.duration(best["seconds"])) else ""
         opening = "For an exact answer, use" if ranked else "Use the exact method"
-        same = f"; {_some(cells, twins)} give{'s' * (len(twins) == 1)} the same answers" * bool(twins)
-        yield f"{opening} {best['approximation']}, which answers {reach} here{cost}{same}."
+        same = f"; {_some(twins)} give{'s' * (len(twins) == 1)} the same answers" * bool(twins)
+        yield f"{opening} {name}, which answers {reach} here{cost}{same}."
 
 
-def _same(cells: Cells, method: int, other: int) -> bool:
-    own = cells.answered[method]
-    return bool(np.allclose(cells.value[method][own], cells.value[other][own], rtol=NEGLIGIBLE, atol=0))
-
-
-def _some(cells: Cells, methods: list[int]) -> str:
-    names = [cells.methods[method] for method in methods]
-    return numbers.listed(names) if len(names) <= _MOST_NAMED else f"{len(names)} others"
+def _some(names: list[str]) -> str:
+    more = len(names) - _MOST_NAMED
+    return numbers.listed(names if more < 2 else [*names[:_MOST_NAMED], f"{more} more"])
 
 
 class _Advice:
-    """On the approximations. The lead is the best-ranked of those that answer at least half as much as any does."""
+    """On the approximations, which are `ranked` in the order of the table."""
 
     def __init__(self, overall: Standing, ranked: list[int]) -> None:
-        self._overall, self._cells, self._ranked = overall, overall.cells, ranked
-        self._answers = ~np.isnan(overall.cells.errors)
-        counts = self._answers.sum(axis=(1, 2))
-        wide = [method for method in ranked if 2 * counts[method] >= counts[ranked].max()]
-        first = self._best(wide, overall.cells.scored)
-        self._lead = min([first, *self._tied(first)], key=lambda method: (-counts[method], self._losses(method).max()))
+        self._cells, self._ranked, self._lead = overall.cells, ranked, ranked[0]
+        self._tied = [method for method in ranked[1:] if overall.ranks[method] == 1]
+        self._losses = np.abs(overall.cells.log_ratios)
+        self._answers = ~np.isnan(self._losses)
 
-    def _losses(self, method: int, among: Mask | bool = True) -> np.ndarray:
-        own = self._answers[method] & among
-        return loss(self._cells.value[method][own], self._cells.reference[own])
-
-    def _best(self, methods: list[int], among: Mask) -> int:
-        return min(methods, key=lambda method: (self._overall.ranks[method], np.median(self._losses(method, among))))
-
-    def _tied(self, method: int) -> list[int]:
-        """Methods that never met share a rank without having tied."""
-        level = (other for other in self._ranked if self._overall.ranks[other] == self._overall.ranks[method])
-        return [other for other in level if other != method and (self._answers[other] & self._answers[method]).any()]
-
-    def sentence(self, tolerance: float) -> str:
-        cells, lead, answers = self._cells, self._lead, self._answers[self._lead]
-        text = f"{self._opening(tolerance)} {self._how_wrong(lead, answers)}"
-        if fillers := [method for method in self._ranked if (self._answers[method] & ~answers).any()]:
-            most = max((self._answers[method] & ~answers).sum() for method in fillers)
-            other = self._best(
-                [each for each in fillers if 2 * (self._answers[each] & ~answers).sum() >= most], ~answers
+    def sentences(self, tolerance: float) -> Iterator[str]:
+        cells, lead, answers = self._cells, self._lead, self._answers
+        text = f"{self._opening(tolerance)} {self._how_wrong(lead, answers[lead])}"
+        if fillers := [method for method in self._ranked if (answers[method] & ~answers[lead]).any()]:
+            gaps = ~answers[lead] & cells.scored
+            other = min(fillers, key=lambda each: np.nan_to_num(self._losses[each][gaps], nan=CAP).sum())
+            text += f"; where it gives no answer, {cells.methods[other]} is {self._how_wrong(other, gaps)}"
+        yield f"{text}."
+        # A method that declines ranks low for that, and may still be the one to use where it answers.
+        gains = {
+            method: float(np.nansum(self._losses[lead] - self._losses[method] - 2 * cells.noise - NEGLIGIBLE))
+            for method in self._ranked
+            if (answers[lead] & ~answers[method]).any()
+        }
+        if gains and gains[other := max(gains, key=gains.__getitem__)] > 0:
+            both = answers[lead] & answers[other]
+            yield (
+                f"{cells.methods[other]} answers only {self._reach(other)}, but is closer there: "
+                f"typically {self._typical(other, both)} off, against {self._typical(lead, both)}."
             )
-            text += f"; where it gives no answer, {cells.methods[other]} is {self._how_wrong(other, ~answers)}"
-        if better := [method for method in self._ranked if self._overall.ranks[method] < self._overall.ranks[lead]]:
-            other = self._best(better, cells.scored)
-            text += f"; {cells.methods[other]} ranks higher, but answers only {self._reach(other)}"
-        return f"{text}."
 
     def _reach(self, method: int) -> str:
         return f"{numbers.share(self._cells.answered[method].sum() / self._cells.valid.sum())} of the questions"
@@ -114,8 +126,7 @@ class _Advice:
     def _opening(self, tolerance: float) -> str:
         cells, lead, limit = self._cells, self._lead, numbers.given(tolerance)
         answers, right = self._answers[lead], is_within(cells.errors[lead], tolerance)
-        tied = self._tied(lead)
-        name = cells.methods[lead] + f" (tied with {_some(cells, tied)})" * bool(tied)
+        name = cells.methods[lead] + f" (tied with {_some([cells.methods[i] for i in self._tied])})" * bool(self._tied)
         partial = bool((cells.scored & ~answers).any())
         reach = f" where it answers ({self._reach(lead)})" * partial
         # Nothing is claimed for a cell without a usable reference, unless both it and the method say zero.
@@ -127,20 +138,19 @@ class _Advice:
                 else " throughout this study" * (not partial and len(cells) > 1)
             )
             return f"Use {name}{reach}: it is within {limit}{scope},"
-        good = ((right | ~cells.scored) & ~unknown).all(axis=0)
+        # It is advised for a region only where it also has the tiles of the winners' map.
+        wins = could_win(cells, self._ranked, np.arange(len(cells)))[0]
+        good = ((right | ~cells.scored) & ~unknown).all(axis=0) & (wins | ~cells.valid.any(axis=0))
         if part := region(cells, good & cells.scored.any(axis=0), ~good):
             return f"Use {name} for {part}, where it is within {limit}; over all scored cells it is"
         share = right.sum() / (answers | cells.surely_outside(tolerance)[lead]).sum()
         count = f"only {numbers.share(share)} of its answers are" if share else "none of its answers is"
-        opening = "The best approximation" if len(self._ranked) > 1 else "The only approximation scored"
-        return f"{opening} is {name}{reach}, but {count} within {limit}: where it is scored it is"
+        return f"The first in rank is {name}, but {count} within {limit}:{reach} it is"
+
+    def _typical(self, method: int, among: Mask) -> str:
+        return numbers.size(float(np.expm1(self._losses[method][among].mean())))
 
     def _how_wrong(self, method: int, among: Mask) -> str:
-        cells, among = self._cells, among & self._answers[method]
-        errors = cells.errors[method]
-        worst = extreme(cells, method, among)
-        # The worst ratio may be on the low side while the table's worst percentage is on the high side.
-        if "too low" in worst.partition("(")[0] and errors[among].max() > -errors[among].min():
-            worst += f" or {extreme(cells, method, among & (errors > 0))}"
-        typical = f"typically {numbers.percent(float(np.median(np.abs(errors[among]))))} off and at worst "
-        return typical * bool(among.sum() > 1) + worst
+        among = among & self._answers[method]
+        typical = f"typically {self._typical(method, among)} off and at worst " * bool(among.sum() > 1)
+        return typical + extreme(self._cells, method, among)

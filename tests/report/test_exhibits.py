@@ -1,0 +1,128 @@
+"""`table` and `plot`, and what they, the leaderboard and the report accept."""
+
+import re
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import psarena
+from psarena.report.contents import Contents
+
+NAN = np.nan
+KINDS = ["error", "values", "map", "winners", "cdf", "tail", "cost"]
+
+
+@pytest.fixture(scope="module")
+def run(toy):
+    def of(methods=("large-a", "small-b"), **keys):
+        keys = {"grid": {"a": [1, 10], "b": [0.1, 0.5, 1]}, "statistics": ["mean", "p99"]} | keys
+        return psarena.run(psarena.Study(model="toy", methods=methods, reference="truth", **keys), plugins=toy)
+
+    return of
+
+
+def test_the_table_has_each_value_and_error_and_the_best(made_up):
+    results = made_up([1, 2], 0.01, exact=["truth"], truth=[1, 2], a=[1.1, 8], b=[0.8, 2.2], mute=[NAN, NAN])
+    table = psarena.table(results, statistic="mean", methods=["a", "b"])
+    numbers = table[["x", "reference", "interval", "a", "a error", "b", "b error"]].to_numpy()
+    assert numbers == pytest.approx(np.array([[1, 1, 0.0196, 1.1, 0.1, 0.8, -0.2], [2, 2, 0.0196, 8, 3, 2.2, 0.1]]))
+    assert table["best"].tolist() == ["a", "b"]
+    latex = psarena.table(results, format="latex", caption=r"Within 5% at $\rho_1$, \emph{a}", label="tab:a_b")
+    assert r"2 & 2.000 $\pm$ 0.020 & \textbf{2.200} & \textbf{+10.0\%} & 8.000 & 4.0$\times$ high \\" in latex
+    assert "\\caption{Within 5\\% at $\\rho_1$, \\emph{a}}\n\\label{tab:a_b}" in latex
+    assert latex.count("mute") == 1
+    assert list(psarena.table(results, methods="a", columns="x,error")) == ["statistic", "x", "a error"]
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
+def test_wide_and_long_tables_fit_an_article_without_being_shrunk(made_up, tmp_path):
+    rng = np.random.default_rng(0)
+    methods = {f"a-method-with-a-long-name(theta={index})": np.exp(rng.normal(0, 4, 60)) for index in range(7)}
+    results = made_up(rng.uniform(1, 1000, 60), 0.5, x=[f"lognormal(scv={index})" for index in range(60)], **methods)
+    results["value"][0, 0, 0], results["status"][0, 0, 0] = NAN, "declined"
+    tables = [each(results, format="latex", caption="A & b_c #1") for each in (psarena.table, psarena.leaderboard)]
+    body = "\n\\clearpage\n".join(tables)
+    (tmp_path / "a.tex").write_text(
+        rf"\documentclass{{article}}\usepackage{{booktabs}}\begin{{document}}{body}\end{{document}}"
+    )
+    done = subprocess.run(["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not re.search("Overfull|too large", done.stdout), done.stdout
+    assert tables[0].count("lognormal(scv=59)") > 1
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
+def test_a_chart_has_no_title_and_fits_a_column(run, kind, tmp_path):
+    chart = psarena.plot(run(), kind, statistic="p99")
+    assert "title" not in chart.to_dict()
+    chart.configure_axis(grid=False, labelFontSize=8).save(tmp_path / "chart.pdf")
+    width = float(re.search(rb"/MediaBox ?\[0 0 ([\d.]+)", (tmp_path / "chart.pdf").read_bytes())[1])
+    assert 200 < width < 250
+
+
+def test_the_error_is_drawn_against_a_swept_parameter(made_up):
+    methods = {f"m(k={k}, side={side})": [(1 + abs(k - 1) / 10) * side] * 2 for k in (2, 0, 1) for side in (1,)}
+    chart = psarena.plot(made_up([1, 1], other=[2, 2], **methods), "parameter").to_dict()
+    [line] = chart["layer"][0]["data"]["values"]
+    assert (line["key"], line["x"], line["y"]) == ("m(k, side=1)", [0, 1, 2], pytest.approx([0.1, 0, 0.1]))
+
+
+def test_pieces_put_together_by_xarray_or_in_a_list_are_the_whole(run, tmp_path):
+    whole = run()
+    by_method = [run([name]) for name in ("large-a", "small-b")]
+    by_a = [run(fixed={"a": a}, grid={"b": [0.1, 0.5, 1]}) for a in (1, 10)]
+    wider = run(grid={"a": [1, 10, 100], "b": [0.1, 0.5, 1]})
+    every = {"data_vars": "all", "coords": "different", "compat": "equals", "join": "outer"}
+    expected = psarena.leaderboard(whole).drop(columns="seconds")
+    for results in [
+        by_method,
+        by_a,
+        wider.where(wider["a"] < 50, drop=True),
+        wider.where((wider["a"] < 50) & wider["value"].notnull(), drop=True),
+        xr.concat([*by_method, by_method[0]], "approximation", **every),
+        xr.concat(by_a, pd.Index([1, 10], name="a"), **every),
+        xr.concat([whole.sel(b=[0.1]), whole.sel(b=[0.5, 1])], "b", **every),
+        xr.concat([whole.sel(statistic=name) for name in ("mean", "p99")], "statistic", **every),
+    ]:
+        pd.testing.assert_frame_equal(psarena.leaderboard(results).drop(columns="seconds"), expected)
+        table = psarena.table(results).sort_values(["statistic", "a", "b"], ignore_index=True)
+        pd.testing.assert_frame_equal(table, psarena.table(whole), check_like=True)
+        assert {group.section for group in Contents.of(results).groups} >= {"error", "maps", "winners", "law"}
+    ragged = whole.where(whole["a"] * whole["b"] < 2, drop=True)
+    assert len(psarena.table(ragged, statistic="mean")) == 4
+    for results in (by_method, ragged, whole.sel(approximation="large-a", statistic="p99", a=1)):
+        psarena.write_report(results, tmp_path / "report.html")
+        assert "large-a" in (tmp_path / "report.html").read_text()
+        assert "large-a" in psarena.plot(results, "tail").to_json()
+
+
+def test_runs_with_different_references_are_not_concatenated_into_one(made_up):
+    runs = [made_up([1], a=[1.1]), made_up([2], b=[2.1])]
+    with pytest.raises(psarena.InputError, match="Pass the runs as a list"):
+        psarena.leaderboard(xr.concat(runs, "approximation", data_vars="all"))
+
+
+@pytest.mark.parametrize(
+    ("function", "keywords", "message"),
+    [
+        (psarena.table, {"statistic": "p90"}, "unknown statistic"),
+        (psarena.table, {"methods": "larg-a"}, 'did you mean "large-a"'),
+        (psarena.table, {"columns": "eror"}, 'did you mean "error"'),
+        (psarena.table, {"caption": "x"}, "ask for the format latex"),
+        (psarena.leaderboard, {"format": "latex", "label": "a b}"}, "use letters"),
+        (psarena.leaderboard, {"rank_by": "mean"}, "typical"),
+        (psarena.plot, {"kind": "maps"}, 'did you mean "map"'),
+        (psarena.plot, {"kind": "map", "where": "a=1"}, "two dimensions"),
+        (psarena.plot, {"kind": "parameter"}, "several values of a parameter"),
+        (psarena.plot, {"along": "c"}, "unknown dimension"),
+        (psarena.plot, {"width": 3.3}, "in points"),
+    ],
+)
+def test_bad_input(run, function, keywords, message):
+    with pytest.raises(psarena.InputError, match=message):
+        function(run(), **keywords)
