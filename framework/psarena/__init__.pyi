@@ -1,4 +1,5 @@
 from .cells.solving import solve as solve
+from .cli.hosting import show_exhibits as show_exhibits
 from .cli.hosting import study_command as study_command
 from .core.arrays import Floats as Floats
 from .core.compiled import compiled as compiled
@@ -12,6 +13,7 @@ from .core.exhibits import Figure as Figure
 from .core.exhibits import Panel as Panel
 from .core.exhibits import Paper as Paper
 from .core.exhibits import Table as Table
+from .core.extension import Extension as Extension
 from .core.method import Approximation as Approximation
 from .core.method import Estimator as Estimator
 from .core.method import approximation as approximation
@@ -25,6 +27,7 @@ from .core.sampler import Sampler as Sampler
 from .core.statistic import Estimate as Estimate
 from .core.statistic import Statistic as Statistic
 from .registry.hooks import hookimpl as hookimpl
+from .registry.loading import extensions as extensions
 from .report.page.document import write_report as write_report
 from .report.plot import plot as plot
 from .report.tables.standings import leaderboard as leaderboard

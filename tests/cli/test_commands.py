@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -70,7 +71,7 @@ def test_ask_prints_every_method_beside_the_simulation(cli):
     rows = {row["method"]: row for row in json.loads(cli(*arguments, "--format", "json").stdout)}
     assert abs(rows["virtual-time"]["value"] - 4) < 4.5 * rows["virtual-time"]["se"]
     assert (rows["eps-transform"]["value"], rows["eps-mm1"]["value"]) == (4, None)
-    assert "No answer from eps-mm1" in cli(*arguments).stdout
+    assert re.search("^No answer from .*eps-mm1", cli(*arguments).stdout, re.M)
     assert "needs exponential sizes" in cli(*arguments, "--verbose").stdout
 
 

@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import sys
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,13 +30,17 @@ def study_command(function: Callable[..., Generator[Any, None, Table | None]]) -
 
     @functools.wraps(function)
     def command(**options: Any) -> None:
+        from psarena.registry.loading import load_catalogue, using
+
         host = _Host(
             **{key: options.pop(key) for key in ("out", "seed", "cache", "plugins", "tolerance", "style")},
             rank_by=options.pop("_rank_by"),
             verbose=options.pop("_verbose"),
             workers={key: options.pop(key) for key in ("jobs", "scheduler", "timeout")},
         )
-        with contextlib.closing(function(host.run, **options)) as steps:
+        with contextlib.redirect_stdout(sys.stderr):
+            catalogue = load_catalogue(host.plugins)
+        with using(catalogue), contextlib.closing(function(host.run, **options)) as steps:
             try:
                 while True:
                     host.show(next(steps))
@@ -47,6 +51,19 @@ def study_command(function: Callable[..., Generator[Any, None, Table | None]]) -
     # Under private names, since a plugin's command may have a `verbose` of its own.
     shown = rank_by_option("_rank_by")(verbose_option("_verbose")(format_option(command)))
     return study_options(worker_options(plugin_option(tolerance_option(shown))))
+
+
+def show_exhibits(title: str, exhibits: Sequence[Table | Figure], report: Path, style: str = "table") -> None:
+    """For a command that runs no study: print the tables in a `--format`, and write all to an HTML report."""
+    from psarena.report.page.document import write_exhibits
+    from psarena.report.tables.exhibits import print_for_people, print_for_programs
+
+    tables = [each for each in exhibits if isinstance(each, Table)]
+    if style in ("csv", "json"):
+        print_for_programs([({}, table) for table in tables], style)
+    for table in tables if style not in ("csv", "json") else ():
+        print_for_people(table, style)
+    write_exhibits(title, exhibits, report)
 
 
 @dataclass

@@ -45,7 +45,7 @@ def reproduce(
     with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the tables.
         catalogue = load_catalogue(plugins)
     papers = [catalogue.paper(paper)] if paper else list(catalogue.papers.values())
-    tables: list[tuple[str, Table]] = []
+    tables: list[tuple[dict[str, str], Table]] = []
     runs: list[xr.Dataset] = []
     for each in papers:
         check_writable(out / each.name / f"{each.name}.nc")
@@ -67,7 +67,7 @@ def reproduce(
             if not isinstance(exhibit, Table):
                 say(f"Drew {path}")
             elif style in ("csv", "json"):
-                tables.append((each.name, exhibit))
+                tables.append(({"paper": each.name}, exhibit))
             else:
                 exhibits.print_for_people(exhibit, style)
     if tables:

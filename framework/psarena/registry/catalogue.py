@@ -8,6 +8,7 @@ from typing import Any
 
 from psarena.core.errors import InputError, as_known, unknown_name
 from psarena.core.exhibits import Paper
+from psarena.core.extension import Extension
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity, Question
 from psarena.core.schema import RESERVED_NAMES
@@ -48,6 +49,7 @@ class Catalogue:
     studies: dict[str, Path] = field(default_factory=dict)
     papers: dict[str, Paper] = field(default_factory=dict)
     commands: dict[str, Any] = field(default_factory=dict)
+    extensions: dict[str, Extension] = field(default_factory=dict)
     owners: dict[object, Plugin] = field(default_factory=dict)
     files: list[Path] = field(default_factory=list)
     """The plugin files and registry files that were loaded beside the installed plugins."""
@@ -113,6 +115,7 @@ def _key(kind: str, item: Any) -> Any:
         "estimators": Estimator,
         "quantities": Question,
         "papers": Paper,
+        "extensions": Extension,
     }
     is_model = isinstance(item, type) and issubclass(item, Model)
     if not (

@@ -1,7 +1,7 @@
 """The hooks through which every plugin, built in or not, offers what it has.
 
 A plugin is a module that implements any of them with `@psarena.hookimpl`. Without the hook for
-approximations, or for estimators, it offers those that stand at its top level.
+approximations, estimators or extensions, it offers those that stand at its top level.
 """
 
 from collections.abc import Iterable
@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import pluggy
 
 from psarena.core.exhibits import Paper
+from psarena.core.extension import Extension
 from psarena.core.method import Approximation, Estimator
 from psarena.core.model import Model, Question
 
@@ -54,6 +55,12 @@ def psarena_studies() -> Iterable[Path]:
 @hookspec
 def psarena_papers() -> Iterable[Paper]:
     """Papers for `psarena reproduce`."""
+    return ()
+
+
+@hookspec
+def psarena_extensions() -> Iterable[Extension]:
+    """Additions to another plugin, such as a `LogFormat`."""
     return ()
 
 

@@ -1,17 +1,20 @@
 """Loads plugins from registry.toml, the `psarena` entry-point group, other registry files and single files."""
 
+import contextlib
+import contextvars
 import functools
 import importlib.metadata
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import pluggy
 
 from psarena.core.errors import InputError, NamedPluginWarning, PluginWarning, abridged, describe, unknown_name
+from psarena.core.extension import Extension
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.provenance import imports
 from psarena.registry import hooks
@@ -20,8 +23,10 @@ from psarena.registry.files import Entry, forget_neighbours, import_file, look_i
 
 Plugins = Iterable[str | Path | Method]
 
-_KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "commands")
-_FOUND = {"approximations": Approximation, "estimators": Estimator}
+_KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "extensions", "commands")
+_FOUND = {"approximations": Approximation, "estimators": Estimator, "extensions": Extension}
+_in_use: contextvars.ContextVar[Catalogue] = contextvars.ContextVar("catalogue")
+Kind = TypeVar("Kind", bound=Extension)
 
 
 def load_catalogue(plugins: Plugins | str | Path | Method = ()) -> Catalogue:
@@ -34,6 +39,21 @@ def load_catalogue(plugins: Plugins | str | Path | Method = ()) -> Catalogue:
     if given := [each for each in listed if isinstance(each, Method)]:
         add_given(catalogue := catalogue.copy(), given)
     return catalogue
+
+
+def extensions(kind: type[Kind]) -> list[Kind]:
+    """Those of this class that the plugins offer: the installed ones, and any named for this study or command."""
+    catalogue = _in_use.get(None) or load_catalogue()
+    return [each for each in catalogue.extensions.values() if isinstance(each, kind)]
+
+
+@contextlib.contextmanager
+def using(catalogue: Catalogue) -> Iterator[None]:
+    token = _in_use.set(catalogue)
+    try:
+        yield
+    finally:
+        _in_use.reset(token)
 
 
 def add_given(catalogue: Catalogue, methods: list[Method]) -> None:

@@ -22,7 +22,7 @@ from psarena.core.schema import check_size
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
-from psarena.registry.loading import Plugins, load_catalogue
+from psarena.registry.loading import Plugins, load_catalogue, using
 from psarena.study.files import find_study, read_study
 from psarena.study.grid import Axis
 from psarena.study.spelling import with_known_parameters
@@ -52,7 +52,8 @@ class Plan(Lineup):
 
     def cell(self, settings: Mapping[str, Any]) -> Cell:
         """Another cell of the same question; raises `ImpossibleModel` if there is none."""
-        return build_cell(settings, self.question, self.file.parent if self.file else Path())
+        with using(self.catalogue):
+            return build_cell(settings, self.question, self.file.parent if self.file else Path())
 
 
 def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins: Plugins, **changes: Any) -> Plan:
@@ -70,7 +71,8 @@ def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins:
         study = study.model_copy(update={"simulation": Simulation(**settings)})
     if changes := {key: value for key, value in changes.items() if value is not None}:
         study = Study(**dict(study) | changes)
-    return _plan(study, catalogue, file)
+    with using(catalogue):
+        return _plan(study, catalogue, file)
 
 
 def _with_named_methods(study: Study, catalogue: Catalogue, named: list[Method]) -> Study:

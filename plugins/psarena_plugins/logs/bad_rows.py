@@ -10,8 +10,8 @@ from psarena_plugins.logs.columns.names import is_total
 from psarena_plugins.logs.table import Column, Mask, Rows, Table, Values, cells_at, counted, decoded
 
 
-def sift(table: Table, rows: Rows, read: dict[str, tuple[Column, Values]], lenient: bool) -> tuple[Mask, list[str]]:
-    """The rows that are requests, and a clause for each kind that was skipped. `read` is by role, the time first."""
+def sift(table: Table, rows: Rows, read: list[tuple[str, Column, Values]], lenient: bool) -> tuple[Mask, list[str]]:
+    """The rows that are requests, and a clause for each kind that was skipped. The time is `read` first."""
     kept, skipped = np.ones(rows.lines.size, bool), []
 
     def skip(which: Mask, why: str) -> None:
@@ -26,25 +26,25 @@ def sift(table: Table, rows: Rows, read: dict[str, tuple[Column, Values]], lenie
             more = f" ({counted(faults.size - 1, 'more ' + table.row_word)} like it)" * (faults.size > 1)
             raise InputError(f"{table.row_word} {rows.lines[faults[0]]}: {cell}{why}{more}{advice}")
 
-    bad = functools.reduce(np.logical_or, [values.bad for _, values in read.values()])
+    bad = functools.reduce(np.logical_or, [values.bad for *_, values in read])
     last = np.zeros(kept.size, bool)
     last[-1] = kept.size > 1
-    time = read["time"][0]
+    time = read[0][1]
     if rows.cut or (rows.open_ended and (bad[-1] or _shortened(time))):
         skip(last, "cut short")
     if rows.total or bad.any():
-        wordy = _not_requests(table, rows, bad, [column for column, _ in read.values()])
+        wordy = _not_requests(table, rows, bad, [column for _, column, _ in read])
         skip(wordy | (last & rows.total), "of words or totals, such as a repeated header")
     advice = ". Mend it, or give skip_bad_rows = true"
     for why, which in rows.broken.items():
         skip(which, "malformed") if lenient else refuse(which, None, why, advice)
-    for role, (column, values) in read.items():
+    for role, column, values in read:
         if not (values.numbers.min() >= 0 and values.numbers.max() < np.inf):
             wrong = np.isinf(values.numbers) | ((values.numbers < 0) & (role != "time"))
             refuse(wrong, column, f"a {role} should be a finite number" + " of 0 or more" * (role != "time"))
-    for role, (_, values) in read.items():
+    for role, _, values in read:
         skip(values.missing, f"with no {role}")
-    for role, (column, values) in read.items():
+    for role, column, values in read:
         # If nothing can be read, the cause is of more use than a count.
         if lenient and (kept & ~values.bad).any():
             skip(values.bad, f"whose {role} cannot be read")

@@ -18,7 +18,8 @@ class Account:
     format: str
     time_column: str
     time_reading: str
-    size_column: str
+    size_columns: tuple[str, ...]
+    duration: str
     row_word: str
     skipped: tuple[str, ...]
     remarks: tuple[str, ...]
@@ -35,27 +36,27 @@ class Log:
     account: Account
     end_clock: "Clock | None" = None
     """That of the stamps, if they marked the ends of the requests."""
+    durations: Floats | None = None
+    """The measured response times, NaN where one is missing. If there is no size column, they are the `sizes` too."""
+    amounts: Floats | None = None
+    """A row for each size column, if there are several."""
 
-    @classmethod
-    def in_order(
-        cls,
-        arrivals: Floats,
-        sizes: Floats,
-        lines: NDArray[np.int64],
-        account: Account,
-        end_clock: "Clock | None" = None,
-    ) -> "Log":
+    def in_order(self) -> "Log":
         """Equal stamps go by size, so that the order of the rows makes no difference. It may alter the arrays."""
-        if (arrivals[1:] < arrivals[:-1]).any():
-            order = np.argsort(arrivals, kind="stable")
-            arrivals, sizes, lines = arrivals[order], sizes[order], lines[order]
-        if (arrivals[1:] == arrivals[:-1]).any():
+        log = self
+        if (log.arrivals[1:] < log.arrivals[:-1]).any():
+            log = log.part(np.argsort(log.arrivals, kind="stable"))
+        if (log.arrivals[1:] == log.arrivals[:-1]).any():
             from psarena_plugins.logs.ties import order_short_ties
 
-            if order_short_ties(arrivals, sizes, lines):
-                order = np.argsort(arrivals + 1j * sizes, kind="stable")
-                sizes, lines = sizes[order], lines[order]
-        return cls(arrivals, sizes, lines, account, end_clock)
+            plain = log.durations is None and log.amounts is None
+            if not plain or order_short_ties(log.arrivals, log.sizes, log.lines):
+                log = log.part(np.argsort(log.arrivals + 1j * log.sizes, kind="stable"))
+        return log
+
+    def part(self, rows: np.ndarray | slice) -> "Log":
+        arrays = {key: getattr(self, key) for key in ("arrivals", "sizes", "lines", "durations", "amounts")}
+        return replace(self, **{key: each[..., rows] for key, each in arrays.items() if each is not None})
 
     def __len__(self) -> int:
         return self.sizes.size
@@ -109,13 +110,12 @@ def jittered(log: Log, seed: int) -> Log:
     arrivals = log.arrivals + log.clock.tick * np.random.default_rng(seed).random(len(log))
     remark = f"each stamp moved at random within the clock's tick of {log.clock.tick:.3g} s, with seed {seed}"
     account = replace(log.account, remarks=(*log.account.remarks, remark))
-    return Log.in_order(arrivals - arrivals.min(), log.sizes.copy(), log.lines.copy(), account)
+    moved = replace(log, arrivals=arrivals - arrivals.min(), account=account, end_clock=None)
+    return moved.part(np.arange(len(log))).in_order()
 
 
 @functools.lru_cache(maxsize=2)
 def split(log: Log, at: int) -> tuple[Log, Log]:
-    first, rest = (
-        Log(log.arrivals[part] - log.arrivals[part][0], log.sizes[part], log.lines[part], log.account)
-        for part in (slice(at), slice(at, None))
-    )
+    parts = (log.part(rows) for rows in (slice(at), slice(at, None)))
+    first, rest = (replace(part, arrivals=part.arrivals - part.arrivals[0], end_clock=None) for part in parts)
     return first, rest

@@ -7,10 +7,10 @@ from typing import IO, Any
 
 from psarena import InputError
 from psarena_plugins.logs.log import Log
-from psarena_plugins.logs.options import Options
+from psarena_plugins.logs.options import Reading
 
 
-def load_log(source: Any, options: Options) -> Log:
+def load_log(source: Any, options: Reading) -> Log:
     if isinstance(source, Log):
         return source
     named = f'file = "{source}"' if isinstance(source, Path) else "file"
@@ -33,7 +33,7 @@ def load_log(source: Any, options: Options) -> Log:
         raise InputError(f"{named}: {error}") from None
 
 
-def log_of_stream(stream: IO[bytes], options: Options, size: int | None = None) -> Log:
+def log_of_stream(stream: IO[bytes], options: Reading, size: int | None = None) -> Log:
     from psarena_plugins.logs.requests import read_stream
 
     try:
@@ -43,7 +43,7 @@ def log_of_stream(stream: IO[bytes], options: Options, size: int | None = None) 
 
 
 @functools.lru_cache(maxsize=8)
-def _of_file(path: Path, version: tuple[int, int, int], options: Options) -> Log:
+def _of_file(path: Path, version: tuple[int, int, int], options: Reading) -> Log:
     """The cells of a grid share one reading, for as long as the file's `version` is the same."""
     with path.open("rb") as stream:
         return log_of_stream(stream, options, version[0])

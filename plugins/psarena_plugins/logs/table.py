@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,22 @@ class Column:
             return decoded(cells_at(self.cells, np.array([row]))[0])
         return str(self.cells[row])
 
+    def distinct(self) -> tuple[Ints, list[str]]:
+        """Each cell's place in a list of the different ones."""
+        import pandas as pd
+
+        if not isinstance(self.cells, bytes):
+            codes, found = pd.factorize(self.cells, use_na_sentinel=False)
+            return codes, [str(each) for each in found]
+        codes, found = pd.factorize(np.array(self.cells.split(b"\n")[:-1], dtype=object))
+        return codes, [decoded(each) for each in found]
+
+    def only(self, kept: Mask) -> "Column":
+        if not isinstance(self.cells, bytes):
+            return Column(self.name, self.cells[kept])
+        raw = np.frombuffer(self.cells, np.uint8)
+        return Column(self.name, raw[np.repeat(kept, np.diff(np.flatnonzero(raw == ord("\n")), prepend=-1))].tobytes())
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -47,13 +63,22 @@ class Rows:
     remarks: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
+    def only(self, kept: Mask, remarks: list[str]) -> "Rows":
+        if kept.all():
+            return replace(self, remarks=self.remarks + remarks)
+        ends = [flag and bool(kept[-1]) for flag in (self.open_ended, self.cut, self.total)]
+        columns, broken = (
+            [each.only(kept) for each in self.columns],
+            {why: own[kept] for why, own in self.broken.items()},
+        )
+        return Rows(self.lines[kept], columns, broken, ends[0], ends[1], ends[2], self.remarks + remarks, self.cautions)
+
 
 @dataclass(frozen=True)
 class Table:
     """`take` reads the columns at some positions. `sample` is the first rows, as text.
 
     named: the file names its columns. Otherwise they are "1", "2" and so on.
-    usual: the time and size columns, where the format fixes them.
     decimal: the decimal mark, where the format makes one the rule. With "either", 1.234 is always in doubt.
     take_numbers: a quicker `take` for columns of numbers, the time last. It gives None where it does not apply.
     """
@@ -63,7 +88,6 @@ class Table:
     sample: list[list[str]]
     take: Callable[[Sequence[int]], Rows]
     named: bool = True
-    usual: tuple[str, str] | None = None
     decimal: str | None = "point"
     row_word: str = "line"
     take_numbers: Callable[[Sequence[int]], Rows | None] = field(default=lambda positions: None)

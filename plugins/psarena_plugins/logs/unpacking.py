@@ -21,6 +21,7 @@ MOST_PACKED = 200
 _ANY_RATIO = 2**26
 
 PARQUET, ZIP = b"PAR1", b"PK\x03\x04"
+_DOCUMENT = rb'(\xef\xbb\xbf)?\s*((\[\s*)?\{\s*"|<\?xml)'
 _PACKERS: dict[bytes, tuple[str, Callable[[IO[bytes]], Any]]] = {
     b"\x1f\x8b": ("gzip", gzip.open),
     b"BZh": ("bzip2", bz2.open),
@@ -63,7 +64,8 @@ def _read(stream: IO[bytes], packed: Callable[[], int | None] = lambda: None) ->
     while chunk := stream.read(LONGEST_LINE):
         data += chunk
         check_size(len(data), packed())
-        if data.startswith((PARQUET, ZIP, *_PACKERS, *_FOREIGN)):
+        # A whole JSON or XML document may stand on one line.
+        if data.startswith((PARQUET, ZIP, *_PACKERS, *_FOREIGN)) or re.match(_DOCUMENT, data):
             continue
         first = re.search(rb"[\r\n]", chunk)
         if run + (first.start() if first else len(chunk)) > LONGEST_LINE:

@@ -14,6 +14,8 @@ from psarena_plugins.queues.arguments import as_call, named_arguments, number, n
 MOST_CORES = 1_000_000
 STALLED = 1e200
 """The stretch of a server whose speed is 0. It is finite so that it can be multiplied by 0."""
+_CURVED = 2048
+"""Past this many jobs, the stretch of `batching` with a power goes on along its tangent."""
 _EXAMPLES = {
     "cores": "cores(4)",
     "batching": "batching(base=0.8, per_job=0.2)",
@@ -75,7 +77,9 @@ def as_speed(value: Any) -> Speed:
         return Speed(repr(speed := number("it", call)).removesuffix(".0"), np.empty(0), (0.0, 1 / speed, 0.0))
     if (name := call.name.lower()) not in _ARGUMENTS:
         raise unknown_name("speed", call.name, _ARGUMENTS)
-    given = named_arguments(call, _ARGUMENTS[name], _ARGUMENTS[name], _EXAMPLES[name], positional=True)
+    accepted = _ARGUMENTS[name] + ["power"] * (name == "batching")
+    given = named_arguments(call, accepted, _ARGUMENTS[name], _EXAMPLES[name], positional=True)
+    power = number("power", given.get("power", 1), most=4)
     if name == "cores":
         c = number("the number of cores", given["c"], most=MOST_CORES)
         return Speed(str(Call(name, {}, (c,))), np.ones(int(c)), (0.0, 1 / c, 0.0), c)
@@ -90,5 +94,9 @@ def as_speed(value: Any) -> Speed:
     first, second = given.values()
     if name == "batching" and not first + second:
         raise ImpossibleModel("base and per_job are both 0; at least one should be greater")
+    if power != 1:
+        head = first + second * np.arange(1, _CURVED + 1) ** power
+        slope = second * power * _CURVED ** (power - 1)
+        return Speed(str(Call(name, given | {"power": power})), head, (head[-1] - slope * _CURVED, slope, 0.0))
     terms = (first, second, 0.0) if name == "batching" else (1 - first, first - second, second)
     return Speed(str(Call(name, given)), np.empty(0), terms)

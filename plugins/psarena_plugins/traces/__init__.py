@@ -5,13 +5,15 @@ from pathlib import Path
 import click
 
 from psarena import Approximation, Estimator, Model, Question, hookimpl
-from psarena_plugins.queues import Sojourn
+from psarena_plugins.queues import Lost, Sojourn
 from psarena_plugins.traces import command, fitted
+from psarena_plugins.traces.calibration import command as calibration_command
+from psarena_plugins.traces.calibration.calibrating import calibrate
 from psarena_plugins.traces.capacity import least_capacity
 from psarena_plugins.traces.model import LogWarning, Trace
 from psarena_plugins.traces.replaying import per_job, replay
 
-__all__ = ["LogWarning", "Trace", "least_capacity", "per_job"]
+__all__ = ["LogWarning", "Trace", "calibrate", "least_capacity", "per_job"]
 
 
 @hookimpl
@@ -21,7 +23,7 @@ def psarena_models() -> list[type[Model]]:
 
 @hookimpl
 def psarena_quantities() -> list[Question]:
-    return [Sojourn.on(Trace)]
+    return [Sojourn.on(Trace), Lost.on(Trace)]
 
 
 @hookimpl
@@ -42,4 +44,4 @@ def psarena_studies() -> list[Path]:
 
 @hookimpl
 def psarena_commands() -> list[click.Command]:
-    return [command.trace]
+    return [command.trace, calibration_command.calibrate]

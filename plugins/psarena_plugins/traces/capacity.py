@@ -1,26 +1,35 @@
-"""The least capacity that meets a target. No sojourn time grows with the capacity, so a bracket can be halved."""
+"""What it takes to meet a target: the least capacity, the fewest cores or servers, or the most traffic.
 
+On one ideal server no sojourn time grows with the capacity, so a bracket can be halved. With a limit, losses or routing
+that holds only nearly, and the answer is a point at which the target turns from missed to met.
+"""
+
+import bisect
+import functools
 import math
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
-from decimal import ROUND_CEILING, Context
+from dataclasses import dataclass, replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import psarena
-from psarena import Declined, Estimate, InputError, Statistic, Study
+from psarena import Declined, Estimate, InputError, Statistic, Study, unknown_name
 from psarena_plugins.logs.log import Log
 from psarena_plugins.logs.options import NANOSECONDS, UNITS
-from psarena_plugins.traces.model import LogWarning, Trace, cautions
-from psarena_plugins.traces.replaying import served
+from psarena_plugins.queues.servers import MOST_SERVERS
+from psarena_plugins.traces.doubts import UNEXPLAINED, cautions, closed_loop, outside_the_fit
+from psarena_plugins.traces.model import LogWarning, Trace
+from psarena_plugins.traces.serving import Serving
 from psarena_plugins.traces.synthetic import statistic_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
+FINDS = ("capacity", "cores", "servers", "traffic")
 _WIDEST, _CLOSE = 2.0**60, 1e-4
 
 
@@ -52,51 +61,122 @@ class Target:
             )
         return size / self.seconds
 
-    def achieved(self, log: Log, capacity: float) -> float:
-        return statistic_of(np.sort(served(log, capacity)), self.statistic)
+    def achieved(self, log: Log, capacity: float, serving: Serving, traffic: float = 1) -> float:
+        """A lost request never finishes, so it counts against the target."""
+        sojourns = serving.serve(log.arrivals / traffic, log.sizes / capacity)
+        return statistic_of(np.sort(np.nan_to_num(sojourns, nan=np.inf, posinf=np.inf)), self.statistic)
 
 
-def least_capacity(file: Any, target: str, *, method: str = "replay", seed: int = 0, **keys: Any) -> Estimate:
+def least_capacity(
+    file: Any, target: str, *, method: str = "replay", seed: int = 0, find: str = "capacity", **keys: Any
+) -> Estimate:
     """The least capacity, in size units a second, at which the log meets a target such as `p99=2.5`.
 
     `file` and `keys` are those of `Trace`, less the load. With the name of an approximation as `method`, it is the
-    capacity that the approximation believes to be enough, or `Declined` is raised.
+    capacity that the approximation believes to be enough. With `find`, it is the fewest "cores" or "servers", or the
+    most "traffic". If nothing meets the target, `Declined` is raised.
     """
-    if given := keys.keys() & {"load", "capacity"}:
+    if find not in FINDS:
+        raise unknown_name("find", find, FINDS)
+    if given := keys.keys() & ({"load", "capacity"} if find == "capacity" else {find}):
         raise InputError(f"{min(given)} is what the search finds: leave it out")
+    if find != "capacity" and method != "replay":
+        raise InputError(f'find = "{find}" searches with the replay alone: leave method out')
     with warnings.catch_warnings(action="ignore", category=LogWarning):
-        wanted, trace = Target.parse(target), Trace(file=file, capacity=1, **keys)
+        wanted, trace = Target.parse(target), Trace(file=file, **keys | starting_keys(find, keys))
+        check_searchable(trace, find)
         if method == "replay":
-            found = Estimate(under_replay(trace._replayed, wanted))
+            found = Estimate(solved(trace, trace._replayed, wanted, find))
         else:
             found = under_model(trace, wanted, method, lambda study: psarena.run(study, seed=seed, jobs=0))
-    for caution in cautions(trace._whole, found.value):
+    for caution in cautions_at(trace, find, found.value):
         warnings.warn(caution, LogWarning, stacklevel=2)
     return found
 
 
-def under_replay(log: Log, target: Target) -> float:
-    """Rounded up to six digits, so that it meets the target as printed."""
-    from scipy.optimize import brentq
+def starting_keys(find: str, keys: dict[str, Any]) -> dict[str, Any]:
+    """What a trace lacks until it is found. `choices(d)` needs d servers."""
+    fewest = re.search(r"\d+", str(keys.get("routing"))) if find == "servers" and not keys.get("servers") else None
+    return {"capacity": 1} if find == "capacity" else {"servers": int(fewest[0])} if fewest else {}
 
-    low = high = target.floor(log)
-    while target.achieved(log, high) > target.seconds:
-        low, high = high, 4 * high
 
-    def excess(logarithm: float) -> float:
-        return math.log(max(target.achieved(log, math.exp(logarithm)) / target.seconds, 1e-300))
+def check_searchable(trace: Trace, find: str) -> None:
+    speed, fit = trace._serving.farm.speed, trace._server_file.fit
+    if fit and not fit.explained:
+        raise InputError(
+            f"{UNEXPLAINED}. So it gives no capacity: leave the target out, or measure at the load you need"
+        )
+    if find == "cores" and not (speed.cores or speed.constant == 1):
+        raise InputError(f'find = "cores": this server has the speed {speed}, and no cores. Find servers or capacity')
 
-    root = high if low == high else math.exp(brentq(excess, math.log(low) - 1e-9, math.log(high) + 1e-9, xtol=1e-9))
-    digits = Context(prec=6, rounding=ROUND_CEILING)
-    capacity = digits.create_decimal_from_float(root * (1 - 1e-8))
-    while target.achieved(log, float(capacity)) > target.seconds * (1 + 1e-12):
-        capacity = digits.next_plus(capacity)
-    return float(capacity)
+
+def changed(trace: Trace, find: str, value: float) -> tuple[float, Serving, float]:
+    """The capacity, the server and the further traffic, with this value of what is searched for."""
+    keys: dict[str, Any] = {"speed": f"cores({value:.0f})"} if find == "cores" else {"servers": int(value)}
+    serving = replace(trace._serving, **keys) if find in ("cores", "servers") else trace._serving
+    return value if find == "capacity" else trace.capacity, serving, value / trace.traffic if find == "traffic" else 1
+
+
+def cautions_at(trace: Trace, find: str, value: float) -> list[str]:
+    capacity, serving, traffic = changed(trace, find, value)
+    log = replace(trace._whole, arrivals=trace._whole.arrivals / traffic)
+    scaled = closed_loop(trace._recorded) if find == "traffic" or trace.traffic != 1 else []
+    return [
+        *outside_the_fit(trace._server_file.fit, serving, log, capacity),
+        *scaled,
+        *cautions(trace._recorded, capacity),
+    ]
+
+
+def solved(trace: Trace, log: Log, target: Target, find: str) -> float:
+    """Under replay. It is rounded towards safety, so that it meets the target as printed."""
+    achieved = functools.cache(lambda value: target.achieved(log, *changed(trace, find, value)))
+
+    def meets(value: float) -> bool:
+        return achieved(value) <= target.seconds * (1 + 1e-12)
+
+    if find in ("capacity", "traffic"):
+        more, start = find == "capacity", target.floor(log) if find == "capacity" else trace.traffic
+        if (found := _boundary(meets, start, 6 if more else 3, more)) is not None:
+            return found
+        if meets(start):
+            raise Declined(f"any {find} meets it, even with all the log's requests at once")
+        raise Declined(
+            f"no {find} meets it: at best the replay gives {_seconds(achieved(start * 1e12 ** (2 * more - 1)))}"
+        )
+    routing = trace._serving.farm.routing
+    low = high = routing.d if find == "servers" else 1
+    while not meets(high):
+        if high >= min(len(log) * (1000 if find == "servers" else 1), MOST_SERVERS):
+            raise Declined(f"no number of {find} meets it: {high:,} would give {_seconds(achieved(high))}")
+        low, high = high + 1, min(2 * high, MOST_SERVERS)
+    return low + bisect.bisect(range(low, high), False, key=meets)
+
+
+def _seconds(achieved: float) -> str:
+    return f"{achieved:.3g} s" if achieved < math.inf else "too many lost requests"
+
+
+def _boundary(meets: Callable[[float], bool], start: float, digits: int, more_is_better: bool) -> float | None:
+    """The value with so many digits that only just meets the target. None if all do, or none."""
+    low, high = _bracket(lambda value: meets(value) == more_is_better, start)
+    if meets(low) == meets(high) or max(high / start, start / low) > _WIDEST:
+        return None
+    rounding = Context(prec=digits)
+    while low < (middle := float(rounding.create_decimal_from_float(math.sqrt(low * high)))) < high:
+        low, high = (low, middle) if meets(middle) == more_is_better else (middle, high)
+    edge = Context(digits, ROUND_CEILING if more_is_better else ROUND_FLOOR).create_decimal(
+        repr(high if more_is_better else low)
+    )
+    return float(edge)
 
 
 def under_model(trace: Trace, target: Target, method: str, run: Callable[[Study], "xr.Dataset"]) -> Estimate:
     """To 0.01%, or to within the method's own noise. A capacity at which it declines is taken as too small."""
+    if trace._serving.loses:
+        raise Declined("a model gives the times of the requests that finish, and does not count the lost ones")
     keys = {"file": trace._whole, "holdout": trace.holdout, "synthetic_requests": trace.synthetic_requests}
+    keys |= trace._serving.keys
     seen: dict[float, Estimate] = {}
     reasons = []
 
@@ -109,8 +189,8 @@ def under_model(trace: Trace, target: Target, method: str, run: Callable[[Study]
         seen[capacity] = Estimate(results["value"].item(), results["value_se"].item())
         return seen[capacity].value <= target.seconds
 
-    start = target.floor(trace._replayed)
-    low, high = _bracket(meets, max(start, min(trace._fitted.demand, start * _WIDEST)) * 1.5)
+    start, demand = target.floor(trace._replayed), trace._fitted.demand / trace._serving.throughput
+    low, high = _bracket(meets, max(start, min(demand, start * _WIDEST)) * 1.5)
     if high not in seen or seen[high].value > target.seconds:
         raise Declined("it meets the target at no capacity" if seen else reasons[-1])
     if low in seen and seen[low].value <= target.seconds:
@@ -122,7 +202,7 @@ def under_model(trace: Trace, target: Target, method: str, run: Callable[[Study]
         # While the ends still differ by far more than the noise, they show how fast the statistic falls.
         if low in seen and (fall := math.log(seen[low].value / max(seen[high].value, 1e-300))) > 6 * noise:
             slope = max(fall / math.log(high / low), 1.0)
-    if low not in seen and low > 1.001 * trace._fitted.demand:
+    if low not in seen and low > 1.001 * demand:
         raise Declined(f"it meets the target at {high:.4g}, and just below that it declines: {reasons[-1]}")
     if not noise:
         return Estimate(high)

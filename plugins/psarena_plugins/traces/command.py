@@ -1,11 +1,8 @@
 """`psarena trace`."""
 
-import contextlib
-import os
-import re
-import sys
+import itertools
 import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,39 +10,46 @@ import click
 
 import psarena
 from psarena import Figure, InputError, Statistic, Study, Table
-from psarena_plugins.logs.log import Log
 from psarena_plugins.logs.options import Options
-from psarena_plugins.logs.sources import log_of_stream
 from psarena_plugins.traces import findings, traffic
-from psarena_plugins.traces.capacity import Target
-from psarena_plugins.traces.model import LogWarning, Trace, cautions
-from psarena_plugins.traces.replaying import per_job
-from psarena_plugins.traces.sample import SYNTHETIC
+from psarena_plugins.traces.capacity import FINDS, Target, cautions_at, check_searchable, starting_keys
+from psarena_plugins.traces.doubts import GRAVE
+from psarena_plugins.traces.model import LogWarning, Trace, reading
+from psarena_plugins.traces.options import (
+    as_options,
+    given,
+    keys_as_options,
+    options_of,
+    source,
+    with_options,
+    write_whole,
+)
+from psarena_plugins.traces.replaying import jobs_of
+from psarena_plugins.traces.server_file import read_server
+from psarena_plugins.traces.serving import ServerKeys
 
 if TYPE_CHECKING:
     import xarray as xr
 
 _LOADS = (0.3, 0.5, 0.7, 0.9)
-_KEYS = "|".join([*Options.model_fields, "jitter", "holdout", "load", "capacity", "target", "synthetic_requests"])
-
-
-def _reading_options(command: Callable[..., Any]) -> Callable[..., Any]:
-    for key, field in reversed(Options.model_fields.items()):
-        look = field.json_schema_extra if isinstance(field.json_schema_extra, dict) else {"is_flag": True}
-        command = click.option(f"--{key.replace('_', '-')}", help=field.description, **look)(command)
-    return command
 
 
 @click.command(context_settings={"default_map": {"tolerance": "25%"}})
 @click.argument("file")
-@_reading_options
-@click.option("--load", type=float, multiple=True, help="May be repeated.  [default: 0.3, 0.5, 0.7, 0.9]")
+@options_of(Options)
+@options_of(ServerKeys)
+@click.option("--server", type=Path, metavar="FILE", help="The server from a TOML file, as `psarena calibrate` writes.")
+@click.option("--logged-on", type=Path, metavar="FILE", help="The server that wrote the log, to recover the sizes.")
+@click.option("--logged-cores", type=float, metavar="N", help="The same, by its cores alone.  [default: 1]")
 @click.option(
-    "--capacity", type=float, multiple=True, help="In size units a second, instead of loads. May be repeated."
+    "--traffic", "speedups", type=float, multiple=True, metavar="X", help="Requests X times as fast. May be repeated."
 )
+@click.option("--load", type=float, multiple=True, help="May be repeated.  [default: 0.3, 0.5, 0.7, 0.9]")
+@click.option("--capacity", type=float, multiple=True, help="Multiplies the speed, instead of loads. May be repeated.")
 @click.option(
     "--target", "targets", multiple=True, metavar="STAT=TIME", help="Find the least capacity, as for p99=2.5."
 )
+@click.option("--find", type=click.Choice(FINDS), help="What --target solves for.  [default: capacity]")
 @click.option("--per-job", "jobs_file", type=Path, metavar="FILE", help="Write each request's sojourn time as CSV.")
 @click.option(
     "--holdout",
@@ -65,7 +69,9 @@ def trace(
     file: str,
     load: tuple[float, ...],
     capacity: tuple[float, ...],
+    speedups: tuple[float, ...],
     targets: tuple[str, ...],
+    find: str | None,
     jobs_file: Path | None,
     statistics: tuple[str, ...],
     methods: tuple[str, ...],
@@ -73,119 +79,85 @@ def trace(
 ) -> Generator["Table | Figure | xr.Dataset", None, Table | None]:
     """Replay a request log, and rank the models fitted to it.
 
-    FILE is CSV, TSV, JSON Lines, Parquet, xlsx, a web server's log or a workload (SWF), and may be packed. Give - for
-    standard input, or `synthetic` for a generated example.
+    FILE is the log of a web server, a proxy or a load tester, or CSV, JSON, Parquet or xlsx, and may be packed. Give -
+    for standard input, or `synthetic` for a generated example.
     """
     if load and capacity:
         raise InputError("--load and --capacity each set the other: give one of them")
     if jobs_file == Path("-"):
         raise InputError("--per-job needs the name of a file, since the tables go to standard output")
-    key, values = ("capacity", capacity) if capacity else ("load", load or _LOADS)
-    values, seed = tuple(dict.fromkeys(values)), click.get_current_context().params["seed"] or 0
-    keys = {name: value for name, value in options.items() if value is not None and value is not False}
-    keys |= {"jitter_seed": abs(seed)} if options["jitter"] else {}
+    if find and not targets:
+        raise InputError("--find says what --target solves for: add one, as in --target p99=2.5")
+    find, seed = find or "capacity", click.get_current_context().params["seed"] or 0
+    keys: dict[str, Any] = given(options) | ({"jitter_seed": abs(seed)} if options["jitter"] else {})
+    keys |= starting_keys(find, keys) if find == "servers" else {}
     warnings.simplefilter("ignore", LogWarning)  # They are given once, below, with the keys as options.
-    with _keys_as_options():
+    with keys_as_options():
         wanted = [Target.parse(text) for text in targets]
         labels = [Statistic.parse(text).label.lower() for text in statistics or ("mean", "p50", "p99")]
-        keys["file"], name = _source(file, keys)
-        traces = [Trace(**dict(keys, **{key: value})) for value in values]
-    for target in wanted:
-        target.floor(traces[0]._replayed)
-    log = traces[0]._whole
-    yield _with_options(traffic.account(log))
-    _warn(log, [each.capacity for each in traces])
+        keys["file"], name = source(file, reading(keys, read_server("server", keys.get("server"))))
+        usual = Trace(**keys, capacity=1)._usual_capacity
+        if find != "capacity" and not (usual or load or capacity):
+            raise InputError(
+                f"--find {find} needs to know how fast the server is, since these sizes are not in seconds: "
+                "give --capacity or --load, or --size-from-duration"
+            )
+        key, values = ("load", load or _LOADS) if load or not (capacity or usual) else ("capacity", capacity or [usual])
+        grid: dict[str, list[Any]] = {key: list(dict.fromkeys(values))} | (
+            {"traffic": list(dict.fromkeys(speedups))} if speedups else {}
+        )
+        traces = [Trace(**keys | dict(zip(grid, each, strict=True))) for each in itertools.product(*grid.values())]
+        for target in wanted:
+            target.floor(traces[0]._replayed)
+            check_searchable(traces[0], find)
+
+    # A search needs only the traffics, or only the capacities.
+    count = len(grid.get("traffic", [1]))
+    searched = traces[:count] if find == "capacity" else traces[::count] if find == "traffic" else traces
+    table = findings.needs(searched, wanted, find) if find != "capacity" else None
+    answers = zip(itertools.product(searched, wanted), table.rows, strict=True) if table else ()
+    doubts = [text for (each, _), row in answers if row[find] > 0 for text in cautions_at(each, find, row[find])]
+    doubts = list(dict.fromkeys([*(text for each in traces[::-1] for text in each._cautions()), *doubts]))
+    if grave := [text for text in doubts if text.startswith(GRAVE)]:
+        yield Table("caution", "Caution", [], note=grave[0])
+    yield with_options(traffic.account(log := traces[0]._recorded))
+    _warn(grave[:1] + [text for text in doubts if text not in grave])
     if jobs_file:
-        _write_jobs(jobs_file, keys, key, values)
+        _write_jobs(jobs_file, traces, [key for key in grid if len(grid[key]) > 1])
     yield traffic.summary(log)
     yield traffic.picture(log)
 
     study = {"title": f"The models fitted to {name}", "statistics": labels, "methods": methods or None}
-    results = run(Study(model="trace", fixed=keys, grid={key: list(values)}, **study), name.partition(".")[0] or "log")
-    yield findings.by_load(results, traces, key, seed)
+    results = run(Study(model="trace", fixed=keys, grid=grid, **study), name.partition(".")[0] or "log")
+    yield findings.by_load(results, traces, list(grid), seed)
     yield results
-    if not wanted:
-        return None
-    sound = list(results["approximation"].values[(results["status"] != "failed").all(["statistic", key]).values])
-    table = findings.capacities(traces[0], wanted, sound, run)
-    yield table
-    _warn(log, [row["capacity"] for row in table.rows if row["method"] == "replay"])
+    if wanted and not table:
+        sound = results["approximation"].values[(results["status"] != "failed").all(["statistic", *grid]).values]
+        table = findings.capacities(searched, wanted, list(sound), run)
+        replayed = [row["capacity"] for row in table.rows if row["method"] == "replay"]
+        for (each, _), found in zip(itertools.product(searched, wanted), replayed, strict=True):
+            _warn(cautions_at(each, find, found) if found > 0 else [])
+    if table:
+        yield table
     return table
 
 
-def _warn(log: Log, capacities: Sequence[float]) -> None:
-    for caution in cautions(log, max(capacities)):
-        warnings.warn(_as_options(caution), stacklevel=1)
+def _warn(cautions: Iterable[str]) -> None:
+    for caution in cautions:
+        warnings.warn(as_options(caution), stacklevel=1)
 
 
-def _source(file: str, keys: dict[str, Any]) -> tuple[Any, str]:
-    """A path, or the log itself where it can be read only once; and its name."""
-    path = Path(file).expanduser()
-    if file == "synthetic" and not path.exists():
-        return path, SYNTHETIC.name
-    if file != "-" and not (os.path.exists(path) and (path.is_fifo() or path.is_char_device())):  # noqa: PTH110 (it never raises)
-        return path, path.name
-    if file == "-" and sys.stdin.isatty():
-        raise InputError("standard input is a terminal: pipe a log in, or give its path")
-    options = Options.among(keys)
-    try:
-        with click.open_file(file, "rb") as stream:
-            return log_of_stream(stream, options), "stdin"
-    except (InputError, OSError) as error:
-        raise InputError(f"{'standard input' if file == '-' else file}: {error}") from None
-
-
-def _write_jobs(target: Path, keys: dict[str, Any], key: str, values: Sequence[float]) -> None:
-    """Whole or not at all. At several loads there is a column for each."""
-    log = keys["file"]
-    if isinstance(log, Path) and log.exists() and target.exists() and target.samefile(log):
-        raise InputError(f'--per-job "{target}": that is the log itself; choose another file')
-    table = per_job(**keys, **{key: values[0]})
-    if len(values) > 1:
-        columns = {f"sojourn_at_{key}_{each:.12g}": per_job(**keys, **{key: each})["sojourn"] for each in values}
+def _write_jobs(target: Path, traces: Sequence[Trace], varied: list[str]) -> None:
+    """With several replays there is a column for each."""
+    for other in (traces[0].file, traces[0].server, traces[0].logged_on):
+        if isinstance(other, Path) and other.exists() and target.exists() and target.samefile(other):
+            what = "log" if other is traces[0].file else "server file"
+            raise InputError(f'--per-job "{target}": that is the {what} itself; choose another file')
+    table = jobs_of(traces[0])
+    if varied:
+        names = ("_".join(f"{key}_{getattr(each, key):.12g}" for key in varied) for each in traces)
+        columns = {f"sojourn_at_{name}": jobs_of(each)["sojourn"] for name, each in zip(names, traces, strict=True)}
         table = table.drop(columns="sojourn").assign(**columns)
-    place = target.resolve()
-    temporary = place.parent / f".{os.getpid()}.{place.name}"
-    try:
-        if target.exists() and not target.is_file():
-            table.to_csv(target, index=False)
-            return
-        place.parent.mkdir(parents=True, exist_ok=True)
-        table.to_csv(temporary, index=False)
-        temporary.replace(place)
-    except OSError as error:
-        raise InputError(f'cannot write "{target}": {error.strerror}; choose another place') from None
-    finally:
-        with contextlib.suppress(OSError):
-            temporary.unlink()
+        table["arrival"] *= traces[0].traffic if "traffic" in varied else 1
+    write_whole(target, lambda path: table.to_csv(path, index=False))
     click.echo(f"Saved {len(table):,} sojourn times in {target}", err=True)
-
-
-def _as_options(text: str) -> str:
-    """A message that names the model's keys, as one that names this command's options."""
-
-    def option(found: re.Match[str]) -> str:
-        key, value = found[1], (found[2] or "").removeprefix(" = ")
-        if not value and "_" not in key:
-            return key
-        plain = value.strip('"') if re.fullmatch(r'"[\w.=+-]+"', value) else value
-        return f"--{key.replace('_', '-')} {plain * (value != 'true')}".strip()
-
-    return re.sub(rf'(?<![\w"/.-])({_KEYS})\b(?![\w"/]|\.\w)( = (?:"[^"]*"|[-\w.]*\w))?', option, text)
-
-
-def _with_options(table: Table) -> Table:
-    return Table(table.name, table.title, [{**row, "found": _as_options(row["found"])} for row in table.rows])
-
-
-@contextlib.contextmanager
-def _keys_as_options() -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        place, quoted, rest = re.sub(r'^file = "(.*?)": ', r"\1: ", str(error)).partition('": ')
-        # What is quoted from a line of the log stays as it is.
-        from_log = quoted and re.search(r"\b(line|row) \d+: ", place)
-        raise InputError(
-            place + quoted + _as_options(rest) if from_log else _as_options(place + quoted + rest)
-        ) from None

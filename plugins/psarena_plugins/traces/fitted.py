@@ -19,16 +19,27 @@ FEWEST_REQUESTS = 50
 
 
 @approximation("fitted-mm1")
-def fitted_mm1(trace: Trace, sojourn: Sojourn) -> Prediction:
-    """M/M/1 with the log's load and mean size."""
-    return solve("eps-mm1", _poisson_queue(trace, Exponential(mean=float(trace.service_times.mean()))), sojourn)
+def fitted_mm1(trace: Trace, sojourn: Sojourn, rng: Generator | None = None) -> Prediction:
+    """Poisson arrivals and exponential sizes, with the log's rate and mean size. On one ideal server, M/M/1."""
+    mean, count = float(trace.service_times.mean()), len(trace._fitted)
+    if not trace._serving.is_ideal:
+        return _with_poisson_arrivals(trace, lambda rng: rng.exponential(mean, count), rng)
+    return solve("eps-mm1", _poisson_queue(trace, Exponential(mean=mean)), sojourn)
 
 
 @approximation("fitted-mg1")
-def fitted_mg1(trace: Trace, sojourn: Sojourn) -> Prediction:
-    """M/G/1 with the log's load and its empirical sizes; past 300 different ones, in groups 0.5% wide."""
+def fitted_mg1(trace: Trace, sojourn: Sojourn, rng: Generator | None = None) -> Prediction:
+    """Poisson arrivals at the log's rate, with its own sizes. On one ideal server, M/G/1."""
+    if not trace._serving.is_ideal:
+        return _with_poisson_arrivals(trace, lambda rng: rng.permutation(trace.service_times), rng)
     sizes, counts = _distinct_sizes(trace._fitted)
     return _ExactOrSimulated(_poisson_queue(trace, Empirical(sizes / trace.capacity, counts)), sojourn)
+
+
+def _with_poisson_arrivals(trace: Trace, sizes: Callable[[Generator], Floats], seed: Generator | None) -> Prediction:
+    """Other servers have no exact law, so they get synthetic traffic."""
+    log, rng = _enough(trace), np.random.default_rng(seed)
+    return _simulated(trace, lambda: (np.cumsum(rng.exponential(log.span / len(log), len(log))), sizes(rng)), rng)
 
 
 class _ExactOrSimulated(Prediction):
@@ -75,6 +86,8 @@ def fitted_fluid(trace: Trace, sojourn: Sojourn) -> Prediction:
     """The fluid limit of `fitted-varying`, in the manner of uniform acceleration."""
     from psarena_plugins.traces.fluid import sojourn_times
 
+    if not trace._serving.is_ideal:
+        raise Declined("the fluid limit is for one server with one core, and no limit or losses")
     periods, sizes, count = _periods(_enough(trace)), trace.service_times, _length(trace)
     starts = [0] if count == sizes.size else [sizes.size * tenth // 10 for tenth in range(10)]
     parts = ((periods.part(start, count), np.resize(np.roll(sizes, -start), count)) for start in starts)
@@ -95,11 +108,11 @@ def _length(trace: Trace) -> int:
 
 
 def _simulated(trace: Trace, draw: Callable[[], tuple[Floats, Floats]], rng: Generator) -> Prediction:
-    return replayed(draw, len(trace._fitted), _length(trace), trace.synthetic_requests, rng)
+    return replayed(draw, len(trace._fitted), _length(trace), trace.synthetic_requests, rng, trace._serving)
 
 
 def _poisson_queue(trace: Trace, sizes: Law) -> OpenQueue:
-    load = trace.load if trace.holdout is None else trace._fitted.demand / trace.capacity
+    load = trace.load * trace.traffic if trace.holdout is None else trace._fitted.demand / trace.capacity
     if load >= 1:
         raise Declined(f"a steady state needs a load below 1, and the log's is {load:.3g}")
     return OpenQueue(load=load, sizes=sizes)
@@ -114,7 +127,10 @@ def _enough(trace: Trace) -> Log:
 
 @functools.lru_cache(maxsize=1)
 def _distinct_sizes(log: Log) -> tuple[Floats, Floats]:
-    """With their counts. The transform's cost grows with their number; a group at its mean keeps the load exact."""
+    """With their counts; past 300, in groups 0.5% wide.
+
+    The transform's cost grows with their number; a group at its mean keeps the load exact.
+    """
     sizes, counts = np.unique(log.sizes, return_counts=True)
     if sizes.size <= 300:
         return sizes, counts.astype(float)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random import Generator
 
 from psarena import Declined, Estimate, Floats, Prediction, Statistic
-from psarena_plugins.simulators import sojourn_times
+from psarena_plugins.traces.serving import Serving
 
 _FEWEST_STRETCHES, _MOST_STRETCHES, _GROUPS = 4, 1000, 20
 
@@ -66,7 +66,7 @@ class Ordered(Prediction):
 
 
 def replayed(
-    draw: Callable[[], tuple[Floats, Floats]], drawn: int, count: int, budget: int, rng: Generator
+    draw: Callable[[], tuple[Floats, Floats]], drawn: int, count: int, budget: int, rng: Generator, serving: Serving
 ) -> Prediction:
     """Of stretches of `count` requests, with a `budget` for all. `draw` gives `drawn` arrivals and service times."""
     stretches = min(max(budget // max(count, drawn), _FEWEST_STRETCHES), _MOST_STRETCHES)
@@ -75,7 +75,11 @@ def replayed(
     for row in rows:
         for _ in range(each):
             stretch = draw() if count == drawn else _part(draw, drawn, int(rng.integers(drawn)), count)
-            row += np.sort(sojourn_times(*stretch)) / each
+            ordered = np.sort(serving.serve(*stretch))
+            if not (finished := np.count_nonzero(~np.isnan(ordered))):
+                raise Declined("every request is lost")
+            # Where some are lost, the others fill the row in proportion.
+            row += (ordered if finished == count else ordered[np.arange(count) * finished // count]) / each
     return Ordered(rows)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from psarena import Curve, Figure, Floats, Panel, Table
 from psarena_plugins.logs.log import Log
+from psarena_plugins.traces.doubts import closed_loop
 from psarena_plugins.traces.fitted import FEWEST_REQUESTS
 from psarena_plugins.traces.modulated import dispersion, window_lengths
 from psarena_plugins.traces.synthetic import rank_of
@@ -17,10 +18,12 @@ _PARTS = 40
 def account(log: Log) -> Table:
     said, (tick, ties), zeros = log.account, log.clock, np.count_nonzero(log.sizes == 0)
     remarks = [*said.remarks, *[f"{ties:,} with the stamp of the one before"] * bool(ties)]
+    remarks += ["a closed loop: each client waited for its answer before it sent again"] * bool(closed_loop(log))
     facts = {
         "format": said.format,
         "time column": f"{said.time_column}: {said.time_reading}",
-        "size column": said.size_column + f", zero in {zeros:,} of the rows" * bool(zeros),
+        **({"duration": said.duration} if said.duration else {}),
+        "size": ", ".join(said.size_columns) + f", zero in {zeros:,} of the rows" * bool(zeros),
         "requests": f"{len(log):,}",
         "span": _duration(log.span)
         + f", on a clock that ticks every {_duration(tick)}" * (tick > 0 and ties >= len(log) / 20),

@@ -12,7 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import psarena
-from psarena_plugins.logs.options import Options
+from psarena_plugins.logs.options import Reading
 from psarena_plugins.logs.sources import log_of_stream
 
 sizes = st.one_of(st.integers(1, 10**9), st.floats(1e-9, 1e12))
@@ -23,7 +23,7 @@ requests = st.lists(st.tuples(st.integers(0, 10**11), sizes, notes), min_size=1,
 
 
 def read(content, **options):
-    return log_of_stream(io.BytesIO(content), Options.among(options))
+    return log_of_stream(io.BytesIO(content), Reading.among(options))
 
 
 def assert_holds(log, rows):

@@ -338,7 +338,7 @@ def test_a_missing_extra_is_named(read, monkeypatch, form, module, extra):
 
 def test_a_size_that_sounds_like_a_response_time(read):
     with pytest.warns(LogWarning, match="already includes the waiting"):
-        assert_clean(read(CLEAN.replace("size", "responseTimeMs")))
+        assert_clean(read(CLEAN.replace("size", "responseTimeMs"), size_column="responseTimeMs"))
 
 
 class Endless(io.RawIOBase):

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import psarena
 from psarena_plugins.logs.formats.delimited import reader as delimited
 from psarena_plugins.logs.formats.delimited import rows as body
-from psarena_plugins.logs.options import Options
+from psarena_plugins.logs.options import Reading
 from psarena_plugins.logs.sources import log_of_stream
 
 NUMBERS = ["1", "25", "0", "007", "1.5", "2.", "1.234", "1e3", "5E-07", "-3", "+4", "1700000000123", "20240131"]
@@ -21,7 +21,7 @@ ODD = ["", "-", "e5", "1e", "1,5", "1.2.3", " 7", '"8"', "#9", "//", "Total", "s
 def outcome(text, piece, **options):
     with mock.patch.object(body, "_PIECE", piece):
         try:
-            log = log_of_stream(io.BytesIO(text.encode()), Options.among(options))
+            log = log_of_stream(io.BytesIO(text.encode()), Reading.among(options))
         except psarena.InputError as error:
             return re.sub(r'= "[^"]*":', "", str(error))  # A number is quoted by its value, and not its spelling.
     return log.arrivals.tolist(), log.sizes.tolist(), log.lines.tolist(), log.account

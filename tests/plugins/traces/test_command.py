@@ -97,7 +97,7 @@ def test_bad_input_names_the_option_and_loses_nothing(cli, log, arguments, messa
 @pytest.mark.parametrize("text", ["time,size\n0,1\n", "time,size\n5,1\n5,2\n", "time,size\n0,0\n1,0\n2,3\n"])
 def test_the_smallest_logs(cli, text):
     Path("tiny.csv").write_text(text)
-    result = cli("trace", "tiny.csv", "--capacity", "4", "--target", "mean=1")
+    result = cli("trace", "tiny.csv", "--capacity", "4", "--target", "mean=1", "--verbose")
     assert result.exit_code == 0
     assert "needs 50 requests" in result.stderr
 

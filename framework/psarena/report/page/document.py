@@ -10,9 +10,10 @@ from typing import Any
 import jinja2
 import xarray as xr
 
-from psarena.core.exhibits import Table
+from psarena.core.exhibits import Figure, Table
 from psarena.report.charts import laws, maps
 from psarena.report.charts.factors import varying
+from psarena.report.charts.group import Group
 from psarena.report.charts.rendering import script
 from psarena.report.charts.style import STYLE
 from psarena.report.contents import Contents
@@ -47,6 +48,21 @@ def write_report(
 
 
 def write_page(contents: Contents, path: Path) -> None:
+    records = {"records": list(map(_record, contents.studies.values()))}
+    _write("page.html", contents.exhibits, contents.groups, path, _words(contents) | _choices(contents) | records)
+
+
+def write_exhibits(title: str, exhibits: Sequence[Table | Figure], path: Path) -> None:
+    """A page of tables and figures alone."""
+    from psarena.report.charts.figures import group
+
+    groups = [group(each) for each in exhibits if isinstance(each, Figure)]
+    _write("exhibits.html", exhibits, groups, path, {"title": title})
+
+
+def _write(
+    template: str, exhibits: Sequence[Table | Figure], groups: list[Group], path: Path, values: dict[str, Any]
+) -> None:
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(_ASSETS),
         autoescape=True,
@@ -56,8 +72,12 @@ def write_page(contents: Contents, path: Path) -> None:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": vars, "allow_nan": False}
     environment.filters |= {"text": printable, "counted": numbers.counted, "sortable": _sortable}
-    page = environment.get_template("page.html").render(
-        _words(contents) | _charts(contents) | {"records": list(map(_record, contents.studies.values()))}
+    page = environment.get_template(template).render(
+        values,
+        tables=[(each, *for_people(each)) for each in exhibits if isinstance(each, Table)],
+        charts={"config": STYLE | {"padding": 4, "legend": {"disable": True}, "aria": False}, "groups": groups},
+        sections={group.section for group in groups},
+        vega=script(),
     )
     write_whole(path, page.encode(errors="replace"))
 
@@ -81,7 +101,6 @@ def _words(contents: Contents) -> dict[str, Any]:
         "verdict": verdict(cells, contents.overall, contents.tolerance),
         "caveats": caveats(cells, contents.tolerance),
         "alarms": referee.alarms(contents.whole),
-        "tables": [(each, *for_people(each)) for each in contents.exhibits if isinstance(each, Table)],
         "cell_count": len(cells),
         "subjects": cells.parameters[["quantity", "model"]].drop_duplicates().to_numpy(),
         "referee": cells.referee,
@@ -98,19 +117,15 @@ def _words(contents: Contents) -> dict[str, Any]:
     }
 
 
-def _charts(contents: Contents) -> dict[str, Any]:
+def _choices(contents: Contents) -> dict[str, Any]:
     choices: dict[str, dict[str, None]] = {"measure": {}, "pair": {}, "cell": {}}
     for group in contents.groups:
         for key in choices.keys() & group.choices.keys():
             choices[key][group.choices[key]] = None
-    config = STYLE | {"padding": 4, "legend": {"disable": True}, "aria": False}
     return {
-        "charts": {"config": config, "groups": contents.groups},
-        "sections": {group.section for group in contents.groups},
         "choices": choices,
         "unmapped": max(len(varying(contents.cells)) - maps.MOST_MAPPED, 0),
         "law_count": laws.with_a_law(list(contents.studies.values()), contents.cells).size,
-        "vega": script(),
     }
 
 

@@ -45,7 +45,10 @@ def print_for_people(table: Table, style: str) -> None:
     prefix = {"markdown": "## ", "latex": "% "}.get(style)
     if prefix:
         print(prefix + escaped(table.title), end="\n\n")
-    write(table.rows, [], columns, style, table.title)
+    if table.rows:
+        write(table.rows, [], columns, style, table.title)
+    elif not prefix:
+        print(printable(table.title))
     if note:
         indent = "% " * (style == "latex")
         width = min(shutil.get_terminal_size((100, 24)).columns, 100)
@@ -53,9 +56,9 @@ def print_for_people(table: Table, style: str) -> None:
     print("\n")
 
 
-def print_for_programs(tables: Sequence[tuple[str, Table]], style: str) -> None:
-    """As one list of records, each with its paper and table. A key that a table lacks is empty."""
-    rows = [{"paper": paper, "exhibit": table.name, **row} for paper, table in tables for row in table.rows]
+def print_for_programs(tables: Sequence[tuple[Row, Table]], style: str) -> None:
+    """As one list of records, each with its table's labels and name. A key that a table lacks is empty."""
+    rows = [{**labels, "exhibit": table.name, **row} for labels, table in tables for row in table.rows]
     keys = _keys(rows)
     write([dict.fromkeys(keys) | row for row in rows], keys, [], style)
 

@@ -5,15 +5,13 @@ from psarena_plugins.logs.options import Options
 
 
 def doubts(time: str, size: str, options: Options, jumbled: bool) -> list[str]:
-    """`jumbled`: the times are plain numbers, and fall about as often as they rise."""
+    """Of a log in no known format. `jumbled`: the times are plain numbers, and fall about as often as they rise."""
     found = []
     if names.names_a_response_time(size):
         found.append(
             f'The size column "{size}" sounds like a response time, which already includes the waiting: the replay '
-            "would count that twice. If the log has the work itself, such as bytes or CPU time, give it as size_column."
+            "would count that twice. Give size_from_duration = true, or the work itself as size_column."
         )
-    if names.names_an_end(time) and options.stamps is None:
-        found.append(f'The time column "{time}" sounds like the end of a request. If it is, give stamps = "end".')
     if names.names_a_code(size) and not options.size_column:
         found.append(f'The size column "{size}" sounds like a code, and not like the work that a request brings.')
     if jumbled or names.names_a_gap(time):

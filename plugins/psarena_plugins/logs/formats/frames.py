@@ -66,13 +66,35 @@ def read_parquet(data: bytearray) -> Table:
     if file.metadata.num_rows > _MOST_ROWS:
         raise InputError(f"it has more than the limit of {_MOST_ROWS:,} rows; give a part of it")
     check_size(sum(file.metadata.row_group(index).total_byte_size for index in range(file.num_row_groups)), len(data))
-    names = file.schema_arrow.names
-    head = guarded(
-        lambda: next(file.iter_batches(SAMPLE), file.schema_arrow.empty_table()).to_pandas(ignore_metadata=True)
-    )
-    return _table(
-        "Parquet", head, lambda position: guarded(lambda: file.read([names[position]]).column(0).to_pandas()), 1
-    )
+    head = guarded(lambda: _flat(pyarrow.table(next(file.iter_batches(SAMPLE), file.schema_arrow.empty_table()))))
+
+    def series(position: int) -> "pd.Series[Any]":
+        name = head.column_names[position]
+        top = next(each for each in file.schema_arrow.names if f"{name}.".startswith(f"{each}."))
+        return _flat(file.read([name if name in file.schema_arrow.names else top]))[name].to_pandas()  # type: ignore[no-any-return]
+
+    frame = guarded(lambda: head.to_pandas(ignore_metadata=True))
+    return _table("Parquet", frame, lambda position: guarded(lambda: series(position)), 1)
+
+
+def _flat(table: Any) -> Any:
+    """A nested field is named with dots. A placeholder for a date, such as 0001-01-01, is no date."""
+    import pyarrow.compute
+
+    while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
+        table = table.flatten()
+    for place, field in enumerate(table.schema):
+        if pyarrow.types.is_timestamp(field.type) or pyarrow.types.is_date(field.type):
+            dates = table.column(place).cast(pyarrow.timestamp(getattr(field.type, "unit", "ms")))
+            table = table.set_column(place, field.name, pyarrow.array(_real(dates.to_numpy())))
+    return table
+
+
+def _real(dates: np.ndarray) -> np.ndarray:
+    """Without the placeholders: years far from ours, and the first instant of 1970 among dates that are much later."""
+    years = dates.astype("M8[Y]").astype(np.int64) + 1970
+    zero = (dates == np.datetime64(0, "s")) & (years.max(initial=0) > 1990)
+    return np.where(zero | (years <= 1900) | (years >= 2200), np.array("NaT", dates.dtype), dates)
 
 
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
@@ -98,7 +120,7 @@ def _table(kind: str, frame: pd.DataFrame, series: Callable[[int], "pd.Series[An
 def _cells(series: "pd.Series[Any]") -> bytes | np.ndarray:
     series = series.infer_objects()
     if series.dtype.kind == "M":
-        return np.asarray(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy("datetime64[ns]"))
+        return _real(pd.to_datetime(series, utc=True).dt.tz_localize(None).to_numpy()).astype("datetime64[ns]")
     if series.dtype.kind == "m":
         return np.asarray(series.to_numpy("timedelta64[ns]"))
     if series.dtype.kind in "iu" and not series.hasnans and len(series) and series.max() < 2**63:

@@ -1,17 +1,21 @@
-"""JSON Lines, and a JSON list of objects. A nested key is named with dots, as in `response.bytes`."""
+"""JSON Lines, and JSON that holds a list of objects or parallel lists. A nested key is named as in `http.bytes`."""
 
+import contextlib
 import functools
 import io
 import itertools
 import json
+import math
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from psarena import InputError
-from psarena_plugins.logs.options import Options
+from psarena_plugins.logs.formats.json_arrow import take_quickly
+from psarena_plugins.logs.options import Reading
 from psarena_plugins.logs.table import SAMPLE, Column, Rows, Table, decoded, first_lines, joined
 from psarena_plugins.logs.unpacking import LONGEST_LINE
 
@@ -29,7 +33,9 @@ def is_json(data: bytearray) -> bool:
     return any(_OPENING.match(data, start) for start in starts)
 
 
-def read_json(data: bytearray, options: Options) -> Table:
+def read_json(data: bytearray, options: Reading) -> Table:
+    if (inner := _inside(data)) is not None:
+        return of_records("JSON", list(enumerate(map(_flattened, inner), 1)), "row")
     by_line = any(record for _, record in itertools.islice(_lines(data), 2)) and not re.match(rb"\s*\[\s*[{[]", data)
     records: Records = functools.partial(_lines if by_line else _document, data)
     first = [record for _, record in itertools.islice(records(), SAMPLE) if record]
@@ -38,15 +44,64 @@ def read_json(data: bytearray, options: Options) -> Table:
         spread = b"".join(data[start : data.find(b"\n", start) + 1] for start in sorted(starts))
         first += [record for _, record in _lines(bytearray(spread)) if record] * (len(first) == SAMPLE)
     names = list({key.strip().casefold(): key.strip() for record in first for key in record}.values())
-    for name in filter(None, (options.time_column, options.size_column, options.duration_column)):
+    for name in filter(None, (options.time_column, options.size_column, options.duration_column, *options.weighed)):
         names += [name] * (name.casefold() not in map(str.casefold, names) and f'"{name}":'.encode() in data)
     if not names:
         raise InputError("it is JSON with no requests; give an object on each line, with a time and a size")
     sample = [_cells(record, names) for record in first]
     last = data[-LONGEST_LINE:].rstrip().rpartition(b"\n")[2]
     unclosed = last.count(b"{") + last.count(b"[") > last.count(b"}") + last.count(b"]")
-    take = functools.partial(_take, records, names, unclosed)
+
+    def take(positions: Sequence[int]) -> Rows:
+        quick = take_quickly(data, [names[position] for position in positions]) if by_line else None
+        return quick or _take(records, names, unclosed, positions)
+
     return Table("JSON Lines" if by_line else "JSON", names, sample, take, not all(map(str.isdigit, names)))
+
+
+def of_records(
+    kind: str, records: list[tuple[int, dict[str, str] | None]], row_word: str = "line", cautions: Sequence[str] = ()
+) -> Table:
+    """Of rows that are already in memory, each with its number."""
+    names = list(dict.fromkeys(key for _, record in records for key in record or ()))
+    sample = [_cells(record or {}, names) for _, record in records[:SAMPLE]]
+
+    def take(positions: Sequence[int]) -> Rows:
+        return replace(_take(lambda: iter(records), names, False, positions), cautions=list(cautions))
+
+    return Table(kind, names, sample, take, row_word=row_word)
+
+
+def _inside(data: bytearray) -> list[Any] | None:
+    """If the file is one object: its longest list of objects, or else its lists side by side."""
+    if not re.match(rb"\s*\{", data) or re.search(rb"(?m)\}\s*^\{", data):
+        return None
+    try:
+        document = _DECODER.decode(decoded(data))
+    except (ValueError, RecursionError):
+        return None
+    lists = {key: value for key, value in _lists(document) if len(value) > 1 or (value and key in ("entries", "data"))}
+    if objects := [value for value in lists.values() if isinstance(value[0], dict)]:
+        return max(objects, key=len)
+    length = max(map(len, lists.values()), default=0)
+    columns = {key: map(_total, value) for key, value in lists.items() if len(value) == length}
+    return (
+        [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        if len(columns) > 1
+        else None
+    )
+
+
+def _lists(document: dict[str, Any]) -> Iterator[tuple[str, list[Any]]]:
+    for key, value in document.items():
+        yield from _lists(value) if isinstance(value, dict) else [(key, value)] * isinstance(value, list)
+
+
+def _total(value: Any) -> Any:
+    """A list of numbers for one request, such as the times between its tokens, stands for its sum."""
+    with contextlib.suppress(ValueError, TypeError):
+        return repr(math.fsum(map(float, value))) if isinstance(value, list) else value
+    return value
 
 
 def _take(records: Records, names: list[str], unclosed: bool, positions: Sequence[int]) -> Rows:

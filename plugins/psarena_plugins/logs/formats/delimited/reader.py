@@ -30,8 +30,8 @@ def read_delimited(data: bytearray, options: Options) -> Table:
     _check_one_header(data)
     signs = re.match(rb"\s*;", data) or any("-1" in row for row in layout.sample)
     if signs and not layout.named and layout.separator in ("space", "tab") and len(layout.names) == len(fields):
-        take = functools.partial(_take_jobs, Body(data, open_ended, replace(layout, names=fields)))
-        return Table("Standard Workload Format", fields, layout.sample, take, usual=("submit_time", "run_time"))
+        take = functools.partial(_take, Body(data, open_ended, replace(layout, names=fields)))
+        return Table("Standard Workload Format", fields, layout.sample, take)
     body = Body(data, open_ended, layout)
     decimal = {"comma": "point", "semicolon": "either"}.get(layout.separator)
     described = f"text separated by {layout.separator}s{', with no header' * (not layout.named)}"
@@ -127,10 +127,3 @@ def _take(body: Body, positions: Sequence[int]) -> Rows:
         remarks=[f"{counted(number, noun)} passed over" for noun, number in others.items() if number > 0],
         cautions=cautions,
     )
-
-
-def _take_jobs(body: Body, positions: Sequence[int]) -> Rows:
-    """−1 stands for a value that is not known."""
-    rows = _take(body, positions)
-    known = [Column(each.name, re.sub(rb"(?m)^-1(\.0*)?$", b"", bytes(each.cells))) for each in rows.columns]
-    return replace(rows, columns=known)
