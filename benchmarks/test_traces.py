@@ -1,8 +1,11 @@
 """Reading a log of ten million rows beside pandas, and how the cost of its replay grows."""
 
+import datetime
 import subprocess
 import sys
+import time
 
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,3 +72,36 @@ def test_ten_times_the_rows(record, tmp_path):
     (short, small), (long, large) = cost(ROWS // 10), cost(ROWS)
     record("Reading and replaying 10⁷ rows over 10⁶, time", f"{long:.1f} and {short:.2f} s", long / short, most=12)
     record("The same, memory beyond the imports", f"{large:,.0f} and {small:.0f} MB", large / small, most=12)
+
+
+LINES = {
+    "JSON Lines": (
+        '{{"ts":"{iso}Z","level":"info","method":"GET","path":"/items/{n}","status":200,"bytes":{size}}}\n',
+        "select ts, bytes from read_json(?, columns={ts: 'timestamp', bytes: 'bigint'})",
+    ),
+    "a web log": (
+        '192.0.2.7 - - [01/Jan/2024:{iso.hour:02}:{iso.minute:02}:{iso.second:02} +0000] "GET /items/{n} HTTP/1.1" '
+        '200 {size} "-" "Mozilla/5.0 (X11; Linux x86_64)"\n',
+        "select strptime(column3, '[%d/%b/%Y:%H:%M:%S'), column7 as bytes from read_csv(?, delim=' ', header=false)",
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore::psarena_plugins.traces.LogWarning")
+@pytest.mark.parametrize("kind", LINES)
+def test_reading_beside_duckdb(record, tmp_path, kind):
+    """In CPU time, since both use threads."""
+    line, query = LINES[kind]
+    for rows in (20_000, 3_000_000):  # The first compiles.
+        start = datetime.datetime(2024, 1, 1, microsecond=1)
+        with (file := tmp_path / "log").open("w") as stream:
+            for n in range(rows):
+                stream.write(line.format(iso=start + datetime.timedelta(milliseconds=10 * n), n=n, size=n % 9973))
+        clock = [time.process_time()]
+        ours = Trace(file=file, capacity=1)
+        clock.append(time.process_time())
+        theirs = duckdb.execute(query, [str(file)]).fetchnumpy()
+        clock.append(time.process_time())
+    own, other = np.diff(clock)
+    assert ours.service_times.sum() == theirs["bytes"].sum()
+    record(f"Reading 3 million rows, {kind}, CPU time over DuckDB", f"{own:.1f} and {other:.1f} s", own / other, most=3)

@@ -54,8 +54,9 @@ def present(field: str, names: Sequence[str]) -> str | None:
 
 QUOTED = r'"(?:[^"\\\n]++|\\.)*+"'
 # The Common Log Format, with any fields before it. Apache does not always escape a quotation mark in a request.
-WEB_TIME = r'(?!\[\d{4}-)[^\[\n]*+(?:\[[^\]\n]*+\][^\["\n]*+)?\[(?P<time>[^\]\n]{8,40})\] +'
-WEB = WEB_TIME + r'(?:"[^"\\\n]*+"|' + QUOTED + r'|".*?") +(?P<status>\d{3}) +(?P<bytes>-?\d++|-)(?!\S)'
+# A class of one character is the quickest to search, and the reader notices a match that runs into the next line.
+WEB_TIME = r'(?!\[\d{4}-)[^\[]*+(?:\[[^\]]*+\][^\["]*+)??\[(?P<time>[^\]]{8,40}+)\] ++'
+WEB = WEB_TIME + r'(?:"[^"]*+(?<!\\)"|' + QUOTED + r'|".*?") ++(?P<status>\d\d\d) ++(?P<bytes>-?\d++|-)(?!\S)'
 _AGENT = rf"(?: {QUOTED})*+"
 _REQUEST = r'"(?P<method>[^ "\n]+) (?P<path>[^ \n]+)[^"\n]*"'
 _ISO = r"\d{4}-\d\d-\d\dT[\d:.]+Z"

@@ -31,6 +31,8 @@ if TYPE_CHECKING:
 
 FINDS = ("capacity", "cores", "servers", "traffic")
 _WIDEST, _CLOSE = 2.0**60, 1e-4
+_IN_A_SEARCH = 250_000
+"""The synthetic requests for each try. A capacity changes far less than the times do, so it needs fewer."""
 
 
 @dataclass(frozen=True)
@@ -176,6 +178,7 @@ def under_model(trace: Trace, target: Target, method: str, run: Callable[[Study]
     if trace._serving.loses:
         raise Declined("a model gives the times of the requests that finish, and does not count the lost ones")
     keys = {"file": trace._whole, "holdout": trace.holdout, "synthetic_requests": trace.synthetic_requests}
+    keys |= {} if "synthetic_requests" in trace.model_fields_set else {"synthetic_requests": _IN_A_SEARCH}
     keys |= trace._serving.keys
     seen: dict[float, Estimate] = {}
     reasons = []

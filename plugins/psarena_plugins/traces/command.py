@@ -128,9 +128,11 @@ def trace(
     yield traffic.picture(log)
 
     study = {"title": f"The models fitted to {name}", "statistics": labels, "methods": methods or None}
+    study |= {"methods": []} if table and not methods else {}  # Such a search has no use for the models.
     results = run(Study(model="trace", fixed=keys, grid=grid, **study), name.partition(".")[0] or "log")
     yield findings.by_load(results, traces, list(grid), seed)
-    yield results
+    if study["methods"] != []:
+        yield results
     if wanted and not table:
         sound = results["approximation"].values[(results["status"] != "failed").all(["statistic", *grid]).values]
         table = findings.capacities(searched, wanted, list(sound), run)

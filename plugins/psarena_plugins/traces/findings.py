@@ -36,7 +36,10 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], keys: Sequence[str],
     spreads = [each for each in statistics if each.kind != "pmf"]
     answering, first, rows = (results["status"] == "ok").any(["statistic", *keys]), traces[0], []
     # With sizes in seconds, the durations are what this prediction can be held to.
-    timed = first._usual_capacity is not None and any(each._replayed.durations is not None for each in traces)
+    in_seconds = first._usual_capacity is not None
+    usual = {first._usual_capacity} == {each.capacity for each in traces}
+    shown = [key for key in keys if not (key == "capacity" and usual)]
+    timed = in_seconds and any(each._replayed.durations is not None for each in traces)
     for place, trace in zip(np.ndindex(*(results.sizes[key] for key in keys)), traces, strict=True):
         log, serving = trace._replayed, trace._serving
         factors = dict(zip(spreads, stretch_factors(log, trace.capacity, spreads, seed, serving), strict=True))
@@ -46,13 +49,9 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], keys: Sequence[str],
             cell = results.isel({**dict(zip(keys, place, strict=True)), "statistic": index})
             truth, factor = cell["reference"].item(), factors.get(statistic, math.nan)
             high = min(truth * factor, 1 if statistic.is_probability else math.inf)
-            row: dict[str, Any] = {
-                key: getattr(trace, key)
-                for key in keys[::-1]
-                if len(keys) == 1 or results.sizes[key] > 1 or key == "traffic"
-            }
-            if "traffic" in keys or first._usual_capacity is not None:
-                row["load" if "load" not in row else "load_then"] = float(f"{trace.load * trace.traffic:.3g}")
+            row: dict[str, Any] = {key: getattr(trace, key) for key in shown}
+            if "load" not in row and (in_seconds or "traffic" in row):
+                row["load"] = float(f"{trace.load * trace.traffic:.3g}")
             row |= {"stat": statistic.label}
             if timed:
                 row["measured"] = (
@@ -66,15 +65,18 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], keys: Sequence[str],
             rows.append(row)
     scale = f"Load 1 is a capacity of {brief(first._recorded.demand / first._serving.throughput)} size units a second. "
     scale *= bool(first._whole.span) and first._usual_capacity is None
+    scale += "The load is that of the log as it was recorded. " * ("load" in keys and "traffic" in keys)
+    overloaded = any(each.load * each.traffic >= 1 for each in traces) and not first._serving.loses
+    scale += "At a load of 1 or more the queue keeps growing, so a longer log would wait longer. " * overloaded
     scale += "Times are of the requests that finish. " * first._serving.loses
     scale += "Measured is the log's own durations, on the server that wrote it. " * timed
     known = any(row["another_stretch"] for row in rows)
     note = scale + (_OF_THE_REPLAY if known else "The replay is exact for this log, and says little of any other.")
-    note += f" {_IN_SAMPLE if first.holdout is None else _held_out(first)}"
+    note += f" {_IN_SAMPLE * bool(answering.any()) if first.holdout is None else _held_out(first)}"
     blank = bool(((results["status"] != "ok") & answering).any())
     note += " Where a model gave no answer, the report says why." * blank
     server = f" on {first._serving}" * bool(first._serving.keys or first._usual_capacity)
-    title = f"Sojourn time in seconds under replay{server}, and each fitted model's error"
+    title = f"Sojourn time in seconds under replay{server}" + ", and each fitted model's error" * bool(answering.any())
     return Table("errors", title, rows, note=note, formats={"replay": ".4g", "measured": ".4g"})
 
 
@@ -149,11 +151,8 @@ def needs(traces: Sequence[Trace], targets: Sequence[Target], find: str) -> Tabl
     rows = []
     for trace, target in itertools.product(traces, targets):
         row: dict[str, Any] = {"target": str(target)}
-        row |= {
-            key: getattr(trace, key)
-            for key in ("traffic", "capacity")
-            if key in trace.model_fields_set or len(traces) > 1
-        }
+        row |= {"traffic": trace.traffic} if find != "traffic" and "traffic" in trace.model_fields_set else {}
+        row |= {"capacity": trace.capacity} if {trace._usual_capacity} != {each.capacity for each in traces} else {}
         row |= {find: math.nan, "load": math.nan, "achieved": math.nan, "note": ""}
         try:
             row[find] = value = solved(trace, trace._replayed, target, find)

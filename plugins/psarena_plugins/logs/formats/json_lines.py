@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import io
 import itertools
 import json
 import math
@@ -125,8 +124,8 @@ def _cells(record: dict[str, str], names: Sequence[str]) -> list[str]:
 
 
 def _lines(data: bytearray) -> Iterator[tuple[int, dict[str, str] | None]]:
-    for number, line in enumerate(io.BytesIO(data), 1):
-        text = decoded(line).strip().strip("\ufeff,")
+    for number, line in enumerate(re.finditer(rb".*\n?", data), 1):
+        text = decoded(line[0]).strip().strip("\ufeff,")
         if text and not text.startswith(("#", "//")):
             try:
                 yield number, _flattened(_DECODER.decode(text))

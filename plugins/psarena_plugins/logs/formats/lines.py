@@ -30,7 +30,7 @@ _OF_THE_WEB: Fields = {
     "method": (WEB_TIME + r'"(?P<method>[A-Z]+) ', "method"),
     "path": (WEB_TIME + r'"[A-Z]+ (?P<path>[^ "\n]+)', "path"),
 }
-_PIECE = 2**22
+_PIECE = 2**17
 
 
 def read_lines(data: bytearray, formats: Sequence[LogFormat], numbered: bool) -> tuple[Table, LogFormat | None] | None:
@@ -88,10 +88,10 @@ def _take(name: str, data: bytearray, line: str, fields: Fields, chatty: bool, p
     wanted: dict[str, list[str]] = {line: []}
     for pattern, group in dict.fromkeys(fields[each] for each in names):
         wanted.setdefault(pattern, []).append(group)
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
     found = {pattern: _found(data, pattern, groups) for pattern, groups in wanted.items()}
     matched, cells = found[line][0], {(each, group): found[each][1][group] for each in found for group in wanted[each]}
 
+    ends = np.empty(0, int) if matched.all() else np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
     starts, kept, comments = np.append(0, ends + 1), np.ones(matched.size, bool), 0
     for row in np.flatnonzero(~matched):
         text = data[starts[row] : ends[row] if row < ends.size else None].strip()
@@ -117,11 +117,13 @@ def _found(data: bytearray, pattern: str, groups: list[str]) -> tuple[np.ndarray
     matched, parts, start = [], {name: list[bytes]() for name in groups}, 0
     while start < len(data):
         end = data.find(b"\n", start + _PIECE) + 1 or len(data)
-        piece = bytes(data[start:end]).removesuffix(b"\n") + b"\n"
+        piece = bytes(memoryview(data)[start:end]) + b"\n" * (data[end - 1] != ord("\n"))
         rows = search.findall(piece)
         if len(rows) != piece.count(b"\n"):  # The expression ran on into the next line.
             rows = [search.findall(each + b"\n")[0] for each in piece.split(b"\n")[:-1]]
-        matched.append(np.fromiter(map(len, map(itemgetter(-2), rows)), bool, len(rows)))
+        matched.append(
+            np.array([bool(row[-2]) for row in rows]) if any(map(itemgetter(-1), rows)) else np.ones(len(rows), bool)
+        )
         for name, part in parts.items():
             part.append(b"\n".join(map(itemgetter(search.groupindex[name] - 1), rows)) + b"\n")
         start = end

@@ -75,7 +75,11 @@ def _speeds(fit: Fit, logs: list[Log]) -> Panel:
 def _laws(log: Log, series: dict[str, Floats]) -> Panel:
     held = held_out(log)
     beyond = np.unique(np.geomspace(1, held.sum(), 2 * _POINTS).round().astype(int))
-    curves = [Curve(label, np.sort(each[held])[-beyond], beyond / held.sum()) for label, each in series.items()]
+    curves = []
+    for label, each in series.items():
+        ordered = np.sort(each[held])
+        times = np.unique(ordered[-beyond])
+        curves.append(Curve(label, times, 1 - np.searchsorted(ordered, times) / ordered.size))
     return Panel(
         "The law, on the requests held out", "seconds", "share at least this slow", curves, log_x=True, log_y=True
     )
