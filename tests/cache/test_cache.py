@@ -10,7 +10,7 @@ import xarray as xr
 
 import psarena
 from psarena.cache import keys as cache_keys
-from psarena.cells import evaluate
+from psarena.cells import evaluate, refereeing
 from psarena.core.provenance.sources import Sources
 
 METHOD = """
@@ -44,6 +44,7 @@ def computed(monkeypatch):
     import numba  # noqa: F401 (a method that is the first to import it is run twice)
 
     monkeypatch.setattr(evaluate, "attempt", counting)
+    monkeypatch.setattr(refereeing, "attempt", counting)
     return lambda: [names.pop(0) for _ in list(names)]
 
 

@@ -42,7 +42,12 @@ def test_the_table_has_each_value_and_error_and_the_best(made_up):
 def test_wide_and_long_tables_fit_an_article_without_being_shrunk(made_up, tmp_path):
     rng = np.random.default_rng(0)
     methods = {f"a-method-with-a-long-name(theta={index})": np.exp(rng.normal(0, 4, 60)) for index in range(7)}
-    results = made_up(rng.uniform(1, 1000, 60), 0.5, x=[f"lognormal(scv={index})" for index in range(60)], **methods)
+    results = made_up(
+        rng.uniform(1, 1000, 60),
+        0.5,
+        x=[f"{'mmpp(rates=[1, 3]), ' * 4}lognormal(scv={index})" for index in range(60)],
+        **methods,
+    )
     results["value"][0, 0, 0], results["status"][0, 0, 0] = NAN, "declined"
     tables = [each(results, format="latex", caption="A & b_c #1") for each in (psarena.table, psarena.leaderboard)]
     body = "\n\\clearpage\n".join(tables)
@@ -52,7 +57,7 @@ def test_wide_and_long_tables_fit_an_article_without_being_shrunk(made_up, tmp_p
     done = subprocess.run(["pdflatex", "-halt-on-error", "a"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout
     assert not re.search("Overfull|too large", done.stdout), done.stdout
-    assert tables[0].count("lognormal(scv=59)") > 1
+    assert tables[0].count("X60 &") > 1
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -126,3 +131,16 @@ def test_runs_with_different_references_are_not_concatenated_into_one(made_up):
 def test_bad_input(run, function, keywords, message):
     with pytest.raises(psarena.InputError, match=message):
         function(run(), **keywords)
+
+
+def test_each_cell_keeps_its_fixed_parameters_and_its_referee_through_concat(run):
+    runs = [run(fixed={"a": a}, grid={"b": [0.1, 1]}) for a in (1, 10)]
+    runs[1]["reference_method"][:] = "other"
+    table = psarena.table(xr.concat(runs, "run", data_vars="all"), statistic="mean")
+    assert table[["a", "referee"]].drop_duplicates().to_numpy().tolist() == [[1, "truth"], [10, "other"]]
+
+
+def test_a_sweep_names_its_methods_in_a_table(made_up):
+    results = made_up([1], **{f"m(k={k})": [2] for k in (0, 0.5, 1)})
+    for name in ("m(k=[0, 1])", "m(k=linear(0, 1, 2))"):
+        assert list(psarena.table(results, methods=name, columns="value"))[1:] == ["m(k=0)", "m(k=1)"]

@@ -28,6 +28,7 @@ def ranks(made_up):
 def test_twice_too_high_and_twice_too_low_tie_and_the_wrong_sign_is_worst(ranks):
     found = ranks([1], high=[2], low=[0.5], far=[1000], negative=[-0.1], zero=[0])
     assert found == {"high": 1, "low": 1, "far": 2, "negative": 3, "zero": 3}
+    assert ranks([1], far=[1e7], further=[1e-40], zero=[0]) == {"far": 1, "further": 2, "zero": 3}
     assert ranks([1] * 3, se=0.003, high=[2] * 3, low=[0.5] * 3) == {"high": 1, "low": 1}
 
 

@@ -46,6 +46,7 @@ class Cache:
             "seconds": outcome.seconds,
             "samples": outcome.samples,
             "source": outcome.source,
+            "binned": bool(outcome.bins),
             "law": {name: _text(np.asarray(values, "<f8").tobytes()) for name, values in outcome.law.items()},
             "reached": reached,
             "reads": outcome.reads,
@@ -70,7 +71,7 @@ class Cache:
             law = {name: values[0] if name == "ks" else values for name, values in law.items()}
             outcome = Outcome(answers, entry["seconds"], entry["samples"], law, set(entry["reached"]), entry["reads"])
             outcome.source = entry["source"]
-            if with_bins and outcome.samples:
+            if with_bins and entry["binned"]:
                 outcome.bins = base64.b64decode((self._folder.read(_bins_key(key, outcome.reads)) or {})["bins"])
         except (KeyError, TypeError, ValueError, AttributeError, IndexError):
             return None

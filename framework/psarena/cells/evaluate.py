@@ -2,25 +2,23 @@
 
 import contextlib
 import math
-import sys
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from psarena.cells.attempt import attempt, refusal
 from psarena.cells.cell import Cell
 from psarena.cells.lineup import REFEREE, Lineup
 from psarena.cells.outcome import Answer, Outcome
-from psarena.cells.solving import Caller, predict
-from psarena.cells.stopwatch import stopwatch
+from psarena.cells.refereeing import refereed
 from psarena.cells.task import Task
 from psarena.core.arrays import SAME_POINT, Floats
-from psarena.core.errors import Declined, describe
+from psarena.core.errors import Declined
 from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Prediction
 from psarena.core.provenance.imports import is_built_in
 from psarena.core.provenance.reads import Reads
 from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS
-from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.binned import Binned
 from psarena.estimation.stopping import Simulated
 
@@ -61,17 +59,11 @@ class _Referee:
         self._truth: Prediction | None = None
 
     def compute(self) -> Outcome:
-        reached = set[str]()
-        for method in [*self._lineup.preferred, self._lineup.at(REFEREE)]:
-            self.outcome, self._truth = attempt(method, self._cell, self._lineup)
-            reached |= self.outcome.reached
-            if all(answer.status == "ok" and answer.converged for answer in self.outcome.answers):
-                break
-        self.outcome.source, self.outcome.reached = method.name, reached
+        self.outcome, self._truth = refereed(self._lineup, self._cell)
         if self._truth is not None:
             _add_law(self.outcome, _reference_curve, self._truth)
         if isinstance(self._truth, Simulated):
-            self.outcome.samples, self.outcome.bins = self._truth.samples, self._truth.law.pack()
+            self.outcome.bins = self._truth.law.pack()
         return self.outcome
 
     def truth(self) -> Prediction:
@@ -85,51 +77,6 @@ class _Referee:
         return self._truth
 
 
-def attempt(method: Approximation | Estimator, cell: Cell, lineup: Lineup) -> tuple[Outcome, Prediction | None]:
-    """Ask one method for every statistic. Whatever it raises becomes the status of its answers."""
-    statistics = lineup.goal.statistics
-    if isinstance(method, Estimator):
-        import psarena.core.compiled  # noqa: F401 (numba's import is not the estimator's cost)
-    had_numba = "numba" in sys.modules
-    prediction, caller = None, Caller(lineup)
-    with stopwatch() as watch:
-        try:
-            prediction = predict(method, cell.model, cell.quantity, caller)
-            answers = [_answer(prediction, statistic) for statistic in statistics]
-        except (Exception, SystemExit) as error:
-            answers = [_refusal(error)] * len(statistics)
-    if not had_numba and "numba" in sys.modules:
-        # The stopwatch could not see this first compilation.
-        return attempt(method, cell, lineup)
-    if caveat := method.caveat(*cell.kind):
-        answers = [answer.noting(f"it {caveat}") for answer in answers]
-    return Outcome(answers, watch.seconds, reached=caller.reached), prediction
-
-
-def _answer(prediction: Prediction, statistic: Statistic) -> Answer:
-    try:
-        estimate: Estimate = prediction.answer(statistic)
-        value, se = float(estimate.value), float(estimate.se)
-    except Exception as error:
-        return _refusal(error)
-    if math.isnan(value):
-        return Answer("failed", "it returned NaN")
-    if math.isinf(value):
-        return Answer("declined", "its answer is infinite")
-    return Answer("ok", str(estimate.note), value, se, bool(estimate.converged))
-
-
-def _refusal(error: BaseException) -> Answer:
-    cause: BaseException | None = error
-    while isinstance(cause, SystemError):  # Ctrl-C in compiled code can come out wrapped in these.
-        cause = cause.__cause__
-    if isinstance(cause, KeyboardInterrupt):
-        raise cause from None
-    if isinstance(error, Declined):
-        return Answer("declined", str(error) or "no reason given")
-    return Answer("failed", describe(error))
-
-
 def _add_law(outcome: Outcome, compute: Callable[..., dict[str, Floats | float]], *arguments: object) -> None:
     if not any(answer.status == "ok" for answer in outcome.answers):
         return
@@ -138,9 +85,7 @@ def _add_law(outcome: Outcome, compute: Callable[..., dict[str, Floats | float]]
     except Declined:
         pass
     except Exception as error:
-        outcome.answers = [Answer("failed", f"in its cdf or quantiles: {_refusal(error).reason}")] * len(
-            outcome.answers
-        )
+        outcome.answers = [Answer("failed", f"in its cdf or quantiles: {refusal(error).reason}")] * len(outcome.answers)
 
 
 def _reference_curve(truth: Prediction) -> dict[str, Floats | float]:

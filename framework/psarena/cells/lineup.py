@@ -15,7 +15,8 @@ REFEREE = -1
 class Lineup:
     """The referee and the methods, and what they are asked. Stand-ins find other methods in the catalogue.
 
-    preferred: for reference = "best", the exact methods that are tried in each cell before the referee.
+    preferred: for reference = "best", what is tried in each cell before the referee: exact methods, and then
+        any estimator of far tails.
     """
 
     catalogue: Catalogue
@@ -23,7 +24,7 @@ class Lineup:
     seed: int
     referee: Approximation | Estimator | None = None
     methods: Sequence[Approximation] = ()
-    preferred: Sequence[Approximation] = ()
+    preferred: Sequence[Approximation | Estimator] = ()
     monitor: Monitor = field(default_factory=Monitor)
 
     def at(self, step: int) -> Approximation | Estimator:

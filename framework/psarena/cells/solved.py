@@ -26,8 +26,10 @@ class Solved(Prediction):
         self.prediction, self._about, self._in_a_study = prediction, about, in_a_study
 
     def __getattr__(self, name: str) -> Any:
-        if name == "prediction":
-            raise AttributeError(name)
+        if name == "prediction" or not hasattr(self.prediction, name):
+            raise AttributeError(
+                f"a solved law has no {name}; it has mean, std, var, median, cdf, sf, pmf, ppf and isf"
+            )
         return getattr(self.prediction, name)
 
     def answer(self, statistic: Statistic) -> Estimate:
@@ -54,7 +56,7 @@ class Solved(Prediction):
     def cdf(self, points: Floats | Sequence[float]) -> Floats: ...
     def cdf(self, points: ArrayLike) -> Any:
         if not np.ndim(points):
-            return self._probability("cdf", float(points))  # type: ignore[arg-type]
+            return _each(lambda point: self._probability("cdf", point), points)
         with contextlib.suppress(Declined):
             if not self._in_a_study:
                 return _each(lambda point: self._probability("cdf", point), points)
@@ -68,11 +70,16 @@ class Solved(Prediction):
 
     def ppf(self, levels: ArrayLike) -> Any:
         def quantile(level: float) -> float:
-            if not 0 < level < 1:
+            if not 0 <= level <= 1:
                 raise InputError(f"ppf({level:g}): give a level strictly between 0 and 1")
+            if level in (0, 1):
+                raise Declined("the ends of its range are not known")
             return self._value(Statistic("quantile", level, f"p{100 * level:.10g}"))
 
         return _each(quantile, levels)
+
+    def isf(self, tails: ArrayLike) -> Any:
+        return self.ppf(1 - np.asarray(tails, dtype=float))
 
     def _probability(self, kind: Any, point: float) -> float:
         """A simulation has its histogram for this, and a statistic has no negative point."""
@@ -98,6 +105,16 @@ class Solved(Prediction):
 
 
 def _each(function: Callable[[float], float], points: ArrayLike) -> Any:
-    given = np.asarray(points, dtype=float)
-    found = np.array([math.nan if math.isnan(each) else function(each) for each in given.ravel().tolist()])
-    return found.reshape(given.shape) if given.ndim else float(found[0])
+    """Of an array, the points that it declines are NaN, with a warning, unless it declines them all."""
+    given, refusals = np.asarray(points, dtype=float), []
+    found = np.full(given.shape, math.nan)
+    for at in map(tuple, np.argwhere(~np.isnan(given))):
+        try:
+            found[at] = function(float(given[at]))
+        except Declined as refusal:
+            refusals.append(refusal)
+    if refusals and np.isnan(found).all():
+        raise refusals[0]
+    if refusals:
+        warnings.warn(f"{len(refusals)} of the values are NaN: {refusals[0]}", stacklevel=3)
+    return found if given.ndim else float(found)

@@ -10,11 +10,12 @@ from psarena.cells.lineup import Lineup
 from psarena.cells.solved import Solved
 from psarena.cells.variants import base_name, only
 from psarena.core.errors import Declined, InputError
-from psarena.core.method import Approximation, Estimator
+from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Prediction
-from psarena.core.sampler import Sampler
+from psarena.core.sampler import Replicas, Sampler
 from psarena.core.statistic import Statistic
+from psarena.estimation.replicas import replicate
 from psarena.estimation.stopping import Goal, simulate
 from psarena.registry.loading import load_catalogue
 from psarena.study.study import DEFAULT_STATISTICS, Simulation
@@ -44,7 +45,7 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
 
     token = _caller.set(replace(caller, path=path))
     try:
-        source: Prediction | Sampler
+        source: Prediction | Sampler | Replicas
         if isinstance(method, Approximation):
             source = method.predict(model, quantity, generator)
         else:
@@ -53,6 +54,8 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
         _caller.reset(token)
     if isinstance(source, Prediction):
         return source.prediction if isinstance(source, Solved) else source
+    if isinstance(source, Replicas):
+        return replicate(source, lineup.goal, generator, lineup.monitor)
     atoms = model.atoms(quantity)
     return simulate(source, lineup.goal, generator, atoms=atoms, discrete=quantity.discrete, monitor=lineup.monitor)
 
@@ -63,8 +66,10 @@ def solve(method: str | Approximation | Estimator, model: Model, quantity: Quant
     It can be used as a SciPy law can: it has `mean`, `std`, `var`, `median`, `cdf`, `sf`, `pmf` and `ppf`.
     The method may be an estimator: it then runs to the study's precision, and its noise is reported.
     """
-    if not (isinstance(model, Model) and isinstance(quantity, Quantity)):
-        raise InputError('give a model and a quantity, as in solve("eps-transform", OpenQueue(load=0.8), Sojourn())')
+    if not (isinstance(method, str | Method) and isinstance(model, Model) and isinstance(quantity, Quantity)):
+        raise InputError(
+            'give a method, a model and a quantity: solve("eps-transform", OpenQueue(load=0.8), Sojourn())'
+        )
     in_a_study = _caller.get(None)
     caller = in_a_study or _outside_a_study()
     offered = caller.lineup.catalogue.methods()

@@ -13,7 +13,7 @@ import numpy as np
 from psarena.core.errors import Declined
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Prediction
-from psarena.core.sampler import Sampler
+from psarena.core.sampler import Replicas, Sampler
 
 
 class Method:
@@ -131,9 +131,15 @@ class Approximation(Method):
 class Estimator(Method):
     """A method that referees. Made by `@estimator`."""
 
-    def prepare(self, model: Model, quantity: Quantity) -> Sampler | Prediction:
+    def __init__(
+        self, name: str, function: Callable[..., Any], citation: str, module: str = "", far_tails: bool = False
+    ) -> None:
+        super().__init__(name, function, citation, module)
+        self.far_tails = far_tails
+
+    def prepare(self, model: Model, quantity: Quantity) -> Sampler | Replicas | Prediction:
         result = self(model, quantity)
-        if not isinstance(result, Sampler | Prediction):
+        if not isinstance(result, Sampler | Replicas | Prediction):
             raise TypeError(f"expected a Sampler or a Prediction, not {type(result).__name__}")
         return result
 
@@ -151,13 +157,14 @@ def approximation(
     return lambda function: Approximation(name, function, citation, exact, module)
 
 
-def estimator(name: str, *, citation: str = "") -> Callable[[Callable[..., Any]], Estimator]:
+def estimator(name: str, *, citation: str = "", far_tails: bool = False) -> Callable[[Callable[..., Any]], Estimator]:
     """Make an estimator of `function(model, quantity)`, annotated with the classes that it applies to.
 
     It returns a `Sampler`, or a `Prediction` if nothing is random (as in a replay), or raises `Declined`.
+    One for `far_tails` returns `Replicas`. It is never the default referee, and `reference = "best"` uses it for those.
     """
     module = _caller(name, "estimator")
-    return lambda function: Estimator(name, function, citation, module)
+    return lambda function: Estimator(name, function, citation, module, far_tails)
 
 
 def _caller(name: object, decorator: str) -> str:

@@ -1,7 +1,7 @@
 """How an estimator hands over its observations."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -67,3 +67,19 @@ class Sampler:
     unmet: Callable[[int], Iterable[tuple[float, float, float]]] = lambda observations: ()
     no_intervals: str = ""
     constant: bool = False
+
+
+Replica = Callable[[np.random.Generator], tuple[Floats, Floats, int]]
+
+
+@dataclass(frozen=True)
+class Replicas:
+    """How an estimator of far tails hands over independent, weighted samples. The framework averages and stops them.
+
+    plan: takes a generator, the points whose tails are asked for, the tail probabilities whose quantiles are, and
+        `max_samples`. It gives a function, which may be called from several threads. That takes a generator, and gives
+        values, weights, and the jobs that it simulated. The weight above a point is an unbiased estimate of the tail
+        there. A value of infinity stands for any that is beyond all that was asked for.
+    """
+
+    plan: Callable[[np.random.Generator, Sequence[float], Sequence[float], float], Replica]

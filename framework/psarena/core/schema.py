@@ -56,8 +56,11 @@ VARIABLES = {
     "exact": Variable(("approximation",), "whether the method claims to be exact", False, over_grid=False),
     "citation": Variable(("approximation",), "the method's source", "", over_grid=False),
 }
-# Only a study with reference = "best" has this one.
-REFERENCE_METHOD = {"reference_method": Variable((), "the exact method or the estimator that refereed the cell", "")}
+# Files of earlier releases lack these. They keep with each cell what `concat` would take from the first attributes.
+OF_THE_CELL = {
+    "reference_method": Variable((), "the exact method or the estimator that refereed the cell", ""),
+    "cell_question": Variable((), "the study's model, quantity and fixed parameters, as JSON", ""),
+}
 
 DIMENSIONS = ("approximation", "statistic", "level", "point")
 REASON_TABLE, REASON_CODE = "reason_text", "reason_code"
@@ -76,7 +79,7 @@ _ASK_KEYWORDS = (
     "plugins",
 )
 RESERVED_NAMES = frozenset(
-    [*VARIABLES, *REFERENCE_METHOD, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case", *_SEL_KEYWORDS, *_ASK_KEYWORDS]
+    [*VARIABLES, *OF_THE_CELL, *DIMENSIONS, REASON_TABLE, REASON_CODE, "case", *_SEL_KEYWORDS, *_ASK_KEYWORDS]
 )
 
 MOST_GIGABYTES = 16

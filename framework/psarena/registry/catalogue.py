@@ -88,9 +88,11 @@ class Catalogue:
             raise unknown_name("quantity", quantity, offered)
         return offered[quantity] if quantity else next(iter(offered.values()))
 
-    def referee(self, model: type[Model], quantity: type[Quantity]) -> Estimator | None:
+    def referee(self, model: type[Model], quantity: type[Quantity], far_tails: bool = False) -> Estimator | None:
         """The most specific estimator that applies. Among equals, it is the first that was offered."""
-        usable = (each for each in self.estimators.values() if each.applies(model, quantity))
+        usable = (
+            each for each in self.estimators.values() if each.applies(model, quantity) and each.far_tails == far_tails
+        )
         return min(usable, key=lambda each: each.distance(model, quantity), default=None)
 
     def paper(self, name: str) -> Paper:

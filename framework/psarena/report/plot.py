@@ -2,6 +2,7 @@
 
 import itertools
 import numbers
+import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,12 +19,13 @@ from psarena.report.charts.values import values_along
 from psarena.report.words.escaping import printable
 from psarena.scoring.cells import brief
 from psarena.scoring.datasets import Results, cells_of, datasets_of
+from psarena.scoring.ranking import MEASURES
 from psarena.scoring.selection import as_list, chosen, column, groups, select
 from psarena.scoring.standings import TOLERANCE, Standing, standings
 
 COLUMN = 240
 """The width of a column in a two-column paper, in points."""
-_MOST_PANELS = 24
+_MOST_PANELS, _TALLEST = 6, 500
 _FONT, _CHARACTER = 8, 3.8
 
 Panels = list[tuple[str, Spec]]
@@ -56,6 +58,8 @@ def plot(
     for name, size in (("width", width), ("height", COLUMN if height is None else height)):
         if not isinstance(size, numbers.Real) or not 50 <= float(size) <= 10_000:
             raise InputError(f"{name} = {abridged(size)}: give it in points, from 50 on; a column is about {COLUMN}")
+    if not isinstance(measure, str) or measure not in MEASURES:
+        raise unknown_name("measure", str(measure), MEASURES)
     studies = datasets_of(results)
     whole = cells_of(studies)
     cells = chosen(select(whole, where), statistic, methods)
@@ -63,7 +67,7 @@ def plot(
         raise InputError("there is nothing to draw: these results have no method")
     rows = [row for row in found[-1].rows if row["answered"] > 0]
     names = [row["approximation"] for row in rows if methods or not row["exact"] or all(r["exact"] for r in rows)]
-    names = [name for name in cells.methods if name in names] if methods else names
+    names = [name for name in cells.methods if name in names] if methods else names[: 1 if kind == "map" else None]
     own = found[-1].cells.take(methods=[found[-1].cells.methods.index(name) for name in names])
     # An exact method that was asked for is drawn like any other.
     standing = replace(found[-1], cells=replace(own, exact=own.exact & (not methods)))
@@ -107,19 +111,18 @@ def _error(asked: _Request) -> Panels:
 
 
 def _values(asked: _Request) -> Panels:
-    """A panel for each statistic and each value of the other dimensions."""
-    cells, [key] = asked.standing.cells, asked.dimensions(1)
+    """Of the last statistic, with a panel for each value of the other dimensions."""
+    cells, [key] = asked.standing.cells.take(statistics=[-1]), asked.dimensions(1)
     others = [
         each for each in varying(cells) if each != key and cells.parameters.groupby(key)[each].nunique().max() > 1
     ]
     parts = list(itertools.islice(groups(cells, others), _MOST_PANELS + 1))
-    if len(parts) * len(cells.statistics) > _MOST_PANELS:
-        raise InputError(f"that would be over {_MOST_PANELS} panels: choose one statistic, or some cells with where")
+    if len(parts) > _MOST_PANELS:
+        raise InputError(f"that would be over {_MOST_PANELS} panels: fix some of {', '.join(others)} with where")
     titles = (", ".join(f"{name} = {brief(value)}" for name, value in group.items()) for group, _ in parts)
     return [
-        (title, values_along(part.take(statistics=[index]), key, asked.keys, cells.referee))
+        (title, values_along(part, key, asked.keys, cells.referee))
         for title, (_, part) in zip(titles, parts, strict=True)
-        for index in range(len(cells.statistics))
     ]
 
 
@@ -142,7 +145,7 @@ def _law(index: int) -> Callable[[_Request], Panels]:
         spec = group.panels[index][1]
         if len(cells) > 1:
             x = spec["encoding"]["x"]
-            spec["encoding"]["x"] = x | {"title": f"{x['title']} at {printable(group.choices['cell'])}"}
+            spec["encoding"]["x"] = x | {"title": [x["title"], *_wrapped(f"at {group.choices['cell']}")]}
         return [("", spec | {"data": {"values": group.datasets["curves"]}})]
 
     return draw
@@ -174,9 +177,16 @@ _KINDS = {
 }
 
 
+def _wrapped(text: str) -> list[str]:
+    return textwrap.wrap(printable(text), 42) or [""]
+
+
 def _chart(panels: Panels, width: float, height: float | None) -> Any:
     """One panel is fitted to the width exactly. Several are stacked, with room left for their axes."""
-    sized: list[Spec] = [spec | {"height": height or spec["height"] * min(width / 400, 1)} for _, spec in panels]
+    most = max(_TALLEST / len(panels) - 60, 45)
+    sized: list[Spec] = [
+        spec | {"height": height or min(spec["height"] * min(width / 400, 1), most)} for _, spec in panels
+    ]
     encodings = [layer.get("encoding", {}) for layer in [sized[0], *sized[0]["layer"]]]
     labels = next(each["color"]["scale"]["domain"] for each in encodings if "color" in each)
     down = encodings[0].get("y", {})
@@ -195,7 +205,7 @@ def _chart(panels: Panels, width: float, height: float | None) -> Any:
         fitted = {"width": width, "autosize": {"type": "fit-x", "contains": "padding"}}
         return alt.LayerChart.from_dict(sized[0] | fitted | {"config": config}, validate=False)
     stacked = [
-        spec | {"width": max(width - margin, 40), "title": {"text": printable(title), "frame": "group"}}
+        spec | {"width": max(width - margin, 40), "title": {"text": _wrapped(title), "frame": "group"}}
         for (title, _), spec in zip(panels, sized, strict=True)
     ]
     return alt.VConcatChart.from_dict({"vconcat": stacked, "spacing": 10, "config": config}, validate=False)

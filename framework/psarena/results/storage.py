@@ -13,12 +13,12 @@ import pandas as pd
 import xarray as xr
 
 from psarena.core.errors import InputError
-from psarena.core.schema import REASON_CODE, REASON_TABLE, SCHEMA_VERSION, STATUSES, VARIABLES
+from psarena.core.schema import OF_THE_CELL, REASON_CODE, REASON_TABLE, SCHEMA_VERSION, STATUSES, VARIABLES
 from psarena.results.exhibits import exhibits_of
 from psarena.results.files import write_whole
 
 _STATUS_VARIABLES = ("status", "reference_status")
-_REASON_VARIABLES = ("reason", "reference_reason")
+_TEXT_VARIABLES = ("reason", "reference_reason", *OF_THE_CELL)
 # After the netCDF come this mark and its SHA-256. Readers pass over them. HDF5's own checksums leave out all text.
 _SEAL = b"psarena sha256 "
 # Each reads an attribute as the reports do, and raises if it is not what was saved.
@@ -99,11 +99,9 @@ def _as_netcdf(stored: xr.Dataset) -> memoryview:
 
 
 def _encoded(results: xr.Dataset) -> xr.Dataset:
-    stored = results.copy()
-    reasons = pd.unique(
-        np.concatenate([[""], *(pd.unique(results[name].values.ravel()) for name in _REASON_VARIABLES)])
-    )
-    for name in (*_STATUS_VARIABLES, *_REASON_VARIABLES):
+    stored, texts = results.copy(), [name for name in _TEXT_VARIABLES if name in results]
+    reasons = pd.unique(np.concatenate([[""], *(pd.unique(results[name].values.ravel()) for name in texts)]))
+    for name in (*_STATUS_VARIABLES, *texts):
         is_status = name in _STATUS_VARIABLES
         codes = pd.Index(STATUSES if is_status else reasons, dtype=object).get_indexer(
             pd.Index(results[name].values.ravel(), dtype=object)
@@ -124,8 +122,8 @@ def _decoded(stored: xr.Dataset) -> xr.Dataset:
     if REASON_TABLE not in stored:  # Written by xarray's own `to_netcdf`, with the strings in place.
         return stored
     results = stored.drop_vars(REASON_TABLE)
-    for name in (*_STATUS_VARIABLES, *_REASON_VARIABLES):
+    for name in (name for name in (*_STATUS_VARIABLES, *_TEXT_VARIABLES) if name in stored):
         table = np.array(STATUSES if name in _STATUS_VARIABLES else stored[REASON_TABLE].values.tolist(), dtype=object)
         texts = table[stored[name].values.ravel()].reshape(stored[name].shape)
-        results[name] = stored[name].dims, texts, {"long_name": VARIABLES[name].meaning}
+        results[name] = stored[name].dims, texts, {"long_name": (VARIABLES | OF_THE_CELL)[name].meaning}
     return results

@@ -13,7 +13,7 @@ import xarray as xr
 from psarena.cells.lineup import REFEREE
 from psarena.cells.outcome import Answer, Outcome
 from psarena.core.method import Approximation
-from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS, REFERENCE_METHOD, SCHEMA_VERSION, VARIABLES
+from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS, OF_THE_CELL, SCHEMA_VERSION, VARIABLES
 from psarena.runner.plan import BEST, Plan
 from psarena.study.grid import CASE, labels_of
 from psarena.study.notation import is_number
@@ -33,7 +33,7 @@ class Assembly:
             # With no referee there is nothing to draw, and a large sweep should not pay for the room.
             "point": CURVE_LEVELS if plan.referee else CURVE_LEVELS[:0],
         }
-        self._arrays, self._variables = {}, VARIABLES | (REFERENCE_METHOD if plan.preferred else {})
+        self._arrays, self._variables = {}, VARIABLES | OF_THE_CELL
         for name, variable in self._variables.items():
             shape = [self._coordinates[dimension].size for dimension in variable.dimensions]
             dtype = object if isinstance(variable.fill, str) else type(variable.fill)
@@ -41,6 +41,9 @@ class Assembly:
             array.fill(variable.fill)
         self._arrays["exact"][:] = [method.is_exact_for(*plan.question.kind) for method in plan.methods]
         self._arrays["citation"][:] = [plan.catalogue.citation(method) for method in plan.methods]
+        self._arrays["reference_method"].fill(plan.referee.name if plan.referee else "")
+        question = {"model": plan.question.model.name, "quantity": plan.question.quantity.name}
+        self._arrays["cell_question"].fill(json.dumps(question | json.loads(as_json(plan.study)).get("fixed", {})))
         if not plan.referee:
             self._arrays["reference_status"].fill("declined")
             why = "no estimator applies" if plan.study.simulation.enabled else "not simulated"
@@ -62,8 +65,7 @@ class Assembly:
     def _add_reference(self, cell: int, referee: Outcome) -> None:
         arrays = self._arrays
         arrays["reference_seconds"][cell], arrays["samples"][cell] = referee.seconds, referee.samples
-        if "reference_method" in arrays:
-            arrays["reference_method"][cell] = referee.source
+        arrays["reference_method"][cell] = referee.source or arrays["reference_method"][cell]
         for name, values in referee.law.items():
             arrays[name][..., cell] = values
         for row, answer in enumerate(referee.answers):

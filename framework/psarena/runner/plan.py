@@ -128,7 +128,7 @@ def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
         simulation.seed,
         referee,
         methods,
-        [each for each in preferred if isinstance(each, Approximation)],
+        list(filter(None, preferred)),
     )
     return Plan(*lineup, study=study, question=question, axes=axes, cells=cells, file=file)
 
@@ -182,6 +182,9 @@ def _referees(study: Study, question: Question, catalogue: Catalogue) -> list[Ap
         return [own]
     if as_known(study.reference, [BEST]) == BEST and BEST not in offered:
         usable = [each for each in _usual(question, catalogue) if each.is_exact_for(*question.kind)]
+        far = catalogue.referee(*question.kind, far_tails=True)
+        if own and far and not far.caveat(*question.kind):
+            return [*usable, far, own]
         return [*usable, own] if own or not usable else [*usable]
     if (name := base_name(study.reference, catalogue.methods())) not in offered:
         if name in catalogue.approximations:

@@ -104,7 +104,7 @@ class Cells:
     @cached_property
     def referee(self) -> str:
         """Its name, or those of several if the cells are of several studies. Empty if there is none."""
-        return ", ".join(filter(None, self.parameters["estimator"].unique()))
+        return ", ".join(dict.fromkeys(filter(None, ", ".join(self.parameters["estimator"].unique()).split(", "))))
 
     @cached_property
     def exact_values(self) -> str:

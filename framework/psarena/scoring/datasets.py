@@ -81,17 +81,22 @@ def _flattened(results: xr.Dataset, study: str, start: int) -> Cells:
         for key, data in results.coords.items()
         if key not in DIMENSIONS and set(data.dims) <= set(grid)
     }
-    known = {
+    usual = {key: attributes.get(key, "") for key in ("model", "quantity")}
+    usual |= json.loads(attributes.get("study", "{}")).get("fixed", {})
+    codes, texts = pd.factorize(flat(results.get("cell_question"), (), ""))
+    questions = pd.DataFrame([json.loads(text) if text else usual for text in texts], dtype=object).map(_scalar)
+    fixed = {key: values.to_numpy()[codes] for key, values in questions.infer_objects().items()}
+    known: dict[Any, Any] = {
         "study": study,
-        **{key: attributes.get(key, "") for key in ("model", "quantity")},
         "estimator": flat(results.get("reference_method"), (), attributes.get("estimator", "")),
         **{key: attributes[key] for key in ["estimator_caveat"] if key in attributes},
-        **{key: _scalar(value) for key, value in json.loads(attributes.get("study", "{}")).get("fixed", {}).items()},
+        **fixed,
     }
     # A Sobol point's number says nothing; its parameters do.
     sampled = "case" in grid and results["case"].dtype.kind == "i"
     inner = [str(key) for key in results.coords if key != "case" and results[key].dims == ("case",)] * sampled
     varied = [key for key in grid if not (key == "case" and inner)] + inner
+    varied += [str(key) for key in questions if questions[key].nunique(dropna=False) > 1 and key not in coordinates]
     parameters = pd.DataFrame(known | coordinates, index=range(count))
 
     exact = results["exact"].values

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from psarena.core.arrays import Floats
-from psarena.scoring.cells import CAP, Cells, Mask
+from psarena.scoring.cells import CAP, Cells, Mask, log_ratio
 
 MEASURES: dict[str, Callable[..., Any]] = {"typical": np.mean, "median": np.median, "worst": np.max}
 """The ways to sum up a method's losses."""
@@ -24,6 +24,8 @@ _NORMAL = special.ndtri((np.arange(_REDRAWS) + 0.5) / _REDRAWS)
 _VALUES_AT_ONCE = 2_000_000
 # In standard errors. Noise does not reach it in any one of a million answers.
 _CLEAR = 6
+_BEYOND = 2000.0
+"""More than the logarithm of any ratio of floats."""
 
 
 @dataclass(frozen=True)
@@ -55,13 +57,15 @@ def rank(cells: Cells, measure: str) -> tuple[Floats, Floats, list[Duel]]:
 
     def place(method: int) -> list[float]:
         """Rounded, so that the order of a sum cannot part equal scores."""
-        return [round(contest.score(method, each), 11) for each in (measure, "typical")]
+        return [round(contest.score(method, each), 11) for each in (measure, "typical")] + [
+            contest.uncapped(method).sum().round(6)
+        ]
 
     # Going down the list, a new rank starts with each method that someone in the present rank beats.
     duels: list[Duel] = []
     sharing: list[int] = []
     present = 1
-    for (score, _), equals in itertools.groupby(sorted(ranked, key=place), place):
+    for (score, *_), equals in itertools.groupby(sorted(ranked, key=place), place):
         new = list(equals)
         fought = [contest.duel(above, each, measure) for above in sharing for each in new]
         if any(duel.outcome == "beats" for duel in fought):
@@ -104,11 +108,16 @@ class _Contest:
     def score(self, method: int, measure: str) -> float:
         return float(MEASURES[measure](self._losses[method]))
 
+    def uncapped(self, method: int) -> Floats:
+        """To tell apart methods that the cap makes equal. A zero, a wrong sign or no answer is still the worst."""
+        return np.abs(log_ratio(self._cells.value[method][self._asked], self._cells.reference[self._asked], _BEYOND))
+
     def duel(self, a: int, b: int, measure: str) -> Duel:
         """The score of `a` is no larger than that of `b`."""
-        if np.abs(self._ratios[a] - self._ratios[b]).max() <= NEGLIGIBLE:
+        gaps = self.uncapped(b) - self.uncapped(a)
+        if max(np.abs(self._ratios[a] - self._ratios[b]).max(), np.abs(gaps).max()) <= NEGLIGIBLE:
             return Duel(a, b, "identical" if self._losses[a].min() < CAP else "level")
-        summary, gaps = MEASURES[measure], self._losses[b] - self._losses[a]
+        summary = MEASURES[measure]
         noise = 2 * self._noise + self._own_noise[a] + self._own_noise[b]
         lead = self.score(b, measure) - self.score(a, measure)
         excused = summary(self._losses[b] - 1.96 * self._own_noise[b]) < self.score(a, measure)

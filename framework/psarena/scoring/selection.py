@@ -62,11 +62,26 @@ def chosen(cells: Cells, statistics: str | Sequence[str] | None, methods: Any) -
         return list(dict.fromkeys(found)) or None
 
     listed: Sequence[Any] = methods if isinstance(methods, list | tuple) else [] if methods is None else [methods]
-    names = as_list("methods", [getattr(each, "name", each) for each in listed])
+    names = [
+        one
+        for name in as_list("methods", [getattr(each, "name", each) for each in listed])
+        for one in ([name] if name in cells.methods else _swept(name))
+    ]
     return cells.take(
         methods=places("method", names, cells.methods),
         statistics=places("statistic", as_list("statistic", statistics), cells.statistics),
     )
+
+
+def _swept(name: str) -> list[str]:
+    """The labels that `blend(theta=[0, 1])` or `blend(theta=linear(0, 1, 3))` stands for."""
+    if not (found := re.search(r"\[([^\[\]]*)\]|\b(linear|log)\(([^()]*),([^()]*),([^()]*)\)", name)):
+        return [name]
+    values = (found[1] or "").split(",")
+    if found[2] and 1 <= (count := _number(found[5])) <= 1000:
+        spread = np.linspace if found[2] == "linear" else np.geomspace
+        values = [spelled(each) for each in spread(_number(found[3]), _number(found[4]), int(count))]
+    return [each for value in values for each in _swept(name[: found.start()] + value + name[found.end() :])]
 
 
 def groups(cells: Cells, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], Cells]]:

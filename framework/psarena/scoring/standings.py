@@ -10,7 +10,7 @@ import numpy as np
 
 from psarena.core.arrays import Floats
 from psarena.core.errors import InputError, abridged, unknown_name
-from psarena.scoring.cells import ABSENT, LARGEST_FACTOR, Cells, Mask, worst_of
+from psarena.scoring.cells import ABSENT, CAP, LARGEST_FACTOR, Cells, Mask, log_ratio, worst_of
 from psarena.scoring.ranking import MEASURES, NEGLIGIBLE, Duel, rank
 from psarena.scoring.selection import as_list, groups
 
@@ -94,7 +94,9 @@ def standings(
 
 def _twins(cells: Cells) -> dict[str, str]:
     """The stand-ins that give all of an exact method's answers, and only exact ones, each with that method."""
-    known = {name: np.where(cells.exact_source == name, cells.reference, np.nan) for name in cells.referee.split(", ")}
+    known = {
+        name: np.where(cells.exact_source == name, cells.reference, np.nan) for name in np.unique(cells.exact_source)
+    }
     known |= {cells.methods[index]: cells.value[index] for index in np.flatnonzero(cells.exact)}
     known = {name: values for name, values in sorted(known.items()) if name and np.isfinite(values).any()}
     found = {}
@@ -119,13 +121,13 @@ def _rows(cells: Cells, ranks: Floats, duels: list[Duel], tolerance: float) -> I
         yield {
             "approximation": name,
             "rank": ranks[index],
-            "typical_error": math.expm1(np.abs(cells.log_ratios[index][own]).mean()) if errors.size else math.nan,
+            "typical_error": typical_error(values, references),
             "median_error": _median(np.abs(errors)),
             "worst_error": np.abs(errors).max() if errors.size else math.nan,
             "worst_ratio": ratio,
             "worst_factor": LARGEST_FACTOR if ratio <= 0 else max(ratio, 1 / ratio),
             "bias": _median(errors),
-            "median_ratio": _median(np.exp(cells.log_ratios[index][own])),
+            "median_ratio": _median(np.divide(values, references)),
             "within": np.count_nonzero(is_within(errors, tolerance)) / scored if scored else math.nan,
             "answered": np.count_nonzero(cells.answered[index]) / valid if valid else math.nan,
             "cells": errors.size,
@@ -136,6 +138,12 @@ def _rows(cells: Cells, ranks: Floats, duels: list[Duel], tolerance: float) -> I
             "tied_with": ", ".join(cells.methods[duel.leader + duel.other - index] for duel in ties),
             "precision_needed": min((duel.precision for duel in ties if duel.outcome == "noise"), default=math.nan),
         }
+
+
+def typical_error(values: Floats, references: Floats) -> float:
+    """Here only a zero or a wrong sign is capped."""
+    losses = np.abs(log_ratio(values, references, math.inf))
+    return math.expm1(min(np.where(np.isinf(losses), CAP, losses).mean(), 700)) if losses.size else math.nan
 
 
 def is_within(errors: Floats | float, tolerance: float) -> np.ndarray:

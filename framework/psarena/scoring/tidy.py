@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from psarena.core.errors import InputError
-from psarena.core.schema import DIMENSIONS, REFERENCE_METHOD, VARIABLES, Variable
+from psarena.core.schema import DIMENSIONS, OF_THE_CELL, VARIABLES, Variable
 from psarena.scoring.cells import ABSENT
 
 _NEEDED = {"value", "value_se", "status", "reference", "reference_se", "reference_status", "converged", "exact"}
@@ -23,7 +23,7 @@ def tidy(results: xr.Dataset) -> xr.Dataset:
     results = results.assign_coords({key: range(results.sizes[key]) for key in grid if key not in results.coords})
     variables = {
         name: _own_shape(name, results[name].variable, variable, grid, results)
-        for name, variable in (VARIABLES | REFERENCE_METHOD).items()
+        for name, variable in (VARIABLES | OF_THE_CELL).items()
         if name in results and set(variable.dimensions) <= set(results.dims)
     }
     results = xr.Dataset(variables, results.coords, results.attrs)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from psarena.cells.evaluate import attempt
+from psarena.cells.attempt import attempt
 from psarena.cells.lineup import Lineup
 from psarena.cells.outcome import Answer
 from psarena.core.errors import ImpossibleModel, InputError

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from psarena.cells.attempt import attempt
 from psarena.cells.cell import Cell
-from psarena.cells.evaluate import attempt
 from psarena.cells.lineup import Lineup
 from psarena.cells.outcome import Answer
 from psarena.core.arrays import Floats

@@ -63,6 +63,16 @@ _ISO = r"\d{4}-\d\d-\d\dT[\d:.]+Z"
 
 FORMATS = (
     LogFormat(
+        "Envoy or Istio",
+        line=rf'(?:\S+ stdout F )?\[(?P<start_time>{_ISO})\] {_REQUEST} (?P<status>\d+) (?P<flags>[^ \n]+) (?:.*?" )??'
+        r'(?P<bytes_received>\d+) (?P<bytes_sent>\d+) (?P<duration>\d+) [\d-]+ "',
+        chatty=True,
+        start="start_time",
+        duration="duration",
+        duration_unit="ms",
+        size="bytes_sent",
+    ),
+    LogFormat(
         "nginx",
         line=WEB,
         fields="rt|request_time|req_time|reqtime",
@@ -79,13 +89,17 @@ FORMATS = (
         duration_unit="s",
         size="bytes",
     ),
-    LogFormat(
-        "nginx, with $request_time after the user agent",
-        line=rf'{WEB}(?: {QUOTED})*? "?(?P<request_time>\d+\.\d{{3}})"?(?!\S)',
-        end="time",
-        duration="request_time",
-        duration_unit="s",
-        size="bytes",
+    # With several such numbers, $request_time is the one without quotation marks, and comes first.
+    *(
+        LogFormat(
+            "nginx or gunicorn, with the request's time in seconds",
+            line=rf'{WEB}(?: {QUOTED}| [^ "\n]++)*? {mark}(?P<request_time>\d{{1,5}}\.\d{{3,6}}){mark}(?!\S)',
+            end="time",
+            duration="request_time",
+            duration_unit="s",
+            size="bytes",
+        )
+        for mark in ("", '"')
     ),
     LogFormat(
         "Traefik",
@@ -97,19 +111,9 @@ FORMATS = (
     ),
     LogFormat("Common Log Format", line=WEB, start="time", size="bytes"),
     LogFormat(
-        "Envoy or Istio",
-        line=rf'\[(?P<start_time>{_ISO})\] {_REQUEST} (?P<status>\d+) (?P<flags>[^ \n]+) (?:.*?" )??'
-        r'(?P<bytes_received>\d+) (?P<bytes_sent>\d+) (?P<duration>\d+) [\d-]+ "',
-        chatty=True,
-        start="start_time",
-        duration="duration",
-        duration_unit="ms",
-        size="bytes_sent",
-    ),
-    LogFormat(
         "HAProxy",
         line=r'[^"\n]*?:\d+ \[(?P<time>\d\d/\w{3}/\d{4}:[\d:.]+)\] (?P<frontend>[^ \n]+) (?P<backend>[^ /\n]+)/'
-        r"(?P<server>[^ \n]+) (?:-?\d+/){4}\+?(?P<Ta>\d+) (?P<status>-?\d+) \+?(?P<bytes_read>\d+) "
+        r"(?P<server>[^ \n]+) (?:-?\d+/){2,4}\+?(?P<Ta>\d+) (?:(?P<status>-?\d+) )?\+?(?P<bytes_read>\d+) "
         r'(?:.* "(?P<method>[A-Z]+) (?P<path>[^ "\n]+))?',
         chatty=True,
         start="time",
@@ -128,7 +132,8 @@ FORMATS = (
     ),
     LogFormat(
         "vegeta",
-        line=r"(?P<timestamp>\d{19}),(?P<code>\d{1,3}),(?P<latency>\d+),(?P<bytes_out>\d+),(?P<bytes_in>\d+),",
+        line=r"(?P<timestamp>\d{19}),(?P<code>\d{1,3}),(?P<latency>\d+),(?P<bytes_out>\d+),(?P<bytes_in>\d+),"
+        r"(?:.*,\d+,(?P<method>[A-Z]+),(?P<url>[^,\n]*))?",
         chatty=True,
         start="timestamp",
         duration="latency",
@@ -160,7 +165,7 @@ FORMATS = (
     ),
     LogFormat(
         "Envoy or Istio (JSON)",
-        fields="start_time duration response_flags|response_code",
+        fields="start_time duration response_flags|upstream_service_time|upstream_host",
         start="start_time",
         duration="duration",
         duration_unit="ms",
@@ -168,8 +173,8 @@ FORMATS = (
     ),
     LogFormat(
         "nginx (JSON)",
-        fields="request_time msec|time_iso8601|time_local body_bytes_sent|bytes_sent",
-        end="msec|time_iso8601|time_local",
+        fields="request_time msec|time_iso8601|time_local|time|timestamp|@timestamp body_bytes_sent|bytes_sent",
+        end="msec|time_iso8601|time_local|time|timestamp|@timestamp",
         duration="request_time",
         duration_unit="s",
         size="body_bytes_sent|bytes_sent",
@@ -201,12 +206,14 @@ FORMATS = (
     ),
     LogFormat(
         "JMeter",
-        fields="timeStamp|ts elapsed|t label|lb responseCode|rc|success|s",
-        start="timeStamp|ts",
-        duration="elapsed|t",
+        fields="timeStamp elapsed label responseCode|success",
+        start="timeStamp",
+        duration="elapsed",
         duration_unit="ms",
-        size="bytes|by",
+        size="bytes",
+        rows=("responseMessage!=Number of samples in transaction*",),
     ),
+    LogFormat("JMeter", fields="ts t lb rc|s", start="ts", duration="t", duration_unit="ms", size="by"),
     LogFormat(
         "hey",
         fields="response-time Response-delay offset",

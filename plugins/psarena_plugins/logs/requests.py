@@ -93,6 +93,8 @@ class _Requests:
         timed = bool(choice.duration or choice.until)
         if timed and not (options.size_column or options.weighed):  # A guessed column may turn out to say nothing.
             read = [each for each in read if (each[2].numbers[~each[2].missing] != 0).any() or each[2].bad.any()]
+            if self._known and any(values.missing.mean() > 0.05 for *_, values in read) and choice.marks != "end":
+                read = []  # To skip so many requests would take away their load.
         ends = [self._columns[at] for at in (*choice.until, *choice.served_from)]
         instants = [("time", column, read_stamps(column, table, rows, options)[0]) for column in ends]
         parts = [
@@ -128,7 +130,7 @@ class _Requests:
         if durations is not None:
             durations[~(durations >= 0) | np.isinf(durations)] = np.nan
 
-        clock, (marks, said) = None, self._marks(durations, late)
+        clock, (marks, said) = None, self._marks(arrivals, durations, late)
         if marks == "end" and durations is not None:
             clock, starts = clock_of(np.sort(arrivals)), np.round(arrivals - durations, 9)
             arrivals = np.round(starts - starts.min(), 9)
@@ -179,7 +181,7 @@ class _Requests:
         words = name if own else f"{name}, {'in' if given or names.unit_in(name) else 'taken as'} {UNIT_WORDS[unit]}"
         return numbers * NANOSECONDS[unit] / 1e9, words
 
-    def _marks(self, durations: Floats | None, late: int) -> tuple[str | None, str]:
+    def _marks(self, stamps: Floats, durations: Floats | None, late: int) -> tuple[str | None, str]:
         """Which end of a request the stamps are taken for, and the words for that. `late` of them are out of order."""
         marks, name = self._choice.marks, self._time.name
         if marks is None and names.names_an_end(name):
@@ -189,8 +191,9 @@ class _Requests:
                 f'The time column "{name}" sounds like the end of a request. If it is, give stamps = "end".'
             )
         elif marks is None and durations is not None:
-            # A log is written as requests finish, so stamps that are out of order are those of their starts.
-            if not (late or names.names_a_start(name) or self._choice.until):
+            # A log is written as requests finish, so stamps out of order whose ends are in order are starts.
+            proven = late >= 5 and np.count_nonzero(np.diff(stamps + durations) < -1e-3) <= late / 4
+            if not (proven or names.names_a_start(name) or self._choice.until):
                 self._cautions.append(
                     f'The stamps in "{name}" were taken as the start of each request, but many logs stamp the end. '
                     'Give stamps = "end" or stamps = "start" to settle it.'

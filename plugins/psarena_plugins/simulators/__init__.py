@@ -11,6 +11,7 @@ from psarena_plugins.simulators.event_heap.estimator import event_heap as _event
 from psarena_plugins.simulators.given_jobs import sojourn_times
 from psarena_plugins.simulators.paths import first_sojourn_times, time_average_number
 from psarena_plugins.simulators.remaining_list.estimator import remaining_list as _remaining_list
+from psarena_plugins.simulators.splitting.estimator import splitting as _splitting
 from psarena_plugins.simulators.thinning.estimator import thinning as _thinning
 from psarena_plugins.simulators.virtual_time.estimator import virtual_time as _virtual_time
 from psarena_plugins.simulators.work_time.estimator import work_time as _work_time
@@ -20,7 +21,7 @@ __all__ = ["first_sojourn_times", "sojourn_times", "time_average_number"]
 
 @hookimpl
 def psarena_estimators() -> list[Estimator]:
-    return [_virtual_time, _remaining_list, _work_time, _thinning, _event_heap]
+    return [_virtual_time, _remaining_list, _work_time, _thinning, _event_heap, _splitting]
 
 
 @hookimpl

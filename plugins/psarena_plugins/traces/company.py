@@ -6,6 +6,8 @@ import numpy as np
 
 from psarena import Floats
 
+_PAUSES = 20_000
+
 
 class Company:
     """`arrivals` are in order. With a limit k, the i-th request starts no sooner than the (i − k)-th departure."""
@@ -48,22 +50,25 @@ class Company:
 def is_closed_loop(arrivals: Floats, durations: Floats) -> bool:
     """Whether a fixed set of clients each waited for an answer before they sent again.
 
-    Then nearly every start has an end close beside it, or the number present seldom leaves its greatest value.
+    Then nearly every start follows some end by one fixed pause, or the number present seldom leaves its greatest value.
+    Clients that pause for random times are not recognised.
     """
     known = np.isfinite(durations)
-    if (count := int(known.sum())) < 50 or not np.ptp(arrivals := arrivals[known]):
+    arrivals, durations = arrivals[known], durations[known]
+    # A load tester that sends at a constant rate waits for nobody.
+    if arrivals.size < 50 or not np.diff(arrivals).std() > 0.25 * (gap := np.ptp(arrivals) / arrivals.size):
         return False
-    ends, gap = np.sort(arrivals + durations[known]), np.ptp(arrivals) / count
-
-    def beside_an_end(times: Floats) -> float:
-        return float(np.mean(np.searchsorted(ends, times + gap / 10) > np.searchsorted(ends, times - gap / 10)))
-
-    others = durations[known] > gap / 10  # A shorter request has its own end beside its start.
-    if others.mean() > 0.5 and beside_an_end(arrivals[others]) > 0.75 and np.unique(arrivals).size > count / 10:
-        # A coarse clock makes stamps meet too, but then just as often a whole tick later.
-        tick = np.diff(np.unique(arrivals)).min()
-        if tick < gap / 10 or beside_an_end(arrivals[others] + 7 * tick) < 0.5:
-            return True
-    shares = np.cumsum(Company(arrivals, durations[known]).time_shares()[::-1])[::-1]
+    ends, starts = np.sort(arrivals + durations), arrivals[arrivals.size // 2 :][:: arrivals.size // 400 + 1]
+    hits = np.zeros(_PAUSES + 1)
+    for start in starts:  # For pauses in steps of a tenth of the mean gap, whether some end lies that far before.
+        near = ends[slice(*np.searchsorted(ends, [start - (_PAUSES - 2) * gap / 10, start + gap / 10]))]
+        steps = np.floor((start - near) * 10 / gap).astype(int) + 1
+        hits[np.unique([steps, steps + 1])] += 1 / starts.size
+    # A coarse clock gives a peak at every tick, and a request that takes no time has its own end beside its start.
+    peak = int(hits.argmax())
+    elsewhere = np.delete(hits, slice(max(peak - 3, 0), peak + 4)).max()
+    if hits[peak] > max(0.75, 1.5 * elsewhere) and np.median(durations) > gap / 10:
+        return True
+    shares = np.cumsum(Company(arrivals, durations).time_shares()[::-1])[::-1]
     most = int(np.flatnonzero(shares >= 0.02)[-1])
     return bool(most >= 1 and shares[int(np.ceil(0.9 * most))] > 0.8)

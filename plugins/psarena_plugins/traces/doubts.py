@@ -11,10 +11,12 @@ from psarena_plugins.traces.serving import Serving
 
 UNEXPLAINED = (
     "No speed curve explained the log that this server was fitted to: the server is not processor sharing, or the "
-    "size columns do not measure its work"
+    "size columns do not measure its work, or the log lacks some of its requests"
 )
 _OUTSIDE_THE_FIT = "This prediction is outside the fitted range"
-GRAVE = UNEXPLAINED, _OUTSIDE_THE_FIT
+TOO_COARSE = "The clock is too coarse for the durations"
+NOT_SECONDS = "The sizes were taken as seconds of work"
+GRAVE = UNEXPLAINED, _OUTSIDE_THE_FIT, TOO_COARSE, NOT_SECONDS
 """The openings of those that a command prints before anything else."""
 # The fitted range leaves out 1% of its own requests at each end. Many more than that are outside it on purpose.
 _OUTSIDE = 0.05
@@ -56,7 +58,8 @@ def cautions(log: Log, capacity: float) -> list[str]:
     found, (tick, ties) = list(log.account.cautions), log.clock
     if len(log) < 20:
         return found
-    if ties >= len(log) / 20 and tick * capacity > log.sizes.mean() / 10:
+    told = any(text.startswith(TOO_COARSE) for text in found)
+    if not told and ties >= len(log) / 20 and tick * capacity > log.sizes.mean() / 10:
         found.append(
             f"The clock is coarse beside the sizes: it ticks every {tick:.3g} s, and {ties / len(log):.0%} of the "
             "requests have the stamp of the one before. The replay has them arrive together, which overstates the "

@@ -24,6 +24,10 @@ _OF_THE_REPLAY = (
 )
 _OF_THE_WHOLE = "replay of the whole log"
 _OF_THE_LOST = " A lost request counts as one that never finishes."
+_HAS_DURATIONS = (
+    "This takes the size column for the work, on a server of a speed that you choose. To predict the server that wrote "
+    "the log, use its durations: --size-from-duration, or `psarena calibrate`. "
+)
 _IN_SAMPLE = (
     "The models were fitted to the requests that they are scored on, which flatters the flexible ones; "
     "--holdout tests them on others."
@@ -50,8 +54,8 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], keys: Sequence[str],
             truth, factor = cell["reference"].item(), factors.get(statistic, math.nan)
             high = min(truth * factor, 1 if statistic.is_probability else math.inf)
             row: dict[str, Any] = {key: getattr(trace, key) for key in shown}
-            if "load" not in row and (in_seconds or "traffic" in row):
-                row["load"] = float(f"{trace.load * trace.traffic:.3g}")
+            if "traffic" in row or (in_seconds and "load" not in row):
+                row["load_then" if "load" in row else "load"] = float(f"{trace.load * trace.traffic:.3g}")
             row |= {"stat": statistic.label}
             if timed:
                 row["measured"] = (
@@ -65,7 +69,7 @@ def by_load(results: "xr.Dataset", traces: Sequence[Trace], keys: Sequence[str],
             rows.append(row)
     scale = f"Load 1 is a capacity of {brief(first._recorded.demand / first._serving.throughput)} size units a second. "
     scale *= bool(first._whole.span) and first._usual_capacity is None
-    scale += "The load is that of the log as it was recorded. " * ("load" in keys and "traffic" in keys)
+    scale += _HAS_DURATIONS * (not in_seconds and first._recorded.durations is not None)
     overloaded = any(each.load * each.traffic >= 1 for each in traces) and not first._serving.loses
     scale += "At a load of 1 or more the queue keeps growing, so a longer log would wait longer. " * overloaded
     scale += "Times are of the requests that finish. " * first._serving.loses

@@ -15,7 +15,7 @@ from psarena_plugins.logs.log import Log, jittered, split
 from psarena_plugins.logs.options import Options, Reading
 from psarena_plugins.logs.sources import load_log
 from psarena_plugins.traces import sizes
-from psarena_plugins.traces.doubts import cautions, closed_loop, outside_the_fit
+from psarena_plugins.traces.doubts import NOT_SECONDS, cautions, closed_loop, outside_the_fit
 from psarena_plugins.traces.sample import SYNTHETIC, sample_log
 from psarena_plugins.traces.server_file import ServerFile, read_server
 from psarena_plugins.traces.serving import ServerKeys, Serving
@@ -51,6 +51,7 @@ class Trace(Model, Options, ServerKeys):
     _server_file: ServerFile = PrivateAttr()
     _serving: Serving = PrivateAttr()
     _usual_capacity: float | None = PrivateAttr()
+    _unscaled: bool = PrivateAttr()
     _recorded: Log = PrivateAttr()
     _whole: Log = PrivateAttr()
     _fitted: Log = PrivateAttr()
@@ -62,7 +63,8 @@ class Trace(Model, Options, ServerKeys):
         if len(given) == 2:
             raise InputError(f"capacity = {self.capacity} and load = {self.load}: give one, which sets the other")
         self._server_file = read_server("server", self.server)
-        self._recorded = self._sized(self._loaded())
+        self._recorded = self._sized(loaded := self._loaded())
+        self._unscaled = self._recorded is loaded
         if not given and self._usual_capacity is None:
             raise InputError("load is missing: give a load, or a capacity in size units a second")
         self._divide(_faster(self._recorded, self.traffic))
@@ -107,7 +109,11 @@ class Trace(Model, Options, ServerKeys):
 
     def _cautions(self) -> list[str]:
         scaled = closed_loop(self._recorded) if self.traffic != 1 else []
-        return [*self._outside_the_fit(), *scaled, *cautions(self._recorded, self.capacity)]
+        units = [
+            f"{NOT_SECONDS}, which makes the load {self.load:.3g}. If they are in another unit, give the server file a "
+            "capacity in size units a second, or give size_from_duration = true."
+        ] * (self.load > 10 and self.capacity == self._usual_capacity == 1 and self._unscaled)
+        return [*units, *self._outside_the_fit(), *scaled, *cautions(self._recorded, self.capacity)]
 
     def _divide(self, log: Log) -> None:
         self._whole = self._fitted = self._replayed = log

@@ -9,9 +9,11 @@ import numpy as np
 from psarena import Floats, InputError
 from psarena_plugins.logs.log import Log
 from psarena_plugins.traces.company import Company
+from psarena_plugins.traces.doubts import TOO_COARSE
 from psarena_plugins.traces.serving import Serving
 
 _CORES = [1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 256]
+_OR_MORE = ", and perhaps many more: a light log cannot tell, so do not guess"
 _FEWEST_TO_CHECK = 100
 # Of the rank correlation between the recovered sizes and the company: beyond four standard errors, and beyond this.
 _LEAST_CORRELATION = 0.1
@@ -40,11 +42,10 @@ def recovered(log: Log, server: Serving, capacity: float, filtered: bool) -> Log
         f"recovered from the durations, as seconds of work on {server}. This assumes that the log has all the "
         "server's requests, and counts time spent waiting on a database or a slow client as work"
     )
-    cautions = _contradictions(company, sizes, log.durations, server)
+    cautions = coarse_clock(log) or _contradictions(company, sizes, log.durations, server)
     cautions += [
         "Sizes were recovered from the chosen rows alone. If others shared the server, their delays count as work."
     ] * filtered
-    cautions += coarse_clock(log)
     account = replace(log.account, size_columns=(words,), cautions=(*cautions, *log.account.cautions))
     return replace(log, sizes=sizes, account=account)
 
@@ -54,8 +55,8 @@ def coarse_clock(log: Log) -> list[str]:
     if log.clock.ties < len(log) / 20 or log.clock.tick <= np.median(log.durations) / 10:
         return []
     return [
-        f"The clock ticks only every {log.clock.tick:.3g} s, so it does not show which requests overlapped, and the "
-        "work found from their durations is rough. Log the time to the millisecond."
+        f"{TOO_COARSE}: it ticks every {log.clock.tick:.3g} s, so it does not show which requests overlapped. What is "
+        "found from the durations can be wrong severalfold, with or without jitter. Log the time to the millisecond."
     ]
 
 
@@ -75,7 +76,7 @@ def _contradictions(company: Company, sizes: Floats, durations: Floats, server: 
             if cores <= 2 * company.found.max()
         }
         best = min(scores, key=scores.__getitem__)
-        hint = f" With {best} core{'s' * (best > 1)} that goes away." * (scores[best] < least / 2)
+        hint = f" It fits {best} core{'s' * (best > 1)}{_OR_MORE * (own < 0)}." * (scores[best] < least / 2)
         return [
             f"{opening}: the more others a request finds, the {'smaller' if own < 0 else 'larger'} its recovered size "
             f"(rank correlation {own:+.2f}), as happens with too {'few' if own < 0 else 'many'} cores.{hint} {advice}"

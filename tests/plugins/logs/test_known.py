@@ -177,3 +177,23 @@ def test_a_plugin_adds_a_format(cli):
     assert re.search("format +acme", ran.stdout)
     assert pd.read_csv("jobs.csv")["arrival"].tolist() == [0, 1.5]
     assert "acme" not in cli("trace", "log").output
+
+
+@pytest.mark.parametrize("tail", [r"example.com \1", r"1748571573.120 \1", r'"0.001" \1', r'"\1"'])
+def test_the_requests_time_among_other_fields_of_nginx(read, tail):
+    assert_as_expected(read(re.sub(r"rt=(\S+)", tail, sample("nginx-rt.log"))), "nginx-rt.log")
+
+
+def test_common_names_do_not_make_a_known_format(read):
+    trace = read("start_time,duration,response_code\n0,0.25,200\n1,0.5,200\n")
+    assert trace.service_times.tolist() == [0.25, 0.5]
+
+
+def test_stamps_in_falling_order_do_not_pass_for_starts(read):
+    with pytest.warns(LogWarning, match="taken as the start"):
+        read("time,bytes,latency_ms\n" + "".join(f"{20 - n},10,{n % 3}00\n" for n in range(20)))
+
+
+def test_a_damaged_request_among_other_messages_is_pointed_out(read):
+    with pytest.warns(LogWarning, match="first line 2"):
+        read(sample("envoy.log").replace(" 200 - 0 54774", " 200"))

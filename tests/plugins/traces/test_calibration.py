@@ -106,13 +106,17 @@ def test_a_server_that_is_not_processor_sharing_gets_no_capacity(first):
         least_capacity(log, "p99=10", server=found)
 
 
-def test_a_closed_loop_is_recognised():
+@pytest.mark.parametrize("pause", [1e-3, 2])
+def test_a_closed_loop_is_recognised(pause):
     durations = np.random.default_rng(0).exponential(1, (8, 100))
-    log = pd.DataFrame(
-        {"start": (np.cumsum(durations + 1e-3, axis=1) - durations).ravel(), "latency": durations.ravel()}
-    )
+    starts = np.cumsum(durations + pause, axis=1) - durations
     with pytest.warns(LogWarning, match="closed loop"):
-        per_job(log, logged_cores=16, traffic=2)
+        per_job(pd.DataFrame({"start": starts.ravel(), "latency": durations.ravel()}), logged_cores=16, traffic=2)
+
+
+def test_a_constant_rate_is_no_closed_loop():
+    log = pd.DataFrame({"start": np.arange(500) / 10, "latency": np.random.default_rng(0).normal(0.095, 0.002, 500)})
+    assert per_job(log, logged_cores=2, traffic=1.5)["sojourn"].max() < 0.2
 
 
 def test_the_two_commands(cli):

@@ -48,7 +48,7 @@ def test_durations_alone_predict_a_real_server_under_more_traffic(run, keys):
 
 
 def test_a_log_that_contradicts_the_stated_server(traffic):
-    with pytest.warns(LogWarning, match="contradicts.*too few cores. With 2 cores"):
+    with pytest.warns(LogWarning, match="contradicts.*too few cores. It fits 2 cores"):
         per_job(LINUX / "2-cores-traffic-5.csv", size_from_duration=True)
     per_job(LINUX / "2-cores-traffic-5.csv", logged_cores=2)
     with pytest.warns(LogWarning, match="too many cores"):

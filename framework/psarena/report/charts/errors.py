@@ -109,7 +109,7 @@ def against_cost(standing: Standing, keys: Mapping[str, Key]) -> Iterator[Group]
     cost, typical, worst = (
         np.array([row[key] for row in rows]) for key in ("seconds", "typical_error", "worst_factor")
     )
-    worst = np.minimum(worst, LARGEST_FACTOR) - 1
+    typical, worst = np.minimum(typical, LARGEST_FACTOR), np.minimum(worst, LARGEST_FACTOR) - 1
     scale, floor = error_axis([typical, worst], log=True)
     columns = {
         "key": [key.label for key in legend],

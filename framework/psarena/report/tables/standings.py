@@ -27,6 +27,7 @@ _USUAL = [*_BRIEF[:5], "bias", *_BRIEF[5:], "seconds"]
 # These belong to a method's whole answer in a cell, so they hardly differ from one statistic to the next.
 _OF_LAWS = ["ks", "coverage_error"]
 GAPS = f"For the rank, a question that only others answered counts as {numbers.factor(LARGEST_FACTOR)} off."
+_CAPPED = f"In the score, no answer counts as more than {numbers.factor(LARGEST_FACTOR)} off."
 
 
 @overload
@@ -145,8 +146,13 @@ def footnote(found: Sequence[Standing]) -> str:
     heard = {row["approximation"] for row in answering(found)}
     gaps = any(map(_has_gaps, found))
     measure = found[0].measure if found else "typical"
+    capped = any(row["worst_factor"] > LARGEST_FACTOR and row["rank"] >= 1 for row in answering(found))
     score = f"The rank follows the {measure} error." * (measure != "typical")
-    return " ".join(filter(None, [score, GAPS * gaps, notes.silent([name for name in names if name not in heard])]))
+    return " ".join(
+        filter(
+            None, [score, GAPS * gaps, _CAPPED * capped, notes.silent([name for name in names if name not in heard])]
+        )
+    )
 
 
 def _has_gaps(standing: Standing) -> bool:

@@ -14,9 +14,9 @@ from psarena.report.tables.paper import Layout, as_float, panels
 from psarena.report.tables.standings import TextFormat, Texts, against, print_paragraphs, text_layout, title_of
 from psarena.report.words import notes, numbers
 from psarena.report.words.escaping import for_markdown
-from psarena.scoring.cells import Cells, brief, log_ratio
+from psarena.scoring.cells import Cells, brief
 from psarena.scoring.datasets import Results, cells_of
-from psarena.scoring.ranking import NEGLIGIBLE
+from psarena.scoring.ranking import could_win
 from psarena.scoring.referee import alarms
 from psarena.scoring.selection import chosen, select
 from psarena.scoring.standings import standings
@@ -73,7 +73,7 @@ class Values:
         if not methods and rivals and layout.style not in ("csv", "json"):
             names = [row["approximation"] for row in ranked if not row["exact"]]
         cells = whole.as_measured()
-        rows = list(_rows(cells, names, rivals or heard))
+        rows = list(_rows(whole, names, rivals or heard))
 
         varied = [key for key in cells.varied if cells.parameters[key].nunique(dropna=False) > 1]
         asked = layout.chosen([*cells.parameters, "statistic", "reference", "interval", "value", "error"])
@@ -92,10 +92,12 @@ class Values:
 
         held = [f"{key} = {brief(cells.parameters[key].iloc[0])}" for key in cells.varied if key not in varied]
         subject = ", ".join([numbers.listed(cells.statistics), *held])
+        marked = "have a star" if layout.style == "table" else "are in bold"
         note = [
             f"Values of {subject}, {against(cells.referee.split(', '))}.",
             numbers.PLUS_MINUS * ("interval" in parts and bool((cells.reference_se > 0).any())),
-            f"The closest {'has a star' if layout.style == 'table' else 'is in bold'}." * (len(rivals) > 1),
+            f"The closest{f' to {whole.exact_values}' * bool(whole.exact_values)}, and any that tie with it, {marked}."
+            * (len(rivals) > 1),
             notes.silent([name for name in names if name not in heard]),
             *notes.inherited(cells),
             *alarms(whole),
@@ -105,7 +107,9 @@ class Values:
 
     def text(self) -> str:
         if self.layout.style == "latex":
-            return as_float(self.rows, self.first, self.others, self.layout, self.title, self.note)
+            return as_float(
+                self.rows, self.first, self.others, self.layout, self.title or "Values and errors.", self.note
+            )
         note = f"\n\n{for_markdown(self.note)}" * (self.layout.style == "markdown")
         return as_text(self.rows, self.keys, self.first + self.others, self.layout.style) + note
 
@@ -131,14 +135,14 @@ def _keys(name: str) -> dict[str, str]:
 
 
 def _rows(cells: Cells, names: list[str], rivals: list[str]) -> Iterator[Row]:
-    """The best is the closest of the `rivals`, if there are several."""
-    own = [cells.methods.index(name) for name in names]
+    """The best are those of the `rivals` that the leaderboard's reference cannot tell from the closest."""
+    own, entered = [cells.methods.index(name) for name in names], [cells.methods.index(name) for name in rivals]
+    best = np.zeros(cells.value.shape, dtype=bool)
+    for statistic in range(len(cells.statistics)) if len(rivals) > 1 else ():
+        best[entered, statistic] = could_win(cells.take(statistics=[statistic]), entered, np.arange(len(cells)))
+    cells = cells.as_measured()
     with np.errstate(all="ignore"):
         errors = np.where(cells.reference != 0, cells.value / cells.reference - 1, np.nan)
-    entered = np.array([name in rivals and len(rivals) > 1 for name in cells.methods], dtype=bool)[:, None, None]
-    compared = entered & ~np.isnan(errors) & ~np.isnan(cells.reference_se)
-    losses = np.where(compared, np.abs(log_ratio(cells.value, cells.reference)), np.inf)
-    best = compared & (losses <= losses.min(axis=0, initial=np.inf) + NEGLIGIBLE)
     parameters = cells.parameters.to_dict("records")
     for at in map(tuple, np.argwhere(cells.valid)):
         row = {str(key): value for key, value in parameters[at[1]].items()}

@@ -16,29 +16,29 @@ _MOST_THRESHOLDS = 24
 
 
 @dataclass(frozen=True)
-class _Condition:
+class Region:
     key: str
     text: str
     holds: Mask
 
 
-def region(cells: Cells, good: Mask, bad: Mask) -> str:
+def region(cells: Cells, good: Mask, bad: Mask) -> Region | None:
     """One or two conditions that hold for as many good cells as can be, and for no bad one.
 
-    Empty if that is only a sliver of the study, which might be chance.
+    None if that is only a sliver of the study, which might be chance.
     """
     conditions = [condition for key in cells.varied for condition in _conditions(cells, key, bad)]
-    best, most = "", max(len(cells) // 10, 1) - 1
+    best, most = None, max(len(cells) // 10, 1) - 1
     for first, second in [*((one, None) for one in conditions), *itertools.combinations(conditions, 2)]:
         if second is not None and first.key == second.key:
             continue
         inside = first.holds if second is None else first.holds & second.holds
         if (count := int(np.count_nonzero(inside & good))) > most and not (inside & bad).any():
-            best, most = " and ".join(part.text for part in (first, second) if part), count
+            best, most = Region("", " and ".join(part.text for part in (first, second) if part), inside), count
     return best
 
 
-def _conditions(cells: Cells, key: str, bad: Mask) -> Iterator[_Condition]:
+def _conditions(cells: Cells, key: str, bad: Mask) -> Iterator[Region]:
     values = cells.parameters[key]
     if values.isna().any():  # One of several studies lacks it.
         return
@@ -50,13 +50,13 @@ def _conditions(cells: Cells, key: str, bad: Mask) -> Iterator[_Condition]:
     singles = [[code] for code in range(len(labels))] if len(labels) <= _MOST_THRESHOLDS else []
     for chosen in [*singles, np.setdiff1d(codes, spoiled).tolist()]:
         if 0 < len(chosen) <= _MOST_NAMED:
-            yield _Condition(key, f"{key} = {numbers.listed(list(labels[chosen]), 'or')}", np.isin(codes, chosen))
+            yield Region(key, f"{key} = {numbers.listed(list(labels[chosen]), 'or')}", np.isin(codes, chosen))
     if 0 < spoiled.size <= _MOST_NAMED:
         text = f"the study's values of {key} other than {numbers.listed(list(labels[spoiled]))}"
-        yield _Condition(key, text, ~np.isin(codes, spoiled))
+        yield Region(key, text, ~np.isin(codes, spoiled))
 
 
-def _spans(key: str, column: np.ndarray) -> Iterator[_Condition]:
+def _spans(key: str, column: np.ndarray) -> Iterator[Region]:
     """Both ends are named: the study says nothing of what lies beyond them."""
     distinct = np.unique(column)
     if distinct.size < 2:
@@ -66,7 +66,7 @@ def _spans(key: str, column: np.ndarray) -> Iterator[_Condition]:
             start, stop = _rounded(low, decimal.ROUND_CEILING), _rounded(high, decimal.ROUND_FLOOR)
             start, stop = (start, stop) if start < stop else (low, high)
             text = f"{key} from {spelled(start)} to {spelled(stop)}" if low < high else f"{key} = {spelled(low)}"
-            yield _Condition(key, text, (column >= low) & (column <= high))
+            yield Region(key, text, (column >= low) & (column <= high))
 
 
 def _rounded(value: float, inwards: str) -> float:

@@ -11,7 +11,7 @@ from psarena.report.words.region import region
 from psarena.scoring.cells import CAP, Cells, Mask, brief
 from psarena.scoring.ranking import NEGLIGIBLE, could_win
 from psarena.scoring.referee import checks
-from psarena.scoring.standings import Standing, is_within
+from psarena.scoring.standings import Standing, is_within, typical_error
 
 _MOST_NAMED = 3
 
@@ -138,17 +138,21 @@ class _Advice:
                 else " throughout this study" * (not partial and len(cells) > 1)
             )
             return f"Use {name}{reach}: it is within {limit}{scope},"
-        # It is advised for a region only where it also has the tiles of the winners' map.
-        wins = could_win(cells, self._ranked, np.arange(len(cells)))[0]
-        good = ((right | ~cells.scored) & ~unknown).all(axis=0) & (wins | ~cells.valid.any(axis=0))
-        if part := region(cells, good & cells.scored.any(axis=0), ~good):
-            return f"Use {name} for {part}, where it is within {limit}; over all scored cells it is"
+        good = ((right | ~cells.scored) & ~unknown).all(axis=0)
+        if found := region(cells, good & cells.scored.any(axis=0), ~good):
+            # It is advised for a region only if it also has those tiles of the winners' map.
+            wins = could_win(cells, self._ranked, np.arange(len(cells)))[0] | ~cells.scored.any(axis=0)
+            if wins[found.holds].all():
+                return f"Use {name} for {found.text}, where it is within {limit}; over all scored cells it is"
+            rival = "another is closer" + " in places" * bool(wins[found.holds].any())
+            within = f"It is within {limit} for {found.text}, though {rival} there"
+            return f"The first in rank is {name}. {within}; over all scored cells it is"
         share = right.sum() / (answers | cells.surely_outside(tolerance)[lead]).sum()
         count = f"only {numbers.share(share)} of its answers are" if share else "none of its answers is"
         return f"The first in rank is {name}, but {count} within {limit}:{reach} it is"
 
     def _typical(self, method: int, among: Mask) -> str:
-        return numbers.size(float(np.expm1(self._losses[method][among].mean())))
+        return numbers.size(typical_error(self._cells.value[method][among], self._cells.reference[among]))
 
     def _how_wrong(self, method: int, among: Mask) -> str:
         among = among & self._answers[method]

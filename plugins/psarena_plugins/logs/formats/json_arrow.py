@@ -53,7 +53,11 @@ def take_quickly(data: bytearray, names: Sequence[str]) -> Rows | None:
         return None
     while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()
-    if table.num_rows != data.count(b"\n") + (not data.endswith(b"\n")):  # Then a row's line is not known.
+    lines = np.arange(1, data.count(b"\n") + 1 + (not data.endswith(b"\n")))
+    if table.num_rows != lines.size:
+        ends = np.append(np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")), len(data))
+        lines = 1 + np.flatnonzero(np.diff(ends, prepend=-1) > 1)
+    if table.num_rows != lines.size:  # Then a row's line is not known.
         return None
     for name in (name for name in paths if table[name].null_count):
         key = f'"{min(paths[name])[-1]}"'.encode()
@@ -62,7 +66,7 @@ def take_quickly(data: bytearray, names: Sequence[str]) -> Rows | None:
     columns = [Column(name, _cells(table[name])) for name in names]
     if any(isinstance(each.cells, bytes) and each.cells.count(b"\n") != table.num_rows for each in columns):
         return None
-    return Rows(np.arange(1, table.num_rows + 1), columns)
+    return Rows(lines, columns)
 
 
 def _widest_last(found: tuple[tuple[str, ...], type]) -> int:
@@ -92,7 +96,9 @@ def _cells(column: Any) -> bytes | np.ndarray:
 
     if pyarrow.types.is_floating(column.type):
         return np.array(column.to_numpy())
-    text = pyarrow.compute.utf8_trim_whitespace(column.cast(pyarrow.string()).fill_null(""))
+    text = column.cast(pyarrow.string()).fill_null("")
+    if pyarrow.types.is_string(column.type):
+        text = pyarrow.compute.ascii_trim_whitespace(text)
     ended = pyarrow.compute.binary_join_element_wise(text, "", "\n")
     return b"".join(
         each.buffers()[2][: pyarrow.compute.sum(pyarrow.compute.binary_length(each)).as_py()]

@@ -30,6 +30,7 @@ _OF_THE_WEB: Fields = {
     "method": (WEB_TIME + r'"(?P<method>[A-Z]+) ', "method"),
     "path": (WEB_TIME + r'"[A-Z]+ (?P<path>[^ "\n]+)', "path"),
 }
+_SHAPE = bytes.maketrans(b"123456789", b"000000000")
 _PIECE = 2**17
 
 
@@ -49,7 +50,8 @@ def read_lines(data: bytearray, formats: Sequence[LogFormat], numbered: bool) ->
     for header in (line for line in every if line.startswith("#Fields:") and "," not in line):
         return _w3c(data, header.split()[1:], lines), None
     pairs = [line for line in lines if _LOGFMT.match(line) and len(set(_KEY.findall(line)) - {""}) >= 3]
-    if pairs and 4 * len(pairs) >= len(lines) and not numbered:
+    # Other messages may be most of a log. A first line with no digits is a header, so the pairs are cells of a table.
+    if pairs and 20 * len(pairs) >= len(lines) and not numbered and re.search(r"[\d=]", lines[0]):
         stamped = {"time": (_LEADING_TIME, "time")} if re.match(_LEADING_TIME, pairs[0]) else {}
         return _table("logfmt", data, pairs, r"[^=\n]*=", stamped | _keyed(pairs), chatty=True), None
     return None
@@ -93,8 +95,11 @@ def _take(name: str, data: bytearray, line: str, fields: Fields, chatty: bool, p
 
     ends = np.empty(0, int) if matched.all() else np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
     starts, kept, comments = np.append(0, ends + 1), np.ones(matched.size, bool), 0
+    first = starts[matched.argmax()] if ends.size else 0
+    opening, damaged = bytes(data[first : first + 12]).translate(_SHAPE), []
     for row in np.flatnonzero(~matched):
-        text = data[starts[row] : ends[row] if row < ends.size else None].strip()
+        text = bytes(data[starts[row] : ends[row] if row < ends.size else None]).strip()
+        damaged += [row + 1] * (chatty and name != "logfmt" and text[:12].translate(_SHAPE) == opening)
         comments += text.startswith(b"#")
         kept[row] = bool(text) and not (chatty or text.startswith(b"#"))
     others = int(np.count_nonzero(~kept)) * chatty
@@ -106,6 +111,9 @@ def _take(name: str, data: bytearray, line: str, fields: Fields, chatty: bool, p
         remarks.append(f'{counted(dashes, "size")} of "-" read as 0 bytes, as the format defines it')
     broken = {f"it is not in the format of the first lines, which is {name}": ~matched}
     rows = Rows(np.arange(1, matched.size + 1), columns, broken, not data.endswith(b"\n"), cut=not matched[-1])
+    if damaged:
+        count = f"{counted(len(damaged), 'line')}, first line {damaged[0]},"
+        rows.cautions.append(f"Passed over {count} that start as requests do, but are not in the format of {name}.")
     return rows.only(kept, remarks[not (others or comments) :])
 
 

@@ -11,6 +11,7 @@ from psarena_plugins.traces.calibration.calibrating import Calibration
 from psarena_plugins.traces.calibration.fit import Fit, columns_of, durations_of, held_out
 from psarena_plugins.traces.company import Company
 from psarena_plugins.traces.doubts import UNEXPLAINED, closed_loop
+from psarena_plugins.traces.sizes import coarse_clock
 
 _MOST_DRAWN, _POINTS = 6, 60
 
@@ -20,7 +21,9 @@ def exhibits(found: Calibration) -> Iterator[Table | Figure]:
     logs, (low, high), first = found._logs, found.fit.in_service, next(iter(found._logs.values())).account
     typical = f"A single request's prediction is typically {np.expm1(found._misfit):.0%} off"
     if not found.fit.explained:
-        yield Table("caution", "Caution", [], note=f"{UNEXPLAINED}. {typical}, so psarena gives no capacity for it.")
+        coarse = [text for log in logs.values() for text in coarse_clock(log)]
+        verdict = f"{'No speed curve explains it' if coarse else UNEXPLAINED}. {typical}, so psarena gives no capacity."
+        yield Table("caution", "Caution", [], note=" ".join([*coarse[:1], verdict]))
     facts = {
         "read": f"{sum(map(len, logs.values())):,} requests; time {first.time_column}, duration {first.duration}",
         "speed": str(found.speed),

@@ -20,7 +20,7 @@ BLOCKS = 12
 _MOST_ROWS = 4000
 # Residuals are logarithms. Beyond this size they count less and less, so that a few stalled requests do not decide.
 _USUAL_RESIDUAL = 0.1
-# A limit has to make this many requests wait, and to cut the loss to this share: of all, or twice over of those.
+# A limit has to make this many requests wait, and to cut the loss to this share.
 _FEWEST_WAITING, _EARNED = 10, 0.6
 _CLEARLY, _COMPARABLE, _MOST_LEVELLING = 0.9, 1.3, 1.15
 
@@ -173,10 +173,10 @@ def _limit(problem: "_Problem", logs: Sequence[Log]) -> int | None:
             break
         candidates = sorted({*around, *((best + each) // 2 for each in around)})
     limited = problem.best(best)
-    waiting = limited.waited
-    among_them = (
-        waiting.sum() >= 3 * _FEWEST_WAITING and limited.losses[waiting].sum() < _EARNED**2 * free.losses[waiting].sum()
-    )
+    # A limit that few requests meet shows only among those, and must do so far beyond chance.
+    before, after = free.losses[limited.waited], limited.losses[limited.waited]
+    among_them = before.size >= 3 * _FEWEST_WAITING and after.sum() < _EARNED * before.sum()
+    among_them = among_them and (before - after).mean() > 5 * (before - after).std() / math.sqrt(before.size)
     return best if limited.loss < (1 if among_them else _EARNED) * free.loss else None
 
 
