@@ -231,10 +231,9 @@ def put(files):
 def afresh(monkeypatch, tmp_path):
     """Makes this process forget the test's modules, as a new one would not have them."""
     monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    path = list(sys.path)
 
     def forget():
-        sys.path[:] = path
+        sys.path[:] = [folder for folder in sys.path if str(tmp_path) not in folder]
         for name, module in sys.modules.copy().items():
             if str(tmp_path) in str(getattr(module, "__dict__", {}).get("__file__")):
                 del sys.modules[name]

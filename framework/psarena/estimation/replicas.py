@@ -15,7 +15,7 @@ from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.batches import Tick, in_order
 from psarena.estimation.stopping import Goal, Monitor
 
-_FIRST_ROUND, _MOST_REPLICAS, _POINTS = 32, 4096, 1500
+_FIRST_ROUND, _MOST_REPLICAS, _POINTS = 32, 4096, 2500
 # Their estimates are skewed. With fewer than this many that count, the spread says too little of the error.
 _FEWEST_EFFECTIVE = 16
 
@@ -78,7 +78,7 @@ def replicate(
     grid = np.unique(points)
     if levels:
         values, _, _ = draw(generator(0, 1))
-        top = float(values[np.isfinite(values)].max(initial=1e-300))
+        top = 2 * float(values[np.isfinite(values)].max(initial=1e-300))
         grid = np.unique([0, *grid, *np.linspace(0, top, _POINTS), *np.geomspace(top * 1e-8, top, 2 * _POINTS)])
     rows: list[Floats] = []
 

@@ -165,7 +165,7 @@ class _Plan:
             yield
             return
         length, everyone = self._warm_up(), np.ones(self.copies, bool)
-        step = {"arrivals": math.ceil(min(length / 150, 1 + 2 / self._spare)), "weight": 1, "horizon": self._horizon}
+        step = {"arrivals": math.ceil(min(length / 150, 1 + 1 / self._spare)), "weight": 1, "horizon": self._horizon}
         for stretch in [length, *[length / 8] * (count - 1)]:
             for _ in range(math.ceil(stretch / step["arrivals"])):
                 population.select(population.copies["ahead_work"], everyone, floor)
@@ -197,15 +197,16 @@ class _Plan:
             raise Declined("hardly any job gets in")
         population.weights = population.weights * admitted
         population.weights /= population.weights.sum() if model.room else 1
+        capacity = model.arrival_rate * model.mean_size / model.load
         going, done, beyond, service = admitted, 0, 0.0, 0.0
         for place, stop in enumerate(stops):
             # The rest of a job that will stay long, and how much a unit of others' work delays it, with its offspring.
             rest = sizes[min(done + round(3 / _STRATUM), sizes.size - 1)]
             echo = 1.3 / (1 - (1 - self._spare) * -math.expm1(-(rest - service) / (2 * model.mean_size)))
             copies, left = population.copies, edges[done]
-            scores = copies["elapsed"] + echo * copies["ahead_work"] * model.load / (
-                model.arrival_rate * model.mean_size
-            )
+            # What arrives while the tagged job waits stands behind it.
+            echoes = np.where(copies["served"] >= (model.limit or math.inf), 1, echo)
+            scores = copies["elapsed"] + echoes * copies["ahead_work"] / capacity
             population.select(scores, going, max(self.rarest, beyond) / (10 * left), 1.5 * self.longest)
             population.run(enter=not place, weight=weight, service=stop, longest=self.longest, horizon=rest - stop)
 
