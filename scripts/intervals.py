@@ -90,6 +90,17 @@ def hard_cases() -> Iterator[Case]:
     yield Case("event-heap", "A slow start: 100 servers, the queue", "farm", many, truth, 0.05, "queue_length")
 
 
+def far_cases() -> Iterator[Case]:
+    """A tail near 1e-9 and the quantile at 1e-6. The small budget makes for small populations, which are the worst."""
+    for question, model, fixed, method, point in [
+        ("Far tail: M/M/1", "open", {"load": 0.5}, "spectral", 107),
+        ("Far tail: M/M/1 at load 0.8", "open", {"load": 0.8}, "spectral", 450),
+        ("Far tail: a limit of 3, size 2", "server", {"load": 0.5, "limit": 3, "size": 2}, "tagged-chain", 40),
+    ]:
+        truth = exact(method, model, fixed, f"tail({point})", "p99.9999")
+        yield Case("splitting", question, model, fixed, truth, 0.1, budget={"max_samples": 10**7})
+
+
 def covered(case: Case, seed: int) -> np.ndarray:
     """For each statistic: whether the interval holds the truth, and whether there is an interval."""
     study = psarena.Study(
@@ -145,7 +156,7 @@ def _hard_table(pool: Executor, seeds: int, allowance: float, only: str) -> bool
     """A run may withhold its interval here, so coverage is the share of those that were given."""
     print("| Hard case | Statistic | Runs with an interval | Of those, covering |\n|---|---|---:|---:|")
     good = True
-    for case in (case for case in hard_cases() if only in case.estimator + case.question):
+    for case in (case for case in (*hard_cases(), *far_cases()) if only in case.estimator + case.question):
         for statistic, holding, given in zip(case.truth, *shares(pool, case, seeds), strict=True):
             row(case.question, f"`{statistic}`", f"{given:.0%}", f"{holding / given:.1%}" if given else "")
             good &= bool(given and holding / given >= LEAST_IF_HARD - allowance)

@@ -144,3 +144,16 @@ def test_a_sweep_names_its_methods_in_a_table(made_up):
     results = made_up([1], **{f"m(k={k})": [2] for k in (0, 0.5, 1)})
     for name in ("m(k=[0, 1])", "m(k=linear(0, 1, 2))"):
         assert list(psarena.table(results, methods=name, columns="value"))[1:] == ["m(k=0)", "m(k=1)"]
+
+
+def test_the_far_tail_is_drawn_from_tails_and_quantiles_alike():
+    statistics = ["mean", "p99.9", "tail(60)", "p99.9999999"]
+    results = psarena.ask("open", load=0.5, statistics=statistics, methods=["zwart-boxma"], reference="spectral")
+    chart = psarena.plot(results, "far-tail").to_dict()
+    assert chart["encoding"]["y"]["scale"]["type"] == "log"
+    drawn = chart["layer"][-1]["data"]["values"][1]
+    # Its law here is exponential with a mean of 2.
+    np.testing.assert_allclose(drawn["y"], np.exp(-np.array(drawn["x"]) / 2), rtol=1e-2)
+    assert len(drawn["y"]) == 3
+    with pytest.raises(psarena.InputError, match="three or more tails"):
+        psarena.plot(results.isel(statistic=[0, 1]), "far-tail")

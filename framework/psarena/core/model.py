@@ -12,7 +12,10 @@ class _Named(Validated):
 
     def identity(self) -> str:
         """Canonical text that is equal for equal content. Seeds are drawn from it."""
-        return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in sorted(self) if value is not None)})"
+        # Iterating also gives each cached property that happens to have been computed.
+        known = type(self).model_fields.keys() | (self.model_extra or {})
+        fields = sorted((key, value) for key, value in self if key in known and value is not None)
+        return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in fields)})"
 
 
 class Model(_Named):

@@ -107,4 +107,5 @@ def _growth(found: Replicated, statistic: Statistic, goal: Goal, done: int) -> f
         estimate = found.answer(statistic)
     except Declined:
         return 2 if done < 8 * _FIRST_ROUND else 1
-    return 1 if estimate.converged else 1.25 * (1.96 * estimate.se / (goal.precision * estimate.value or 1e-300)) ** 2
+    wanted = goal.precision * estimate.value
+    return 1 if estimate.converged else 1.25 * (1.96 * estimate.se / max(wanted, estimate.se)) ** 2

@@ -9,6 +9,7 @@ import xarray as xr
 from psarena.core.exhibits import Figure, Table
 from psarena.report.charts import errors, laws, maps, sweeps
 from psarena.report.charts.factors import is_scattered, varying
+from psarena.report.charts.far_tails import far_tails
 from psarena.report.charts.group import Group, method_keys
 from psarena.report.tables.standings import title_of
 from psarena.results.exhibits import exhibits_of
@@ -77,6 +78,7 @@ class Contents:
             yield from errors.against_cost(standing, keys)
         for along, own in self.orders.items():
             yield from errors.fitted_orders(along, own, keys)
+        yield from far_tails(self.cells, keys)
         yield from laws.laws(list(self.studies.values()), self.cells, keys)
         for figure in (each for each in self.exhibits if isinstance(each, Figure)):
             from psarena.report.charts.figures import group  # Altair is slow to import.

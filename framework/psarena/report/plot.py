@@ -13,6 +13,7 @@ import xarray as xr
 from psarena.core.errors import InputError, abridged, unknown_name
 from psarena.report.charts import errors, laws, maps, sweeps
 from psarena.report.charts.factors import varying
+from psarena.report.charts.far_tails import far_tails
 from psarena.report.charts.group import Group, Key, method_keys
 from psarena.report.charts.style import STYLE, Spec
 from psarena.report.charts.values import values_along
@@ -46,7 +47,7 @@ def plot(
 ) -> Any:
     """One Altair chart, to restyle and to `save` as a PDF. See docs/reference/exhibits.md.
 
-    kind: "error", "values", "map", "winners", "cdf", "tail", "cost" or "parameter".
+    kind: "error", "values", "map", "winners", "cdf", "tail", "far-tail", "cost" or "parameter".
     statistic, methods: by default all the statistics, and the approximations.
     along: a dimension; two for "map" and "winners"; a method's parameter for "parameter".
     where: conditions that the cells must meet, as for `leaderboard`.
@@ -151,6 +152,14 @@ def _law(index: int) -> Callable[[_Request], Panels]:
     return draw
 
 
+def _far_tail(asked: _Request) -> Panels:
+    lacking = "it needs three or more tails or quantiles from the referee, one of them beyond p99.99"
+    panels = _first(far_tails(asked.standing.cells, asked.keys), lacking).panels
+    if len(panels) > _MOST_PANELS:
+        raise InputError(f"that would be over {_MOST_PANELS} panels: choose some cells with where")
+    return panels
+
+
 def _cost(asked: _Request) -> Panels:
     return _first(errors.against_cost(asked.standing, asked.keys)).panels
 
@@ -172,6 +181,7 @@ _KINDS = {
     "winners": _map("winners"),
     "cdf": _law(0),
     "tail": _law(1),
+    "far-tail": _far_tail,
     "cost": _cost,
     "parameter": _parameter,
 }

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+from scipy import optimize
+
 from psarena import Declined, Estimate, Prediction, Statistic, approximation
 from psarena_plugins.numerics.geometric import Geometric
 from psarena_plugins.numerics.pointwise import UNDERFLOW, stated
@@ -11,6 +13,8 @@ from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, Lef
 from psarena_plugins.queues.quantities import StayCount
 from psarena_plugins.spectral_departures import asymptotes, laws
 from psarena_plugins.spectral_departures.random_pick import RandomPick
+
+_LEAST_LEVEL = 0.999 - 1e-12
 
 
 @approximation("spectral", exact=True)
@@ -33,7 +37,7 @@ def spectral(
 
 @approximation("spectral-tail")
 def spectral_tail(queue: OpenQueue, quantity: Sojourn | ArrivalsSeen | DeparturesSeen) -> Prediction:
-    """M/M/1: the asymptote of tail(t) for the sojourn time, and of pmf(j) for the arrivals or departures seen."""
+    """M/M/1: the asymptote of the sojourn time's tail and far quantiles, and of pmf(j) for the counts seen."""
     _require_steady_mm1(queue, quantity)
     if isinstance(quantity, Sojourn):
         return _asymptote("tail", lambda time: asymptotes.sojourn(queue.load, time / queue.sizes.mean))
@@ -56,8 +60,11 @@ def random_pick_tail(queue: OpenQueue, departures: DeparturesSeen) -> Prediction
 
 def _asymptote(kind: str, logarithm: Callable[[float], float]) -> Prediction:
     def answer(statistic: Statistic) -> Estimate:
+        if kind == "tail" and statistic.kind == "quantile" and statistic.at >= _LEAST_LEVEL:
+            wanted = math.log1p(-statistic.at)
+            return Estimate(math.exp(optimize.brentq(lambda x: logarithm(math.exp(x)) - wanted, -150, 150)))
         if statistic.kind != kind or not statistic.at > 0 or (kind == "pmf" and not statistic.at.is_integer()):
-            form = "pmf(j) for a whole j" if kind == "pmf" else "tail(t) for t"
+            form = "pmf(j) for a whole j" if kind == "pmf" else "quantiles from p99.9 on, and tail(t) for t"
             raise Declined(f"an asymptote is not a law: it gives only {form} above 0")
         if (log := logarithm(statistic.at)) > 700:
             raise Declined(f"the asymptote is about 1e{log / math.log(10):.0f} here: it holds only much farther out")

@@ -8,6 +8,7 @@ looks promising affects only the noise.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,8 +20,9 @@ from psarena_plugins.queues import Law, OpenQueue, Server, Sojourn
 if TYPE_CHECKING:
     from psarena_plugins.simulators.splitting.population import Population
 
-# The sizes are cut into strata, over each of which their survival function falls by this factor's logarithm.
-_STRATUM, _STEPS = 0.35, 40
+# The sizes are cut into strata, over each of which the logarithm of their survival function falls by this much. With a
+# heavy tail the size within its stratum is most of the noise, so the strata are finer.
+_STRATUM, _FINE_STRATUM, _STEPS = 0.35, 0.1, 40
 _JOBS_A_REPLICA, _FEWEST_COPIES, _MOST_COPIES = 2e6, 4, 4000
 _RAREST, _PILOTS, _STARTS = 1e-16, 3, 4
 
@@ -128,7 +130,16 @@ class _Plan:
     @property
     def _floor_of_the_start(self) -> float:
         """With heavy tails, the job's own size decides, and the queue that it finds hardly matters."""
-        return self.rarest / 10 if _starts_exactly(self.model) or all(map(_is_light, self.model.laws)) else 0.01
+        return max(self.rarest / 10, self._deepest) if _starts_exactly(self.model) or self._light else 0.01
+
+    @cached_property
+    def _light(self) -> bool:
+        return all(map(_is_light, self.model.laws))
+
+    @property
+    def _deepest(self) -> float:
+        """Heavy tails make paths so long that there are few. Spread over rare states, they would only add noise."""
+        return 0.0 if self._light or not self.copies else math.exp(-self.copies / 8)
 
     def draw(self, rng: Generator) -> tuple[Floats, Floats, int]:
         """Stays and their weights, and the jobs simulated."""
@@ -181,14 +192,14 @@ class _Plan:
         self, population: "Population", law: Law, weight: float, rng: Generator
     ) -> Iterator[tuple[Floats, Floats]]:
         """For each stratum of the sizes, the stays at one size drawn within it, weighted by the stratum's mass too."""
-        model = self.model
+        model, stratum = self.model, _STRATUM if self._light or self.size else _FINE_STRATUM
         # A pilot for a quantile need not know how long the very longest stays are.
         least = self.rarest / (1000 if self.longest < math.inf else 3)
-        edges = np.exp(-np.arange(0, _STRATUM - math.log(least), _STRATUM))
+        edges = np.exp(-np.arange(0, stratum - math.log(least), stratum))
         sizes = (
             _beyond(law, rng.uniform(edges[1:], edges[:-1])) if not self.size else np.full(edges.size - 1, self.size)
         )
-        even = np.linspace(0, sizes[min(int(-math.log(self.rarest) / _STRATUM), sizes.size - 1)], _STEPS)
+        even = np.linspace(0, sizes[min(int(-math.log(self.rarest) / stratum), sizes.size - 1)], _STEPS)
         stops = np.unique([*sizes, *even[even < sizes[-1]]])
 
         population.run(weight=weight, horizon=self._horizon)
@@ -201,13 +212,14 @@ class _Plan:
         going, done, beyond, service = admitted, 0, 0.0, 0.0
         for place, stop in enumerate(stops):
             # The rest of a job that will stay long, and how much a unit of others' work delays it, with its offspring.
-            rest = sizes[min(done + round(3 / _STRATUM), sizes.size - 1)]
+            rest = sizes[min(done + round(3 / stratum), sizes.size - 1)]
             echo = 1.3 / (1 - (1 - self._spare) * -math.expm1(-(rest - service) / (2 * model.mean_size)))
             copies, left = population.copies, edges[done]
             # What arrives while the tagged job waits stands behind it.
             echoes = np.where(copies["served"] >= (model.limit or math.inf), 1, echo)
             scores = copies["elapsed"] + echoes * copies["ahead_work"] / capacity
-            population.select(scores, going, max(self.rarest, beyond) / (10 * left), 1.5 * self.longest)
+            floor = max(max(self.rarest, beyond) / (10 * left), self._deepest)
+            population.select(scores, going, floor, 1.5 * self.longest)
             population.run(enter=not place, weight=weight, service=stop, longest=self.longest, horizon=rest - stop)
 
             elapsed, upto, service = population.copies["elapsed"], int(np.searchsorted(sizes, stop, "right")), stop
