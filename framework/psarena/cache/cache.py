@@ -12,19 +12,28 @@ from psarena.cells.lineup import REFEREE, Lineup
 from psarena.cells.outcome import Answer, Outcome
 from psarena.cells.task import Task
 
+# Keeping an answer and finding it again take about this long. A method's cost is judged after this many cells.
+_WORTH_KEEPING, _ENOUGH_CELLS = 5e-4, 128
+
 
 class Cache:
     """The cache as one run of one model sees it. With no folder it holds nothing."""
 
     def __init__(self, lineup: Lineup, model: str, folder: CacheFolder | None) -> None:
         self._lineup, self._model, self._folder = lineup, model, folder
+        self._met, self._spent = [0] * len(lineup.methods), [0.0] * len(lineup.methods)
         if folder:
             self._keys = Keys(lineup)
 
     def look_up(self, index: int, cell: Cell) -> tuple[dict[int, Outcome], Task]:
         """The outcomes that it has for this cell, by their steps, and a task of the steps that are left."""
-        key, methods = self._keys.of_referee(cell) if self._folder else None, range(len(self._lineup.methods))
+        methods = range(len(self._lineup.methods))
+        if not self._folder or (methods and all(map(self._is_cheap, methods))):
+            return {}, Task(index, (*[REFEREE] * bool(self._lineup.referee), *methods))
+        key = self._keys.of_referee(cell)
         found = {step: outcome for step in methods if (outcome := self._load(key, step))}
+        for step, outcome in found.items():
+            self._count(step, outcome)
         steps = tuple(step for step in methods if step not in found)
         if self._lineup.referee and (referee := self._load(key, REFEREE, with_bins=bool(steps))):
             found[REFEREE] = referee
@@ -34,6 +43,7 @@ class Cache:
 
     def store(self, task: Task, outcome: Outcome) -> None:
         """Keep the outcome of the task's first step. A failure is not kept: its cause may pass."""
+        self._count(task.steps[0], outcome)
         key = self._key(task.key, task.steps[0])
         if not (self._folder and key) or outcome.failed or outcome.reads is None:
             return
@@ -57,7 +67,19 @@ class Cache:
         self._folder.write(key, about | entry)
 
     def _key(self, referee: str | None, step: int) -> str | None:
-        return referee if step == REFEREE or not referee else self._keys.of_method(referee, self._lineup.at(step))
+        if step == REFEREE or not referee:
+            return referee
+        return None if self._is_cheap(step) else self._keys.of_method(referee, self._lineup.at(step))
+
+    def _count(self, step: int, outcome: Outcome) -> None:
+        if step != REFEREE and outcome.seconds >= 0:
+            self._met[step] += 1
+            self._spent[step] += outcome.seconds
+
+    def _is_cheap(self, step: int) -> bool:
+        """With a referee nothing is: to score a method again, its law would have to be loaded."""
+        met = self._met[step]
+        return not self._lineup.referee and met >= _ENOUGH_CELLS and self._spent[step] < met * _WORTH_KEEPING
 
     def _load(self, referee: str | None, step: int, with_bins: bool = False) -> Outcome | None:
         """A simulation's histogram is the bulk of the cache. It has its own entry, read only to score a new method."""

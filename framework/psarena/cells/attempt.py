@@ -22,20 +22,20 @@ def attempt(method: Approximation | Estimator, cell: Cell, lineup: Lineup) -> tu
     if isinstance(method, Estimator):
         import psarena.core.compiled  # noqa: F401 (numba's import is not the estimator's cost)
     had_numba = "numba" in sys.modules
-    prediction, caller = None, Caller(lineup)
-    with stopwatch() as watch:
-        try:
-            prediction = predict(method, cell.model, cell.quantity, caller)
-            answers = [_answer(prediction, statistic) for statistic in statistics]
-        except (Exception, SystemExit) as error:
-            answers = [refusal(error)] * len(statistics)
+    prediction, caller, elapsed = None, Caller(lineup), stopwatch()
+    try:
+        prediction = predict(method, cell.model, cell.quantity, caller)
+        answers = [_answer(prediction, statistic) for statistic in statistics]
+    except (Exception, SystemExit) as error:
+        answers = [refusal(error)] * len(statistics)
+    seconds = elapsed()
     if not had_numba and "numba" in sys.modules:
         # The stopwatch could not see this first compilation.
         return attempt(method, cell, lineup)
     if caveat := method.caveat(*cell.kind):
         answers = [answer.noting(f"it {caveat}") for answer in answers]
     samples = prediction.samples if isinstance(prediction, Simulated | Replicated) else 0
-    return Outcome(answers, watch.seconds, samples, reached=caller.reached, source=method.name), prediction
+    return Outcome(answers, seconds, samples, reached=caller.reached, source=method.name), prediction
 
 
 def _answer(prediction: Prediction, statistic: Statistic) -> Answer:

@@ -9,6 +9,8 @@ from psarena.core.errors import InputError, abridged
 from psarena.core.model import Model, Quantity, Question
 from psarena.study.notation import Call, label
 
+_PLAIN = str, int, float, Path, type(None)
+
 
 @dataclass(frozen=True)
 class Cell:
@@ -40,7 +42,7 @@ def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) ->
                     f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument"
                 )
             values[parameter] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
-        elif Path in (kind := fields[key].annotation, *get_args(kind)) and isinstance(value, str | Path):
+        elif isinstance(value, str | Path) and Path in (kind := fields[key].annotation, *get_args(kind)):
             values[key] = folder / Path(value).expanduser()
     conditions = {key: values.pop(key) for key in question.conditions if key in values}
     model = question.model(**values)
@@ -52,4 +54,4 @@ def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) ->
 
 
 def _is_plain(value: Any) -> bool:
-    return all(map(_is_plain, value)) if isinstance(value, list) else isinstance(value, str | int | float | Path | None)
+    return all(map(_is_plain, value)) if isinstance(value, list) else isinstance(value, _PLAIN)

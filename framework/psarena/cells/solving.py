@@ -2,7 +2,7 @@
 
 import contextvars
 import hashlib
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
         entropy = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
         return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=batch)))
 
-    token = _caller.set(replace(caller, path=path))
+    token = _caller.set(Caller(lineup, path, caller.reached))
     try:
         source: Prediction | Sampler | Replicas
         if isinstance(method, Approximation):

@@ -1,33 +1,27 @@
 """Measures a method's cost, leaving out the time that numba takes to compile it."""
 
-import contextlib
+import functools
 import sys
 import time
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Any
 
 
-@dataclass
-class Stopwatch:
-    seconds: float = 0.0
-    compiling: float = 0.0
+def stopwatch() -> Callable[[], float]:
+    """A function that gives the seconds since now."""
+    timer = _compiling() if "numba" in sys.modules else None
+
+    def now() -> float:
+        return time.perf_counter() - (timer.duration if timer and timer.done else 0.0)
+
+    start = now()
+    return lambda: max(now() - start, 0.0)
 
 
-@contextlib.contextmanager
-def stopwatch() -> Iterator[Stopwatch]:
-    watch = Stopwatch()
+@functools.cache
+def _compiling() -> Any:
+    """It adds up the time for which numba's lock is held, which is both to compile and to load from the cache."""
+    from numba.core import event
 
-    def add(seconds: float) -> None:
-        watch.compiling += seconds
-
-    start = time.perf_counter()
-    try:
-        with contextlib.ExitStack() as stack:
-            if "numba" in sys.modules:
-                from numba.core import event
-
-                # The lock is held both to compile and to load from the cache.
-                stack.enter_context(event.install_timer("numba:compiler_lock", add))
-            yield watch
-    finally:
-        watch.seconds = max(time.perf_counter() - start - watch.compiling, 0.0)
+    event.register("numba:compiler_lock", timer := event.TimingListener())
+    return timer

@@ -25,6 +25,6 @@ class Task:
     def after(self, outcome: Outcome) -> "Task":
         """What is left when the first step has had this outcome."""
         if self.steps[0] != REFEREE:
-            return replace(self, steps=self.steps[1:])
+            return Task(self.cell, self.steps[1:], self.referee, self.key, self.parcel)
         # Methods that were scored against a failed referee must be scored again.
         return replace(self, steps=self.steps[1:], referee=outcome, key=None if outcome.failed else self.key)

@@ -73,6 +73,8 @@ class Method:
 
     def caveat(self, model: type[Model], quantity: type[Quantity]) -> str:
         """What to say of it if it is inherited: if it was written for a model or quantity that these extend."""
+        if model in self.models and quantity in self.quantities:
+            return ""
         pairs = (model, _nearest(model, self.models)), (quantity, _nearest(quantity, self.quantities))
         # A base class that has no name stands for a family of models, and a method for it is meant for them all.
         inherited = [(own, base) for own, base in pairs if own is not base and hasattr(base, "name")]

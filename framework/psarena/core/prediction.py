@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
-from psarena.core.mixture import Mixture, is_distribution
+from psarena.core.mixture import Distribution, Mixture, is_distribution
 from psarena.core.statistic import Estimate, Statistic
 
 Answer = float | Estimate
@@ -43,8 +43,9 @@ class Prediction:
             raise TypeError(f"expected a SciPy distribution or a Prediction, not {type(law).__name__}{advice}")
         if getattr(law, "numargs", 0) and callable(law):
             raise TypeError(f"the SciPy distribution {law.name} lacks its parameters: call it with {law.shapes}")
-        atoms = atoms or {}
-        self._law = Mixture(list(atoms), list(atoms.values()), law) if atoms or law is not None else None
+        self._law: Mixture | Distribution | None = None if law is None else Distribution(law)
+        if atoms:
+            self._law = Mixture(list(atoms), list(atoms.values()), law)
         self._function = statistics if callable(statistics) else None
         given = {
             "mean": mean,
@@ -64,7 +65,7 @@ class Prediction:
 
     def answer(self, statistic: Statistic) -> Estimate:
         """One statistic; raises `Declined` if it does not follow."""
-        if found := self._given.get(statistic) or self._by_identity(statistic):
+        if self._given and (found := self._given.get(statistic) or self._by_identity(statistic)):
             return found
         if self._function is not None:
             return _estimate(self._function(statistic))
@@ -94,7 +95,7 @@ class Prediction:
         """The inverse of `cdf`, for the same purpose."""
         return np.array([self._whole_law().quantile(level) for level in levels])
 
-    def _whole_law(self) -> Mixture:
+    def _whole_law(self) -> Mixture | Distribution:
         if self._law is None:
             raise Declined("gives no whole law")
         return self._law

@@ -8,7 +8,6 @@ present holds E[S](1 + c_s²)/2 of it, so θ = (c_a² + c_s²)/((1 + c_s²)(1 �
 import math
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import brentq
 
 from psarena import Declined, Floats, Prediction, approximation
@@ -25,8 +24,30 @@ def heavy_traffic_slowdown(queue: OpenQueue, sojourn: Sojourn) -> Prediction:
     if not 0 < slowdown < math.inf:
         raise Declined("needs gaps of finite variance, and some randomness in the gaps or the sizes")
     if sojourn.size is not None:
-        return Prediction(stats.expon(scale=slowdown * sojourn.size))
+        return Prediction(_Exponential(slowdown * sojourn.size))
     return Prediction(_ExponentialMultiple(queue.sizes, slowdown))
+
+
+class _Exponential:
+    """As `stats.expon(scale=mean)`, which takes a hundred times as long to build and ask."""
+
+    def __init__(self, mean: float) -> None:
+        self._mean = mean
+
+    def mean(self) -> float:
+        return self._mean
+
+    def var(self) -> float:
+        return self._mean * self._mean
+
+    def sf(self, t: float) -> float:
+        return math.exp(-max(t, 0) / self._mean)
+
+    def cdf(self, t: Floats | float) -> Floats:
+        return np.asarray(-np.expm1(-np.maximum(t, 0) / self._mean))
+
+    def ppf(self, level: float) -> float:
+        return -self._mean * math.log1p(-level) if level < 1 else math.inf
 
 
 class _ExponentialMultiple:
