@@ -36,7 +36,7 @@ class Keys:
         self._arguments = functools.cache(lambda method: State().digest_with_modules(dict(method._arguments)))
         goal = lineup.goal
         stopping = [sorted(set(self.statistics)), goal.precision, goal.max_samples, goal.control_variates, lineup.seed]
-        self._common = hashed([framework_digest(), _versions(), stopping])
+        self._common = hashed([framework_digest(), _versions(), stopping, goal.curves])
         for method in filter(None, [lineup.referee, *lineup.preferred, *lineup.methods]):
             self.code(method._base.name)
         # Where the user's code would find its files. Elsewhere the same code may open others.

@@ -11,16 +11,21 @@ from psarena.cells.cell import Cell
 from psarena.cells.lineup import REFEREE, Lineup
 from psarena.cells.outcome import Answer, Outcome
 from psarena.cells.refereeing import refereed
+from psarena.cells.solving import origin
 from psarena.cells.task import Task
 from psarena.core.arrays import SAME_POINT, Floats
 from psarena.core.errors import Declined
 from psarena.core.method import Approximation, Estimator
-from psarena.core.prediction import Prediction
+from psarena.core.prediction import Origin, Prediction
 from psarena.core.provenance.imports import is_built_in
 from psarena.core.provenance.reads import Reads
 from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS
 from psarena.estimation.binned import Binned
 from psarena.estimation.stopping import Simulated
+
+Law = dict[str, Floats | float]
+"""Those variables of the dataset that describe a whole law."""
+_AT_COVERAGE = np.abs(CURVE_LEVELS[:, None] - COVERAGE_LEVELS).argmin(axis=0)
 
 
 def evaluate(lineup: Lineup, cell: Cell, task: Task, reads: Reads) -> Iterator[tuple[Task, Outcome]]:
@@ -48,8 +53,13 @@ def _all_built_in(names: set[str], lineup: Lineup) -> bool:
 
 def _scored(method: Approximation | Estimator, cell: Cell, lineup: Lineup, referee: "_Referee") -> Outcome:
     outcome, prediction = attempt(method, cell, lineup)
-    if prediction is not None and referee.outcome.law:
+    if prediction is None or not referee.outcome.law:
+        return outcome
+    if (known := referee.recall(prediction._origin)) is not None:
+        _add_law(outcome, lambda: known)
+    else:
         _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
+        referee.compared += [(prediction._origin, outcome.law)] * bool(outcome.law)
     return outcome
 
 
@@ -57,14 +67,27 @@ class _Referee:
     def __init__(self, lineup: Lineup, cell: Cell, known: Outcome | None) -> None:
         self._lineup, self._cell, self.outcome = lineup, cell, known or Outcome([])
         self._truth: Prediction | None = None
+        self.compared: list[tuple[Origin | None, Law]] = []
 
     def compute(self) -> Outcome:
         self.outcome, self._truth = refereed(self._lineup, self._cell)
+        if not self._lineup.goal.curves:
+            return self.outcome
         if self._truth is not None:
             _add_law(self.outcome, _reference_curve, self._truth)
         if isinstance(self._truth, Simulated):
             self.outcome.bins = self._truth.law.pack()
         return self.outcome
+
+    def recall(self, wanted: Origin | None) -> Law | None:
+        """The comparison of a law that was met before in this cell. A stand-in often gives that of an exact method."""
+        lineup, curve = self._lineup, self.outcome.law["reference_curve"]
+        itself = {"ks": 0.0, "coverage": np.take(curve, _AT_COVERAGE), "curve": curve}
+        own = (each for each in (*lineup.preferred, lineup.at(REFEREE)) if each.name == self.outcome.source)
+        known = [(origin(each, self._cell.model, self._cell.quantity), itself) for each in own]
+        with contextlib.suppress(ValueError):  # A field that is an array cannot be compared.
+            return next((law for each, law in known + self.compared if wanted and each == wanted), None)
+        return None
 
     def truth(self) -> Prediction:
         """Its whole law. That of a simulation is kept; that of a formula is computed again."""
@@ -77,7 +100,7 @@ class _Referee:
         return self._truth
 
 
-def _add_law(outcome: Outcome, compute: Callable[..., dict[str, Floats | float]], *arguments: object) -> None:
+def _add_law(outcome: Outcome, compute: Callable[..., Law], *arguments: object) -> None:
     if not any(answer.status == "ok" for answer in outcome.answers):
         return
     try:
@@ -88,12 +111,12 @@ def _add_law(outcome: Outcome, compute: Callable[..., dict[str, Floats | float]]
         outcome.answers = [Answer("failed", f"in its cdf or quantiles: {refusal(error).reason}")] * len(outcome.answers)
 
 
-def _reference_curve(truth: Prediction) -> dict[str, Floats | float]:
+def _reference_curve(truth: Prediction) -> Law:
     points = truth.quantiles(CURVE_LEVELS)
     return {"curve_at": points, "reference_curve": _cdf(truth, points)}
 
 
-def _comparison(prediction: Prediction, truth: Callable[[], Prediction], curve_at: Floats) -> dict[str, Floats | float]:
+def _comparison(prediction: Prediction, truth: Callable[[], Prediction], curve_at: Floats) -> Law:
     quantiles = prediction.quantiles(COVERAGE_LEVELS)
     # Either law may jump at one of its quantiles, so each is also compared just before.
     points = np.concatenate([curve_at, quantiles])

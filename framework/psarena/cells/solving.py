@@ -12,7 +12,7 @@ from psarena.cells.variants import base_name, only
 from psarena.core.errors import Declined, InputError
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity
-from psarena.core.prediction import Prediction
+from psarena.core.prediction import Origin, Prediction
 from psarena.core.sampler import Replicas, Sampler
 from psarena.core.statistic import Statistic
 from psarena.estimation.replicas import replicate
@@ -52,12 +52,23 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
             source = method.prepare(model, quantity)
     finally:
         _caller.reset(token)
+    if isinstance(source, Solved):
+        return source.prediction
     if isinstance(source, Prediction):
-        return source.prediction if isinstance(source, Solved) else source
+        source._origin = origin(method, model, quantity) if lineup.referee else None
+        return source
     if isinstance(source, Replicas):
         return replicate(source, lineup.goal, generator, lineup.monitor)
     atoms = model.atoms(quantity)
     return simulate(source, lineup.goal, generator, atoms=atoms, discrete=quantity.discrete, monitor=lineup.monitor)
+
+
+def origin(method: Approximation | Estimator, model: Model, quantity: Quantity) -> Origin | None:
+    """None unless it is a formula that is given nothing else."""
+    if isinstance(method, Estimator) or len(method._parameters) > 2:
+        return None
+    fields = ([getattr(each, key) for key in type(each).model_fields] for each in (model, quantity))
+    return method, type(model), type(quantity), *fields
 
 
 def solve(method: str | Approximation | Estimator, model: Model, quantity: Quantity) -> Solved:

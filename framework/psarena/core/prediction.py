@@ -14,6 +14,8 @@ from psarena.core.mixture import Distribution, Mixture, is_distribution
 from psarena.core.statistic import Estimate, Statistic
 
 Answer = float | Estimate
+Origin = tuple[object, ...]
+"""The formula that made a prediction, and what it was asked. Predictions of equal origin are the same law."""
 
 
 class Prediction:
@@ -27,6 +29,8 @@ class Prediction:
 
     For a law computed in some other way, subclass and override `answer`, `cdf` and `quantiles`.
     """
+
+    _origin: "Origin | None" = None
 
     def __init__(
         self,

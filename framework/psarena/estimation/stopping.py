@@ -34,6 +34,7 @@ class Goal:
     precision: float
     max_samples: int
     control_variates: bool = True
+    curves: bool = True
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,9 @@ def simulate(
             if wanted <= done:
                 return Simulated(intervals, goal, round(done * GROUPS * sampler.cost), exhausted=done == budget)
         # An early forecast is rough, so a round grows the run eightfold at most. One without the controls is too long.
-        target = int(min(wanted, 8 * done, controlled if done < controlled else math.inf))
+        # A distant forecast errs on the long side, so where a round is costly it first goes half of the way.
+        halved = wanted > 3 * done and wanted * GROUPS * sampler.cost > _MODEST / 4 and wanted < budget
+        target = int(min(wanted / (1 + halved), 8 * done, controlled if done < controlled else math.inf))
 
 
 def _shortfall(interval: Interval, precision: float) -> float:

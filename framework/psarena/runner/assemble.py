@@ -31,7 +31,7 @@ class Assembly:
             "statistic": _array([statistic.label for statistic in plan.goal.statistics]),
             "level": COVERAGE_LEVELS,
             # With no referee there is nothing to draw, and a large sweep should not pay for the room.
-            "point": CURVE_LEVELS if plan.referee else CURVE_LEVELS[:0],
+            "point": CURVE_LEVELS if plan.referee and plan.goal.curves else CURVE_LEVELS[:0],
         }
         self._arrays, self._variables = {}, VARIABLES | OF_THE_CELL
         for name, variable in self._variables.items():

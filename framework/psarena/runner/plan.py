@@ -110,9 +110,11 @@ def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
         _check_key(key.partition(".")[0], question, catalogue)
     statistics = [Statistic.parse(text) for text in dict.fromkeys(text.strip() for text in study.statistics)]
     simulation = study.simulation
-    goal = Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates)
+    goal = Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates, study.curves)
     methods, (*preferred, referee) = _methods(study, question, catalogue), _referees(study, question, catalogue)
-    check_size(math.prod(len(axis.labels) for axis in axes), len(methods), len(statistics), curves=bool(referee))
+    check_size(
+        math.prod(len(axis.labels) for axis in axes), len(methods), len(statistics), bool(referee) and study.curves
+    )
 
     cells: list[Cell | ImpossibleModel] = []
     for settings in itertools.product(*(axis.settings for axis in axes)):
@@ -122,14 +124,7 @@ def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
             cells.append(error.with_traceback(None))
     if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
         raise cells[0]
-    lineup = (
-        catalogue,
-        goal,
-        simulation.seed,
-        referee,
-        methods,
-        list(filter(None, preferred)),
-    )
+    lineup = catalogue, goal, simulation.seed, referee, methods, list(filter(None, preferred))
     return Plan(*lineup, study=study, question=question, axes=axes, cells=cells, file=file)
 
 

@@ -55,6 +55,7 @@ class Study(Validated):
     statistics: list[str] = Field(default=list(DEFAULT_STATISTICS), min_length=1)
     methods: list[Any] | None = None
     reference: str | None = None
+    curves: bool = True
     fixed: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Any] = Field(default_factory=dict)
     cases: dict[str, Any] = Field(default_factory=dict)

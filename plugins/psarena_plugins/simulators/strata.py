@@ -10,8 +10,13 @@ from psarena import Floats
 _PLAIN = 16
 
 
-def spread_exponentials(rng: Generator, count: int) -> Floats:
-    """One drawn at random is exponential with mean 1. Most lie each in a stratum of its own, in increasing order."""
+def spread_shares(rng: Generator, count: int) -> Floats:
+    """One drawn at random is uniform from 0 to 1. Most lie each in a stratum of its own, in decreasing order."""
     shares, strata = rng.random(count), count - 1 - count // _PLAIN
-    shares[:strata] = (np.arange(strata - 1, -1, -1) + shares[:strata]) / max(strata, 1)
-    return -np.log(np.maximum(shares, 1e-300))
+    shares[:strata] = (np.arange(strata - 1, -1, -1.0) + shares[:strata]) / max(strata, 1)
+    return shares
+
+
+def spread_exponentials(rng: Generator, count: int) -> Floats:
+    """One drawn at random is exponential with mean 1."""
+    return -np.log(np.maximum(spread_shares(rng, count), 1e-300))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -20,7 +20,8 @@ Draw = Callable[[Generator, int], Batch]
 # From empty, a run of this many relaxation times gives intervals their nominal coverage.
 _RELAXATION_TIMES = 400
 # With controls, this many: a batch that is shorter has not seen enough of the long queues for the fit to be unbiased.
-_RELAXATION_TIMES_CONTROLLED = 4000
+_RELAXATION_TIMES_CONTROLLED = 1000
+_ENOUGH_CLIPS = 500
 _VISIBLE, _MOST_ARRIVALS_FOR_AN_ATOM = 3e-8, 30
 
 
@@ -100,6 +101,26 @@ def allows_controls(queue: OpenQueue) -> bool:
 
 def jobs_for_controls(queue: OpenQueue) -> float:
     return _RELAXATION_TIMES_CONTROLLED * relaxation(queue)
+
+
+class Clip(NamedTuple):
+    """Sizes cut off at `size` have this `mean`. The work that is cut off leaves them this share of the server."""
+
+    size: float
+    mean: float
+    share: float
+
+
+def clip_for_controls(queue: OpenQueue) -> Clip | None:
+    """A job that outlasts a busy period does not crowd the others by all of its size, so clipped sizes explain more."""
+    from scipy.integrate import quad
+
+    law, size = queue.sizes, 1.5 * queue.sizes.mean / (1 - queue.load)
+    if law.scv < 2 or law.atoms[0].size or law.survival(np.array([size]))[0] * jobs_for_controls(queue) < _ENOUGH_CLIPS:
+        return None
+    corners = [each for each in (*law.support, *size / 4.0 ** np.arange(1, 12)) if 0 < each < size]
+    mean, error, *_ = quad(lambda x: law.survival(np.array([x]))[0], 0, size, points=corners, limit=200, full_output=1)
+    return Clip(size, mean, 1 - queue.arrival_rate * (law.mean - mean)) if error < 1e-7 * mean else None
 
 
 def sampler(queue: OpenQueue, quantity: Asked, draw: Draw, **planning: Any) -> Sampler:

@@ -19,7 +19,9 @@ from psarena_plugins.simulators.strata import spread_exponentials
 from psarena_plugins.simulators.traffic import (
     Asked,
     Batch,
+    Clip,
     allows_controls,
+    clip_for_controls,
     jobs_for_controls,
     regenerative_sampler,
     relaxation,
@@ -71,10 +73,11 @@ def _observe(
     window: int,
     until_empty: bool,
     controlled: bool,
+    clip: Clip | None,
 ) -> Batch:
     from psarena_plugins.simulators.virtual_time.runs import Server
 
-    server = Server(queue, rng, window, controlled=controlled)
+    server = Server(queue, rng, window, controlled=controlled, clip=clip)
     for start in starts:
         if isinstance(quantity, QueueLength):
             for dwell, _ in server.watch(start, window, until_empty):
@@ -88,11 +91,13 @@ def _windows_in_steady_state(queue: OpenQueue, quantity: Asked) -> Sampler:
     # One long run forgets its queue only after 1 / (1 - load)² jobs. A fresh start costs about 6 / (1 - load).
     # Controls need long runs, so near saturation fresh starts gain more than they would.
     controlled = allows_controls(queue) and relaxation(queue) <= _SLOWEST_CONTROLLED
+    clip = clip_for_controls(queue) if controlled else None
     fresh = max(4096, math.ceil(40 / (1 - queue.load)))
 
     def draw(rng: Generator, count: int) -> Batch:
         runs = 1 if controlled else math.ceil(count / fresh)
-        return _observe(queue, quantity, rng, _steady_states(queue, rng, runs), count // runs, False, controlled)
+        starts = _steady_states(queue, rng, runs)
+        return _observe(queue, quantity, rng, starts, count // runs, False, controlled, clip)
 
     return sampler(
         queue,
@@ -106,11 +111,12 @@ def _windows_in_steady_state(queue: OpenQueue, quantity: Asked) -> Sampler:
 
 def _busy_periods(queue: OpenQueue, quantity: Asked) -> Sampler:
     controlled = allows_controls(queue)
+    clip = clip_for_controls(queue) if controlled else None
 
     def draw(rng: Generator, count: int) -> Batch:
         from psarena_plugins.simulators.virtual_time.runs import EMPTY
 
-        return _observe(queue, quantity, rng, iter([EMPTY]), count, True, controlled)
+        return _observe(queue, quantity, rng, iter([EMPTY]), count, True, controlled, clip)
 
     return regenerative_sampler(queue, quantity, draw, stride=1, cost=1, controlled=controlled)
 
@@ -132,12 +138,16 @@ def _tagged_from_empty(queue: OpenQueue, stay: Sojourn | StayCount) -> Sampler:
     # Half of the work goes to the queue, and half to the tagged jobs. Few arrivals find a given number, so all count.
     stride = tagged_cost(queue, stay) if stay.seen is None else 1
     controlled = allows_controls(queue) and stay.seen is None
+    clip = clip_for_controls(queue) if controlled else None
 
     def draw(rng: Generator, count: int) -> Batch:
         from psarena_plugins.simulators.virtual_time.runs import EMPTY, Server
 
         jobs = math.ceil(count * stride)
-        main, copies = Server(queue, rng, jobs, size_of(stay), controlled), Server(queue, rng, jobs, size_of(stay))
+        main, copies = (
+            Server(queue, rng, jobs, size_of(stay), controlled, clip),
+            Server(queue, rng, jobs, size_of(stay)),
+        )
         for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=stay.seen):
             yield from copies.record(stay, found, 1)
         yield main.controls

@@ -10,7 +10,7 @@ from psarena import Controls, Floats
 from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, OpenQueue, Sojourn
 from psarena_plugins.queues.quantities import StayCount
 from psarena_plugins.simulators import martingales
-from psarena_plugins.simulators.traffic import Traffic
+from psarena_plugins.simulators.traffic import Clip, Traffic
 from psarena_plugins.simulators.virtual_time import loops
 
 _BLOCK = 16_384  # Small enough to stay in the processor's cache.
@@ -30,7 +30,8 @@ EMPTY = Starts(np.zeros(1, np.int64), np.empty(0))
 class Server:
     """A server that takes its arrivals from one stream, however many runs it makes.
 
-    If it is `controlled`, give it one start at a time, and `controls` then holds the sums of `martingales`.
+    If it is `controlled`, give it one start at a time, and `controls` then holds the sums of `martingales`. With a
+    `clip`, it has three more, of the queue in which the sizes are clipped.
     """
 
     def __init__(
@@ -40,6 +41,7 @@ class Server:
         expected_jobs: float,
         tagged_size: float | None = None,
         controlled: bool = False,
+        clip: Clip | None = None,
     ) -> None:
         self._traffic, self._rng = Traffic(queue, rng, tagged_size), rng
         self._tagged_size = -1.0 if tagged_size is None else tagged_size
@@ -48,10 +50,12 @@ class Server:
         self._keys, self._tags = np.empty(256), np.empty(256)
         self._gaps = self._sizes = self._out = np.empty(0)
         self._sums = np.zeros(martingales.COUNT if controlled else 0)
+        self._clip, self._clipped = clip, np.zeros(martingales.COUNT)
 
     @property
     def controls(self) -> Controls:
-        return Controls(self._sums)
+        sizes, _, by_size, by_gap, squared = self._clipped
+        return Controls(np.append(self._sums, [sizes, by_size - by_gap, squared] if self._clip else []))
 
     def record(
         self, quantity: Sojourn | StayCount, starts: Starts, window: int, until_empty: bool = False
@@ -86,6 +90,7 @@ class Server:
         state = self._state[0]
         state["start"] = state["loaded"] = 0
         largest_start, work = int(starts.counts.max(initial=0)), float(starts.remaining.sum())
+        clipped_work = 0.0
         # Equal gaps differ from their mean only by rounding, which is no control.
         queue = self._traffic.queue
         means = 1 / queue.arrival_rate, float(queue.sizes.mean), float(queue.arrivals.scv > 0)
@@ -101,3 +106,7 @@ class Server:
             if self._sums.size:
                 used = slice(first, int(state["arrival"]))
                 work = martingales.add_controls(self._gaps[used], self._sizes[used], *means, work, self._sums)
+                if clip := self._clip:
+                    inputs = self._gaps[used] * clip.share, np.minimum(self._sizes[used], clip.size)
+                    own = means[0] * clip.share, clip.mean, means[2]
+                    clipped_work = martingales.add_controls(*inputs, *own, clipped_work, self._clipped)

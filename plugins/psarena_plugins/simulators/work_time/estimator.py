@@ -2,7 +2,7 @@
 
 Each run starts from the steady state, π(j) ∝ |j|! Π C(Nᵢ, jᵢ) rᵢ^jᵢ with rᵢ = λᵢ/μᵢ. Writing |j|! as ∫ u^|j| exp(−u) du
 makes that a mixture: draw u with density ∝ exp(−u) Π (1 + u rᵢ)^Nᵢ, and then each jᵢ is binomial, with odds u rᵢ.
-So no states are listed, however many the classes.
+So no states are listed, however many the classes. One class has so few states that a table of them is quicker.
 """
 
 import math
@@ -13,9 +13,9 @@ from numpy.random import Generator
 
 from psarena import Floats, Sampler, estimator
 from psarena_plugins.queues import ClosedQueue, QueueLength, Sojourn
-from psarena_plugins.simulators.strata import spread_exponentials
+from psarena_plugins.simulators.strata import spread_exponentials, spread_shares
 
-_NUMBERS_AT_ONCE = 2**16
+_NUMBERS_AT_ONCE, _LONGEST_TABLE = 2**14, 10**5
 _SOURCE = "D. P. Gaver and P. A. Jacobs, Processor-shared time-sharing models in heavy traffic, 1985"
 
 
@@ -68,12 +68,20 @@ class _SteadyState:
         domain = max(-mode / width, -12.0), 60.0
         self._quantile = NumericalInversePolynomial(Standardised(), center=0.25, domain=domain, u_resolution=1e-10).ppf
         self.typical = counts * (1 - 1 / (1 + (mode + width) * odds))
+        self._upto = None
+        if counts.size == 1 and counts[0] <= _LONGEST_TABLE:
+            logs = np.append(0, np.cumsum(np.log(np.arange(counts[0], 0, -1) * odds[0])))
+            upto = np.cumsum(np.exp(logs - logs.max()))
+            self._upto = upto[:-1] / upto[-1]
 
     def draw(self, rng: Generator, count: int) -> Iterator[np.ndarray]:
         """The jobs at the processor, indexed [draw, class]."""
         at_once = math.ceil(_NUMBERS_AT_ONCE / self.terminals.size)
         for done in range(0, count, at_once):
-            levels = -np.expm1(-spread_exponentials(rng, min(at_once, count - done)))
+            levels = spread_shares(rng, min(at_once, count - done))
+            if self._upto is not None:
+                yield np.searchsorted(self._upto, levels, "right")[:, None]
+                continue
             u = np.maximum(self._mode + self._width * self._quantile(levels), 0)
             odds = np.outer(u, self._odds)
             yield rng.binomial(self.terminals, odds / (1 + odds))
