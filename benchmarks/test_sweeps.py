@@ -1,11 +1,15 @@
 """Two cores, large grids, a warm cache and Ctrl-C."""
 
+import functools
+import itertools
+import math
 import os
 import signal
 import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import psarena
@@ -50,6 +54,62 @@ def test_ten_times_the_cells(record):
     (short, small), (long, large) = cost(10_000), cost(100_000)
     record("100,000 cells over 10,000, time", f"{long:.1f} and {short:.1f} s", long / short, most=12)
     record("The same, memory beyond the imports", f"{large:.0f} and {small:.0f} MB", large / small, most=12)
+
+
+def test_a_cheap_sweep_beside_xyzpy(in_turns, record, tmp_path, monkeypatch):
+    import xyzpy
+
+    def formula(load, size):
+        mean = size / (1 - load)
+        return mean, mean, mean * math.log(2), mean * math.log(100)
+
+    grid = {"load": np.linspace(0.1, 0.9, 100), "size": np.linspace(1, 10, 100)}
+    study = psarena.Study(model="open", grid=grid, methods=["heavy-traffic-slowdown"], simulation={"enabled": False})
+    runner, folders = xyzpy.Runner(formula, study.statistics), (tmp_path / str(each) for each in itertools.count())
+
+    def cold():
+        monkeypatch.setenv("PSARENA_CACHE", str(next(folders)))
+        return psarena.run(study, jobs=0)
+
+    bare = functools.partial(runner.run_combos, grid, verbosity=0)
+    np.testing.assert_allclose(cold()["value"].values[0], bare().to_array())
+    ours, theirs = in_turns(cold, bare, rounds=7)
+    figures = f"{ours * 100:.0f} and {theirs * 100:.1f} µs a cell; {len(list(tmp_path.glob('0/*/*')))} cache files"
+    record("A sweep of 10,000 cells of a cheap formula, time over xyzpy's", figures, ours / theirs, most=10)
+
+
+@pytest.mark.parametrize("curves", [True, False])
+def test_the_time_beyond_what_is_recorded(record, curves):
+    keys = {"grid": {"load": [0.3, 0.6, 0.9], "sizes": SIZES}, "statistics": ["sd"], "reference": "eps-transform"}
+    psarena.run(psarena.Study(model="open", curves=False, **keys), jobs=0)  # Imports.
+    start = time.process_time()
+    results = psarena.run(psarena.Study(model="open", curves=curves, **keys), jobs=0)
+    spent, recorded = time.process_time() - start, float(results["seconds"].sum() + results["reference_seconds"].sum())
+    what = "The sd alone against an exact referee, CPU time over the recorded `seconds`"
+    record(
+        what if curves else "The same with `curves = false`",
+        f"{spent:.1f} and {recorded:.1f} s",
+        spent / recorded,
+        most=2,
+    )
+
+
+def test_the_first_run(in_turns, record, tmp_path):
+    """As after installing, nothing is compiled or cached."""
+    folders = []
+
+    def run(*options):
+        environment = os.environ | {"PSARENA_CACHE": f"{folders[-1]}/cache", "NUMBA_CACHE_DIR": f"{folders[-1]}/numba"}
+        command = [*PSARENA, "run", "quickstart", *options]
+        subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, check=True)
+
+    def first():
+        folders.append(tmp_path / str(len(folders)))
+        run()
+
+    second, fresh = in_turns(lambda: run("--no-cache"), first, rounds=3)
+    what = "The first `psarena run quickstart`, over the second with `--no-cache`"
+    record(what, f"{fresh:.1f} and {second:.1f} s", fresh / second, most=2)
 
 
 @pytest.mark.parametrize("arguments", [["--help"], ["run", "quickstart"]], ids=["help", "rerun"])

@@ -361,3 +361,14 @@ def test_what_a_kernel_compiled_before_a_change_is_not_kept_as_the_new_answer(af
             __import__("aid").K = value
             found.append(scale())
     assert found == [2, 2, 5]
+
+
+def test_a_formula_that_is_quicker_than_the_cache_is_not_kept(folder, monkeypatch):
+    def sweep(seconds):
+        monkeypatch.setattr("psarena.cells.attempt.stopwatch", lambda: lambda: seconds)
+        results = run(loads="linear(0.1, 0.9, 300)", simulation={"enabled": False}, fixed={"size": 1 + seconds})
+        assert (results["status"] == "ok").all()
+        return len(list(folder.glob("*/*")))
+
+    assert sweep(1e-5) == 127
+    assert sweep(1e-2) == 127 + 300

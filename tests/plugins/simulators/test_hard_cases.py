@@ -63,3 +63,15 @@ def test_bursty_arrivals_with_such_sizes_have_intervals():
     noise = np.hypot(fast["reference_se"], plain["reference_se"])
     assert (noise < 0.5 * fast["reference"]).all()
     assert (abs(fast["reference"] - plain["reference"]) < 4 * noise).all()
+
+
+def test_the_mean_of_clipped_sizes_is_that_of_the_closed_form():
+    from scipy.special import ndtr
+
+    from psarena_plugins.queues import OpenQueue
+    from psarena_plugins.simulators.traffic import clip_for_controls
+
+    clip, sigma = clip_for_controls(OpenQueue(load=0.9, sizes="lognormal(scv=4)")), np.sqrt(np.log(5))
+    z = np.log(clip.size) / sigma + sigma / 2
+    assert clip.mean == pytest.approx(ndtr(z - sigma) + clip.size * ndtr(-z), rel=1e-9)
+    assert clip_for_controls(OpenQueue(load=0.9)) is None

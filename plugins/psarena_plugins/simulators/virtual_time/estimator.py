@@ -144,10 +144,8 @@ def _tagged_from_empty(queue: OpenQueue, stay: Sojourn | StayCount) -> Sampler:
         from psarena_plugins.simulators.virtual_time.runs import EMPTY, Server
 
         jobs = math.ceil(count * stride)
-        main, copies = (
-            Server(queue, rng, jobs, size_of(stay), controlled, clip),
-            Server(queue, rng, jobs, size_of(stay)),
-        )
+        main = Server(queue, rng, jobs, size_of(stay), controlled, clip)
+        copies = Server(queue, rng, jobs, size_of(stay))
         for _, found in main.watch(EMPTY, jobs, until_empty=True, chance=1 / stride, seen=stay.seen):
             yield from copies.record(stay, found, 1)
         yield main.controls
