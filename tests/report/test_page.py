@@ -72,7 +72,7 @@ def run(toy, methods=("large-a", "small-b", "truth"), **keys):
 @pytest.mark.slow
 def test_a_reader_can_use_every_part(toy, show, width):
     page = show(run(toy, grid={"a": [1, 3, 10, 30], "b": [0.1, 0.6, 1]}), width)
-    assert page.inner_text("#verdict").startswith("Use large-a for a from")
+    assert page.inner_text("#verdict").startswith("The first in rank is large-a. It is within 5% for a from 10 to 30")
     assert "needs b of 0.9 or less" in page.inner_text("#missing")
     assert "The definition" in page.inner_text("#citations")
     assert "agrees" in page.inner_text("#referee")
