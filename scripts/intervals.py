@@ -92,13 +92,16 @@ def hard_cases() -> Iterator[Case]:
 
 def far_cases() -> Iterator[Case]:
     """A tail near 1e-9 and the quantile at 1e-6. The small budget makes for small populations, which are the worst."""
-    for question, model, fixed, method, point in [
+    cases: list[tuple[str, str, dict[str, Any], str, float]] = [
         ("Far tail: M/M/1", "open", {"load": 0.5}, "spectral", 107),
+        ("Far tail: a line at load 0.1", "server", {"load": 0.1, "limit": 1}, "tagged-chain", 23),
         ("Far tail: M/M/1 at load 0.8", "open", {"load": 0.8}, "spectral", 450),
         ("Far tail: a limit of 3, size 2", "server", {"load": 0.5, "limit": 3, "size": 2}, "tagged-chain", 40),
-    ]:
+        ("Far tail: 16 cores, size 3", "server", {"load": 0.2, "speed": "cores(16)", "size": 3}, "tagged-chain", 3.1),
+    ]
+    for question, model, fixed, method, point in cases:
         truth = exact(method, model, fixed, f"tail({point})", "p99.9999")
-        yield Case("splitting", question, model, fixed, truth, 0.1, budget={"max_samples": 10**7})
+        yield Case("splitting", question, model, fixed, truth, 0.1, budget={"max_samples": 4 * 10**6})
 
 
 def covered(case: Case, seed: int) -> np.ndarray:

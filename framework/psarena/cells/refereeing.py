@@ -1,6 +1,5 @@
 """The referee's answers in one cell. With reference = "best", they come from whoever can give them best."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -74,13 +73,15 @@ def _ignore(warning: str) -> None:
 
 
 def _name_the_remedy(outcome: Outcome, lineup: Lineup, cell: Cell) -> None:
-    """Beside each far tail that a plain simulation missed."""
+    """Beside each far tail that a plain simulation missed. With "best" that was tried, so it says why it failed."""
     own, far = lineup.at(REFEREE), lineup.catalogue.referee(*cell.kind, far_tails=True)
-    if not far or lineup.preferred or not isinstance(own, Estimator) or own.far_tails or far.caveat(*cell.kind):
+    if not far or not isinstance(own, Estimator) or own.far_tails or far.caveat(*cell.kind):
         return
     for place, (statistic, answer) in enumerate(zip(lineup.goal.statistics, outcome.answers, strict=True)):
         if _is_far(statistic, answer) and not answer.converged and answer.status != "failed":
-            with contextlib.suppress(Declined):
+            try:
                 far.prepare(cell.model, cell.quantity)
-                reason = f'{answer.reason}; reference = "{far.name}" reaches far tails'
-                outcome.answers[place] = answer._replace(reason=reason)
+                remedy = "" if lineup.preferred else f'; reference = "{far.name}" reaches far tails'
+            except Declined as reason:
+                remedy = f"; {far.name} declines: {reason}" if lineup.preferred else ""
+            outcome.answers[place] = answer._replace(reason=answer.reason + remedy)

@@ -39,7 +39,7 @@ class Replicated(Prediction):
     def _tail(self, point: float) -> tuple[float, float]:
         own = self._tails[:, np.searchsorted(self._points, point)]
         if not own.any():
-            raise Declined("no path got that far: the probability is zero, or far below 1e-16")
+            raise Declined("no path got that far: the probability is zero, or out of its reach")
         own, mean = own / own.mean(), float(own.mean())
         if own.sum() ** 2 < _FEWEST_EFFECTIVE * (own @ own):
             raise Declined("a few paths decide its estimate, so it cannot say how far off that is; raise max_samples")

@@ -140,8 +140,8 @@ def _map(section: str) -> Callable[[_Request], Panels]:
 
 def _law(index: int) -> Callable[[_Request], Panels]:
     def draw(asked: _Request) -> Panels:
-        cells = asked.standing.cells
-        group = _first(laws.laws(asked.studies, cells, asked.keys), "the referee gave no whole law")
+        cells, lacking = asked.standing.cells, "the referee gave no whole law, or the study has curves = false"
+        group = _first(laws.laws(asked.studies, cells, asked.keys), lacking)
         # Of several cells it takes the one where the methods are worst, and has to say which that is.
         spec = group.panels[index][1]
         if len(cells) > 1:

@@ -6,6 +6,7 @@ import pytest
 import psarena
 from psarena_plugins.queues import Server
 from psarena_plugins.simulators.splitting.population import offspring
+from psarena_plugins.simulators.splitting.sizes import favouring_large
 
 BURSTS = "mmpp(rates=[1,3], durations=[4,2])"
 
@@ -23,6 +24,8 @@ def ask(model, statistics, methods=(), reference="splitting", **keys):
         ("open", {"load": 0.4, "sizes": "deterministic"}, "eps-md1", 14),
         ("open", {"load": 0.5, "sizes": "pareto(shape=2.5)"}, "eps-transform", 300),
         ("server", {"load": 0.4, "limit": 3, "size": 2}, "tagged-chain", 28),
+        ("server", {"load": 0.1, "limit": 1}, "tagged-chain", 23),
+        ("server", {"load": 0.3, "speed": "cores(32)", "size": 1}, "tagged-chain", 1.009),
         ("server", {"load": 1.2, "room": 6, "speed": "cores(2)"}, "tagged-chain", 45),
         pytest.param(
             "server", {"load": 0.4, "weights": [3, 1], "tagged_class": 1}, "tagged-chain", 70, marks=pytest.mark.slow
@@ -31,10 +34,22 @@ def ask(model, statistics, methods=(), reference="splitting", **keys):
     ],
 )
 def test_a_far_tail_is_that_of_an_exact_method(model, fixed, exact, point):
-    results = ask(model, [f"tail({point})"], [exact], max_samples=8e6, **fixed)
+    results = ask(model, [f"tail({point})"], [exact], max_samples=3e6, **fixed)
     assert results["value"].item() < 2e-6
     assert abs(results["z"].item()) < 4
     assert results["reference_se"].item() < 0.25 * results["reference"].item()
+
+
+@pytest.mark.parametrize(
+    ("model", "fixed", "exact", "point"),
+    [
+        ("open", {"load": 0.5, "sizes": "deterministic(mean=0.3)"}, "eps-md1", 0.3),
+        ("open", {"load": 0.5, "sizes": "empirical(values=[0,2])"}, "eps-transform", 0),
+        ("server", {"load": 0.2, "speed": "cores(16)", "size": 3}, "tagged-chain", 3),
+    ],
+)
+def test_an_atom_is_not_part_of_the_tail_beyond_it(model, fixed, exact, point):
+    assert abs(ask(model, [f"tail({point})"], [exact], **fixed)["z"].item()) < 4
 
 
 def test_a_quantile_at_one_in_a_billion():
@@ -53,6 +68,15 @@ def test_a_quantile_of_sizes_with_infinite_variance():
     assert abs(results["reference"].item() - 1e6 / 3 / 0.5) < 4 * results["reference_se"].item() < 1.5e5
 
 
+@pytest.mark.parametrize("sizes", ["gamma(scv=2)", "empirical(values=[1,2,9], weights=[970,29,1])"])
+def test_favoured_sizes_keep_their_law_once_weighted(sizes):
+    law = Server(load=0.5, sizes=sizes).sizes
+    draws, ratios = favouring_large(law, np.random.default_rng(0), 50_000, 0.2)
+    for point in np.array([0, 1.5, 8, 30]):
+        terms = ratios * (draws > point)
+        assert abs(terms.mean() - law.survival(point[None])[0]) <= 4.5 * terms.std() / np.sqrt(terms.size)
+
+
 def test_copies_keep_every_weight_on_average():
     rng, weights = np.random.default_rng(0), np.geomspace(1e-9, 1, 30)
     draws = np.array([np.bincount(*offspring(weights, 1e-10, 20, rng), 30) for _ in range(4000)])
@@ -64,12 +88,14 @@ def test_copies_keep_every_weight_on_average():
     [
         ({"patience": 3}, "tail(50)", "without patience"),
         ({"limit": 2, "sizes": "pareto(shape=2.5)"}, "tail(500)", "several huge jobs"),
+        ({"limit": 1, "sizes": "empirical(values=[1,30], weights=[9999999,1])"}, "tail(8)", "several huge jobs"),
+        ({"load": 1e-4, "size": 1}, "tail(1.5)", "meet too rarely"),
         ({}, "mean", "only tails and quantiles"),
         ({"room": 2, "size": 1}, "tail(3)", "the probability is zero"),
     ],
 )
 def test_it_declines_what_it_cannot_say(fixed, statistic, reason):
-    results = ask("server", [statistic], load=0.5, max_samples=1e5, **fixed)
+    results = ask("server", [statistic], max_samples=1e5, **{"load": 0.5} | fixed)
     assert results["reference_status"].item() == "declined"
     assert reason in results["reference_reason"].item()
 

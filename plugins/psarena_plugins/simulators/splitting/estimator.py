@@ -16,6 +16,7 @@ from numpy.random import Generator
 
 from psarena import Declined, Floats, Replicas, estimator
 from psarena_plugins.queues import Law, OpenQueue, Server, Sojourn
+from psarena_plugins.simulators.splitting.sizes import beyond, is_light, strata
 
 if TYPE_CHECKING:
     from psarena_plugins.simulators.splitting.population import Population
@@ -24,7 +25,7 @@ if TYPE_CHECKING:
 # heavy tail the size within its stratum is most of the noise, so the strata are finer.
 _STRATUM, _FINE_STRATUM, _STEPS = 0.35, 0.1, 40
 _JOBS_A_REPLICA, _FEWEST_COPIES, _MOST_COPIES = 2e6, 4, 4000
-_RAREST, _PILOTS, _STARTS = 1e-16, 3, 4
+_RAREST, _RAREST_MEETING, _PILOTS, _STARTS = 1e-16, 0.05, 3, 4
 
 
 @estimator("splitting", citation="psarena, docs/background/far-tails.md", far_tails=True)
@@ -34,15 +35,19 @@ def splitting(queue: OpenQueue | Server, sojourn: Sojourn) -> Replicas:
         queue = Server(arrival_rate=queue.arrival_rate, sizes=queue.sizes, arrivals=queue.arrivals)
     if queue.patience or sojourn.seen is not None:
         raise Declined("needs a server without patience, and does not condition on the jobs seen")
+    light = all(map(is_light, queue.laws))
+    # Copies are multiplied after something unusual has happened, so it must happen to some of them unaided.
+    if (light or sojourn.size) and _meetings(queue) < _RAREST_MEETING:
+        raise Declined(f"jobs meet too rarely for it: under {_RAREST_MEETING:.0%} see an arrival while they are served")
     if not _starts_exactly(queue):
         if queue.dispersion == math.inf:
             raise Declined("needs gaps of finite variance")
-        if not all(map(_is_light, queue.laws)) and (queue.has_line or sojourn.size):
+        if not light and (queue.has_line or sojourn.size):
             raise Declined(
                 "with heavy-tailed sizes and a limit or a given size, a long stay comes from several huge jobs of "
                 "others, which it cannot reach from an empty server"
             )
-        if (np.diff(queue.speed(np.arange(1, min(queue.most_served, 4096) + 1, dtype=int))) < -1e-12).any():
+        if _slows_down(queue):
             raise Declined("needs a speed that does not fall, unless arrivals are Poisson and nobody waits")
     return Replicas(lambda rng, points, levels, most: _planned(_Plan(queue, sojourn.size), rng, points, levels, most))
 
@@ -53,27 +58,22 @@ def _starts_exactly(model: Server) -> bool:
     return known and model.poisson_arrivals and not (model.has_line or model.weighted)
 
 
-def _beyond(law: Law, shares: Floats | Sequence[float]) -> Floats:
-    """The least sizes that no more than these shares of the law exceed."""
-    low, high = (np.full(len(shares), math.log(law.mean) + each) for each in (-200, 200))
-    for _ in range(56):
-        middle = (low + high) / 2
-        above = law.survival(np.exp(middle)) > shares
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
-    return np.asarray(np.exp(high))
+def _meetings(model: Server) -> float:
+    """The arrivals during the service of a job that is alone."""
+    return model.arrival_rate * model.mean_size * float(model.speed.stretch(1))
 
 
-def _is_light(law: Law) -> bool:
-    """Its tail falls about exponentially or faster, and not only after a long reach."""
-    near, middle, far = _beyond(law, [1e-4, 1e-8, 1e-12])
-    return bool(far - middle <= 1.25 * (middle - near) + 1e-6 * far and far <= 500 * law.mean)
+def _slows_down(model: Server) -> bool:
+    return bool((np.diff(model.speed(np.arange(1, min(model.most_served, 4096) + 1, dtype=int))) < -1e-12).any())
 
 
 def _planned(
     plan: "_Plan", rng: Generator, points: Sequence[float], levels: Sequence[float], most: float
 ) -> Callable[[Generator], tuple[Floats, Floats, int]]:
     """Short pilots find how rare the `points` are, and how long the stays that only the shares `levels` exceed."""
-    rarest, longest = min(levels, default=1.0), max(points, default=0.0)
+    # A stay on an atom may be a little longer by rounding.
+    longest = last = max(points, default=0.0) * (1 + 1e-6)
+    rarest = min(levels, default=1.0)
     if levels:
         pilot = replace(plan, rarest=rarest).sized(most)
         found = []
@@ -82,8 +82,8 @@ def _planned(
             found.append(times[order][min(int(np.searchsorted(np.cumsum(weights[order]), rarest)), times.size - 1)])
         longest = max(longest, 1.3 * max(found))
     if points:
-        pilot = replace(plan, rarest=_RAREST, longest=max(points)).sized(most)
-        found = [weights[times > max(points)].sum() for times, weights, _ in (pilot.draw(rng) for _ in range(_PILOTS))]
+        pilot = replace(plan, rarest=_RAREST, longest=last).sized(most)
+        found = [weights[times > last].sum() for times, weights, _ in (pilot.draw(rng) for _ in range(_PILOTS))]
         rarest = max(min(rarest, float(np.mean(found))), _RAREST)
     return replace(plan, rarest=rarest, longest=longest).sized(most).draw
 
@@ -105,10 +105,10 @@ class _Plan:
     def sized(self, most: float) -> "_Plan":
         """With as many copies as a replica can afford."""
         model, laws = self.model, self.model.asked_laws(self.size)
-        largest = max(_beyond(law, [self.rarest / 3])[0] for *_, law in laws) * float(model.speed.stretch(1))
+        largest = max(beyond(law, [self.rarest / 3])[0] for *_, law in laws) * float(model.speed.stretch(1))
         stay = model.arrival_rate * (self.longest if self.longest < math.inf else largest / self._spare)
         each = 100 + stay * len(laws) + self._warm_up()
-        if (needed := 32 * _FEWEST_COPIES * each) > max(most, 1e9):
+        if (needed := 32 * _FEWEST_COPIES * each) > max(most, 1e8):
             raise Declined(
                 f"it takes about {needed:.1e} simulated jobs to say anything here; raise max_samples to that"
             )
@@ -117,9 +117,9 @@ class _Plan:
     def _warm_up(self) -> float:
         """The arrivals in which a queue that is this rare builds up from empty, with a wide margin."""
         model, depth = self.model, -math.log(self._floor_of_the_start)
-        if _starts_exactly(model):
+        if self._exact_start:
             return 0.0
-        reach = max(_beyond(law, [1e-6])[0] for law in model.laws) / model.mean_size
+        reach = max(beyond(law, [1e-6])[0] for law in model.laws) / model.mean_size
         variability = model.dispersion + min(max(model.size_scv, reach / 14), 100)
         relaxation = variability / (2 * max(abs(1 - model.load), 1e-6) ** 2)
         relaxation = min(relaxation, (model.room or math.inf) ** 2 + variability)
@@ -129,12 +129,20 @@ class _Plan:
 
     @property
     def _floor_of_the_start(self) -> float:
-        """With heavy tails, the job's own size decides, and the queue that it finds hardly matters."""
-        return max(self.rarest / 10, self._deepest) if _starts_exactly(self.model) or self._light else 0.01
+        return max(self.rarest / 10, self._deepest)
 
     @cached_property
     def _light(self) -> bool:
-        return all(map(_is_light, self.model.laws))
+        return all(map(is_light, self.model.laws))
+
+    @cached_property
+    def _favour(self) -> float:
+        """At a light load, a long stay comes from a few others of such rare sizes that no copy would draw them."""
+        return 0.3 * max(1 - 2 * _meetings(self.model), 0) * (self._light and not _slows_down(self.model))
+
+    @property
+    def _exact_start(self) -> bool:
+        return _starts_exactly(self.model) and not self._favour
 
     @property
     def _deepest(self) -> float:
@@ -145,8 +153,8 @@ class _Plan:
         """Stays and their weights, and the jobs simulated."""
         from psarena_plugins.simulators.splitting.population import Population
 
-        start, parts, jobs = Population(self.model, self.copies, rng), [], 0
-        laws, count = self.model.asked_laws(self.size), 1 if _starts_exactly(self.model) else _STARTS
+        start, parts, jobs = Population(self.model, self.copies, self._favour, rng), [], 0
+        laws, count = self.model.asked_laws(self.size), 1 if self._exact_start else _STARTS
         for _ in self._steady_states(start, count, rng):
             for kind, share, law in laws:
                 weight = float(self.model.class_weights[kind]) if self.model.weighted else 1.0
@@ -161,7 +169,7 @@ class _Plan:
         from psarena_plugins.simulators.splitting.population import offspring
 
         model, floor = self.model, self._floor_of_the_start
-        if _starts_exactly(model):
+        if self._exact_start:
             levels = np.arange(1, min(model.room or math.inf, 2**14) + 1, dtype=int)
             with np.errstate(divide="ignore"):
                 logs = np.append(0, np.cumsum(np.log(model.arrival_rate * model.mean_size / model.speed(levels))))
@@ -179,10 +187,17 @@ class _Plan:
         step = {"arrivals": math.ceil(min(length / 150, 1 + 1 / self._spare)), "weight": 1, "horizon": self._horizon}
         for stretch in [length, *[length / 8] * (count - 1)]:
             for _ in range(math.ceil(stretch / step["arrivals"])):
-                population.select(population.copies["ahead_work"], everyone, floor)
+                population.select(self._delays(population.copies, self._horizon), everyone, floor)
                 population.run(**step)
                 population.weights /= population.weights.sum()
             yield
+
+    def _delays(self, copies: np.ndarray, horizon: float) -> Floats:
+        """What the others' work will cost the tagged job. While a core is free, it and their number only break ties."""
+        load, work = self.model.load, copies["ahead_work"]
+        slowed = copies["served"] + copies["waiting"] + 1 > _meetings(self.model) / load
+        ties = 1e-6 * (work + copies["served"] * horizon)
+        return np.where(slowed, work, ties) * load / (self.model.arrival_rate * self.model.mean_size)
 
     @property
     def _horizon(self) -> float:
@@ -195,10 +210,8 @@ class _Plan:
         model, stratum = self.model, _STRATUM if self._light or self.size else _FINE_STRATUM
         # A pilot for a quantile need not know how long the very longest stays are.
         least = self.rarest / (1000 if self.longest < math.inf else 3)
-        edges = np.exp(-np.arange(0, stratum - math.log(least), stratum))
-        sizes = (
-            _beyond(law, rng.uniform(edges[1:], edges[:-1])) if not self.size else np.full(edges.size - 1, self.size)
-        )
+        edges = strata(law, stratum, least)
+        sizes = beyond(law, rng.uniform(edges[1:], edges[:-1])) if not self.size else np.full(edges.size - 1, self.size)
         even = np.linspace(0, sizes[min(int(-math.log(self.rarest) / stratum), sizes.size - 1)], _STEPS)
         stops = np.unique([*sizes, *even[even < sizes[-1]]])
 
@@ -208,8 +221,7 @@ class _Plan:
             raise Declined("hardly any job gets in")
         population.weights = population.weights * admitted
         population.weights /= population.weights.sum() if model.room else 1
-        capacity = model.arrival_rate * model.mean_size / model.load
-        going, done, beyond, service = admitted, 0, 0.0, 0.0
+        going, done, outlasting, service = admitted, 0, 0.0, 0.0
         for place, stop in enumerate(stops):
             # The rest of a job that will stay long, and how much a unit of others' work delays it, with its offspring.
             rest = sizes[min(done + round(3 / stratum), sizes.size - 1)]
@@ -217,8 +229,8 @@ class _Plan:
             copies, left = population.copies, edges[done]
             # What arrives while the tagged job waits stands behind it.
             echoes = np.where(copies["served"] >= (model.limit or math.inf), 1, echo)
-            scores = copies["elapsed"] + echoes * copies["ahead_work"] / capacity
-            floor = max(max(self.rarest, beyond) / (10 * left), self._deepest)
+            scores = copies["elapsed"] + echoes * self._delays(copies, rest - service)
+            floor = max(max(self.rarest, outlasting) / (10 * left), self._deepest)
             population.select(scores, going, floor, 1.5 * self.longest)
             population.run(enter=not place, weight=weight, service=stop, longest=self.longest, horizon=rest - stop)
 
@@ -226,9 +238,9 @@ class _Plan:
             going = elapsed <= self.longest
             passed = left * float(population.weights[~going].sum())
             yield np.array([math.inf]), np.array([passed])
-            beyond, remaining = beyond + passed, edges[upto] * float(population.weights[going].sum())
+            outlasting, remaining = outlasting + passed, edges[upto] * float(population.weights[going].sum())
             # What is left after the last stratum is counted with it.
-            last = upto == sizes.size or remaining <= beyond / 1000
+            last = upto == sizes.size or remaining <= outlasting / 1000
             if upto > done or last:
                 yield elapsed[going], (left - edges[upto] * (not last)) * population.weights[going]
             if last:

@@ -15,11 +15,12 @@ ABSENT, SERVED = -2, -1
 """Values of `ahead`, which is otherwise the number of waiting jobs before the tagged one."""
 JOB = np.dtype([("key", float), ("weight", float)])
 # `gap` is the time to the next arrival. `received` and `elapsed` are the tagged job's, and `claims` is the sum of the
-# weights in service. `ahead_work` is the work of others that stands in the tagged job's way.
+# weights in service. `ahead_work` is the work of others that stands in the tagged job's way. `ratio` is the
+# likelihood ratio of the sizes that the last step drew.
 COPY = np.dtype(
     [
         *((name, np.int64) for name in ("served", "waiting", "ahead", "phase")),
-        *((name, float) for name in ("attained", "received", "elapsed", "gap", "claims", "ahead_work")),
+        *((name, float) for name in ("attained", "received", "elapsed", "gap", "claims", "ahead_work", "ratio")),
     ]
 )
 # A step ends after `arrivals` more if there is no tagged job, and otherwise when that has received `service` in all or
@@ -28,12 +29,13 @@ STEPS = np.dtype(
     [
         *((name, np.int64) for name in ("limit", "room", "arrivals", "enter")),
         *((name, float) for name in ("constant", "linear", "square", "weight", "service", "longest", "horizon")),
+        ("poisson_rate", float),
     ]
 )
 Copies = tuple[np.ndarray, np.ndarray, np.ndarray]
 """The COPYs, and their two rows of JOBs."""
-Inputs = tuple[Floats, Floats, Floats, Floats, Floats, Floats]
-"""Gaps, sizes and weights to use in turn; the stretches that are listed; a rate and a mean time for each phase."""
+Inputs = tuple[Floats, Floats, Floats, Floats, Floats, Floats, Floats]
+"""Gaps, sizes, ratios and weights to use in turn; the listed stretches; a rate and a mean time for each phase."""
 OUT_OF_INPUT, OUT_OF_ROOM = 1, 2
 
 
@@ -78,7 +80,7 @@ def advance(
 
     If it is out of input or room, that copy must be run again with the same numbers, or long runs would be lost.
     """
-    step, (gaps, sizes, weights, stretches, rates, durations) = steps[0], inputs
+    step, (gaps, sizes, ratios, weights, stretches, rates, durations) = steps[0], inputs
     used, places = 0, min(new[1].shape[1], new[2].shape[1])
     for index in range(first, parents.size):
         new[0][index] = old[0][parents[index]]
@@ -89,7 +91,10 @@ def advance(
             line[job] = old[2][parents[index], job]
         served, waiting, ahead, attained, claims = copy.served, copy.waiting, copy.ahead, copy.attained, copy.claims
         gap, elapsed, owed = copy.gap, copy.elapsed, (step.service - copy.received) / step.weight
-        entering, left = step.enter, step.arrivals
+        entering, left, ratio = step.enter, step.arrivals, 1.0
+        if step.poisson_rate and ahead != ABSENT:  # The gap has no memory, so copies of one parent need not share it.
+            own += STEP
+            gap = exponential(own) / step.poisson_rate
         while elapsed <= step.longest:
             sharing = served + (ahead == SERVED)
             if sharing:
@@ -136,8 +141,9 @@ def advance(
             else:
                 line[waiting].key, line[waiting].weight, waiting = sizes[at] / weights[at], weights[at], waiting + 1
             gap, own = _modulated_gap(copy, rates, durations, own) if rates.size else (gaps[at], own)
+            ratio *= 1.0 if entering else ratios[at]
             entering, left, at = 0, left - 1, at + 1
         copy.served, copy.waiting, copy.ahead, copy.attained, copy.claims = served, waiting, ahead, attained, claims
         copy.gap, copy.elapsed, copy.received = gap, elapsed, step.service - owed * step.weight
-        copy.ahead_work, used, counter = _ahead_work(copy, serving, line, step), at, own
+        copy.ahead_work, copy.ratio, used, counter = _ahead_work(copy, serving, line, step), ratio, at, own
     return parents.size, used, 0, counter

@@ -11,6 +11,7 @@ from psarena_plugins.queues import Server
 from psarena_plugins.queues.arrivals import Mmpp
 from psarena_plugins.queues.draws import counter_from
 from psarena_plugins.simulators.splitting import loops
+from psarena_plugins.simulators.splitting.sizes import favouring_large
 
 _BLOCK, _MOST_PRESENT, _MOST_INPUT = 2**14, 2**14, 2**26
 
@@ -27,16 +28,20 @@ def offspring(weights: Floats, floor: float, count: int, rng: Generator) -> tupl
 
 
 class Population:
-    """It starts with `count` empty servers, each just before an arrival. `jobs` counts the arrivals simulated."""
+    """It starts with `count` empty servers, each just before an arrival. `jobs` counts the arrivals simulated.
 
-    def __init__(self, model: Server, count: int, rng: Generator) -> None:
-        self._model, self._rng, self.count, self.jobs = model, rng, count, 0
+    `favour` is the further share of the sizes that are drawn from the top of their law.
+    """
+
+    def __init__(self, model: Server, count: int, favour: float, rng: Generator) -> None:
+        self._model, self._favour, self._rng, self.count, self.jobs = model, favour, rng, count, 0
         self._new = self._empty(32)
         self._old, self.weights, self._parents = self._empty(32), np.full(count, 1 / count), np.arange(count)
-        self._inputs = np.empty((3, 0))
+        self._inputs = np.empty((4, 0))
         self._step = np.zeros(1, loops.STEPS)
         self._step[["limit", "room"]] = model.limit or 2**62, model.room or 2**62
         self._step[["constant", "linear", "square"]] = model.speed.terms
+        self._step["poisson_rate"] = model.arrival_rate * model.poisson_arrivals
         self._phases = np.empty(0), np.empty(0)
         if isinstance(mmpp := model.arrivals, Mmpp):
             self._phases = model.arrival_rate * mmpp.factors, np.array(mmpp.durations)
@@ -55,7 +60,7 @@ class Population:
     def duplicate(self) -> "Population":
         other = copy.copy(self)
         other._old, other._new = ((a.copy(), b.copy(), c.copy()) for a, b, c in (self._old, self._new))
-        other._step, other._inputs, other.jobs = self._step.copy(), np.empty((3, 0)), 0
+        other._step, other._inputs, other.jobs = self._step.copy(), np.empty((4, 0)), 0
         return other
 
     def fill(self, counts: np.ndarray, remaining: Floats, weights: Floats) -> None:
@@ -81,8 +86,8 @@ class Population:
             self._step[key] = value
         done, counter, model = 0, counter_from(self._rng), self._model
         while True:
-            gaps, sizes, weights = self._inputs
-            inputs = gaps, sizes, weights, model.speed.head, *self._phases
+            gaps, sizes, ratios, weights = self._inputs
+            inputs = gaps, sizes, ratios, weights, model.speed.head, *self._phases
             found = loops.advance(self._old, self._new, self._parents, self._step, inputs, done, np.uint64(counter))
             done, used, cause, counter = found
             self.jobs, self._inputs = self.jobs + used, self._inputs[:, used:]
@@ -92,6 +97,7 @@ class Population:
                 self._old, self._new = self._widened(self._old), self._widened(self._new)
             else:
                 self._old, self._new, self._parents = self._new, self._old, np.arange(self.count)
+                self.weights = self.weights * self.copies["ratio"]
                 return
 
     def _widened(self, copies: loops.Copies) -> loops.Copies:
@@ -101,16 +107,16 @@ class Population:
         return copies[0], serving, line
 
     def _draw(self, count: int) -> Floats:
-        model, rng, drawn = self._model, self._rng, np.ones((3, count))
+        model, rng, drawn = self._model, self._rng, np.ones((4, count))
         if count > _MOST_INPUT:
             raise Declined(f"such a stay outlasts {_MOST_INPUT:,} arrivals")
         if not isinstance(model.arrivals, Mmpp):
             drawn[0] = model.arrivals.sample(rng, count) / (model.arrival_rate * model.arrivals.mean)
         if len(model.laws) == 1:
-            drawn[1] = model.laws[0].sample(rng, count)
+            drawn[1:3] = favouring_large(model.laws[0], rng, count, self._favour)
             return drawn
         classes = rng.choice(len(model.laws), count, p=model.class_shares)
         for kind, law in enumerate(model.laws):
-            drawn[1, classes == kind] = law.sample(rng, int(np.sum(classes == kind)))
-        drawn[2] = model.class_weights[classes] if model.weighted else 1
+            drawn[1:3, classes == kind] = favouring_large(law, rng, int(np.sum(classes == kind)), self._favour)
+        drawn[3] = model.class_weights[classes] if model.weighted else 1
         return drawn
