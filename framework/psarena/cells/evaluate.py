@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -53,13 +54,8 @@ def _all_built_in(names: set[str], lineup: Lineup) -> bool:
 
 def _scored(method: Approximation | Estimator, cell: Cell, lineup: Lineup, referee: "_Referee") -> Outcome:
     outcome, prediction = attempt(method, cell, lineup)
-    if prediction is None or not referee.outcome.law:
-        return outcome
-    if (known := referee.recall(prediction._origin)) is not None:
-        _add_law(outcome, lambda: known)
-    else:
-        _add_law(outcome, _comparison, prediction, referee.truth, referee.outcome.law["curve_at"])
-        referee.compared += [(prediction._origin, outcome.law)] * bool(outcome.law)
+    if prediction is not None and referee.outcome.law:
+        _add_law(outcome, referee.compare, prediction)
     return outcome
 
 
@@ -67,7 +63,6 @@ class _Referee:
     def __init__(self, lineup: Lineup, cell: Cell, known: Outcome | None) -> None:
         self._lineup, self._cell, self.outcome = lineup, cell, known or Outcome([])
         self._truth: Prediction | None = None
-        self.compared: list[tuple[Origin | None, Law]] = []
 
     def compute(self) -> Outcome:
         self.outcome, self._truth = refereed(self._lineup, self._cell)
@@ -79,15 +74,25 @@ class _Referee:
             self.outcome.bins = self._truth.law.pack()
         return self.outcome
 
+    def compare(self, prediction: Prediction) -> Law:
+        if (law := self.recall(prediction._origin)) is None:
+            law = _comparison(prediction, self.truth, self.outcome.law["curve_at"])
+            self._compared.append((prediction._origin, law))
+        return law
+
     def recall(self, wanted: Origin | None) -> Law | None:
         """The comparison of a law that was met before in this cell. A stand-in often gives that of an exact method."""
+        with contextlib.suppress(ValueError):  # A field that is an array cannot be compared.
+            return next((law for each, law in self._compared if wanted and each == wanted), None)
+        return None
+
+    @cached_property
+    def _compared(self) -> list[tuple[Origin | None, Law]]:
+        """It starts with the referee's own law, which needs no comparing."""
         lineup, curve = self._lineup, self.outcome.law["reference_curve"]
         itself = {"ks": 0.0, "coverage": np.take(curve, _AT_COVERAGE), "curve": curve}
         own = (each for each in (*lineup.preferred, lineup.at(REFEREE)) if each.name == self.outcome.source)
-        known = [(origin(each, self._cell.model, self._cell.quantity), itself) for each in own]
-        with contextlib.suppress(ValueError):  # A field that is an array cannot be compared.
-            return next((law for each, law in known + self.compared if wanted and each == wanted), None)
-        return None
+        return [(origin(each, self._cell.model, self._cell.quantity), itself) for each in own]
 
     def truth(self) -> Prediction:
         """Its whole law. That of a simulation is kept; that of a formula is computed again."""

@@ -77,11 +77,17 @@ def _name_the_remedy(outcome: Outcome, lineup: Lineup, cell: Cell) -> None:
     own, far = lineup.at(REFEREE), lineup.catalogue.referee(*cell.kind, far_tails=True)
     if not far or not isinstance(own, Estimator) or own.far_tails or far.caveat(*cell.kind):
         return
-    for place, (statistic, answer) in enumerate(zip(lineup.goal.statistics, outcome.answers, strict=True)):
-        if _is_far(statistic, answer) and not answer.converged and answer.status != "failed":
-            try:
-                far.prepare(cell.model, cell.quantity)
-                remedy = "" if lineup.preferred else f'; reference = "{far.name}" reaches far tails'
-            except Declined as reason:
-                remedy = f"; {far.name} declines: {reason}" if lineup.preferred else ""
-            outcome.answers[place] = answer._replace(reason=answer.reason + remedy)
+    missed = {
+        place: answer
+        for place, (statistic, answer) in enumerate(zip(lineup.goal.statistics, outcome.answers, strict=True))
+        if _is_far(statistic, answer) and not answer.converged and answer.status != "failed"
+    }
+    if not missed:
+        return
+    try:
+        far.prepare(cell.model, cell.quantity)
+        remedy = "" if lineup.preferred else f'; reference = "{far.name}" reaches far tails'
+    except Declined as reason:
+        remedy = f"; {far.name} declines: {reason}" if lineup.preferred else ""
+    for place, answer in missed.items():
+        outcome.answers[place] = answer._replace(reason=answer.reason + remedy)

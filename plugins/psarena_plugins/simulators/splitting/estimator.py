@@ -35,21 +35,21 @@ def splitting(queue: OpenQueue | Server, sojourn: Sojourn) -> Replicas:
         queue = Server(arrival_rate=queue.arrival_rate, sizes=queue.sizes, arrivals=queue.arrivals)
     if queue.patience or sojourn.seen is not None:
         raise Declined("needs a server without patience, and does not condition on the jobs seen")
-    light = all(map(is_light, queue.laws))
+    plan = _Plan(queue, sojourn.size)
     # Copies are multiplied after something unusual has happened, so it must happen to some of them unaided.
-    if (light or sojourn.size) and _meetings(queue) < _RAREST_MEETING:
+    if (plan.light or sojourn.size) and _meetings(queue) < _RAREST_MEETING:
         raise Declined(f"jobs meet too rarely for it: under {_RAREST_MEETING:.0%} see an arrival while they are served")
     if not _starts_exactly(queue):
         if queue.dispersion == math.inf:
             raise Declined("needs gaps of finite variance")
-        if not light and (queue.has_line or sojourn.size):
+        if not plan.light and (queue.has_line or sojourn.size):
             raise Declined(
                 "with heavy-tailed sizes and a limit or a given size, a long stay comes from several huge jobs of "
                 "others, which it cannot reach from an empty server"
             )
         if _slows_down(queue):
             raise Declined("needs a speed that does not fall, unless arrivals are Poisson and nobody waits")
-    return Replicas(lambda rng, points, levels, most: _planned(_Plan(queue, sojourn.size), rng, points, levels, most))
+    return Replicas(lambda rng, points, levels, most: _planned(plan, rng, points, levels, most))
 
 
 def _starts_exactly(model: Server) -> bool:
@@ -132,13 +132,13 @@ class _Plan:
         return max(self.rarest / 10, self._deepest)
 
     @cached_property
-    def _light(self) -> bool:
+    def light(self) -> bool:
         return all(map(is_light, self.model.laws))
 
     @cached_property
     def _favour(self) -> float:
         """At a light load, a long stay comes from a few others of such rare sizes that no copy would draw them."""
-        return 0.3 * max(1 - 2 * _meetings(self.model), 0) * (self._light and not _slows_down(self.model))
+        return 0.3 * max(1 - 2 * _meetings(self.model), 0) * (self.light and not _slows_down(self.model))
 
     @property
     def _exact_start(self) -> bool:
@@ -147,7 +147,7 @@ class _Plan:
     @property
     def _deepest(self) -> float:
         """Heavy tails make paths so long that there are few. Spread over rare states, they would only add noise."""
-        return 0.0 if self._light or not self.copies else math.exp(-self.copies / 8)
+        return 0.0 if self.light or not self.copies else math.exp(-self.copies / 8)
 
     def draw(self, rng: Generator) -> tuple[Floats, Floats, int]:
         """Stays and their weights, and the jobs simulated."""
@@ -207,7 +207,7 @@ class _Plan:
         self, population: "Population", law: Law, weight: float, rng: Generator
     ) -> Iterator[tuple[Floats, Floats]]:
         """For each stratum of the sizes, the stays at one size drawn within it, weighted by the stratum's mass too."""
-        model, stratum = self.model, _STRATUM if self._light or self.size else _FINE_STRATUM
+        model, stratum = self.model, _STRATUM if self.light or self.size else _FINE_STRATUM
         # A pilot for a quantile need not know how long the very longest stays are.
         least = self.rarest / (1000 if self.longest < math.inf else 3)
         edges = strata(law, stratum, least)
