@@ -2,10 +2,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-slow lint conformance intervals bench standings check-install
+.PHONY: demo develop test test-slow lint conformance intervals bench standings check-install
 
 demo: $(VENV)/.runtime
 	$(BIN)/psarena run quickstart
+
+# Installs all that the tests and the linters need, in one go.
+develop: $(VENV)/.develop
 
 # One thread for each worker: the tests already use every core.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal -p no:benchmark
@@ -47,10 +50,17 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("psarena needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
+PIP_FLAGS ?=
+INSTALL := $(BIN)/pip install --quiet $(PIP_FLAGS) --editable
+
 $(VENV)/.runtime: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable .
+	$(INSTALL) .
 	@touch $@
 
 $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(INSTALL) '.[$*]'
 	@touch $@ $(VENV)/.runtime
+
+$(VENV)/.develop: pyproject.toml | $(BIN)/pip
+	$(INSTALL) '.[test,lint]'
+	@touch $@ $(VENV)/.runtime $(VENV)/.test $(VENV)/.lint

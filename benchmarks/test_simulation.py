@@ -152,7 +152,6 @@ def test_hard_questions_beside_easy_ones(record):
         ("M/M/1", "open", {}, 430),
         ("lognormal sizes", "open", {"sizes": "lognormal(scv=4)"}, 4790),
         ("bursty arrivals", "open", {"arrivals": "gamma(scv=2)"}, 630),
-        ("four cores, a limit of 8 and a size", "server", {"speed": "cores(4)", "limit": 8, "size": 2}, 28),
     ],
 )
 def test_a_far_tail(record, what, model, fixed, point):

@@ -15,7 +15,7 @@ from psarena_plugins.traces import Trace
 ROWS = 10**7
 REPLAY = """
 import resource, sys, time, psarena
-from psarena_plugins.traces.sample import SYNTHETIC
+from psarena_plugins.traces.example_logs import SYNTHETIC
 def peak():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 psarena.ask("trace", file=SYNTHETIC, load=0.9, methods=[])

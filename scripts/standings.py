@@ -2,34 +2,33 @@
 
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 import psarena
 from psarena.registry.loading import load_catalogue
-from psarena.report.tables.standings import answering, refereed, shown
+from psarena.report.tables.leaderboard import answering, refereed, shown
 from psarena.report.words import numbers
 from psarena.report.words.escaping import for_markdown
+from psarena.report.words.recipe import recipe
+from psarena.scoring.cells import Cells
 from psarena.scoring.datasets import cells_of
-from psarena.scoring.standings import standings
+from psarena.scoring.duels import NEGLIGIBLE
+from psarena.scoring.standings import TOLERANCE, Standing, standings
 
-# Each contender, the study that tests it, and the rivals whose best typical error it aims to halve.
-AIMS = [
-    ("three-moment-beta", "terminals-at-any-load", ["ou-heavy-traffic", "work-time-clt"]),
-    ("three-moment-beta", "many-terminals", ["ou-heavy-traffic", "work-time-clt"]),
-    ("work-time-moments", "tagged-job", ["ua-diffusion", "ua-point-mass"]),
-    ("mixed-poisson", "departures-seen", ["random-pick"]),
-    ("atoms-and-beta", "given-size", ["two-moment-normal", "heavy-traffic-slowdown", "pretend-exponential"]),
-    ("effective-load", "bursty-arrivals", ["pretend-poisson", "pretend-exponential", "heavy-traffic-slowdown"]),
-    *(
-        ("lumped-work", study, ["pretend-markovian", "pretend-one-server", "erlang-c"])
-        for study in ("thread-pool", "more-cores", "llm-autoscaler")
-    ),
-    ("pooled-field", "routing", ["mean-field", "single-queue", "pooled", "split"]),
-]
+CONTENDERS = (
+    "three-moment-beta",
+    "work-time-moments",
+    "mixed-poisson",
+    "atoms-and-beta",
+    "effective-load",
+    "lumped-work",
+    "pooled-field",
+)
 OPENING = """# Standings
 
 `make standings` runs every bundled study and writes this page.
@@ -39,54 +38,96 @@ answers counted against it.
 ## The contenders against their rivals
 
 Each of [our own approximations](background/contenders.md) aims for at most half the typical error of its best rival.
-Both errors are over the cells that the two answered, and include any noise of the referee.
+This table has every study and statistic in which one met a rival, with its own error and then the rival's. The best
+rival is the approximation against which it does worst, over the cells that the two answered. The errors include any
+noise of the referee. A statistic is in **bold** where the rival is closer.
 """
 
 
+class Match(NamedTuple):
+    """The typical errors of a contender and of its best rival, in one statistic."""
+
+    statistic: str
+    error: float
+    rival: str
+    rival_error: float
+
+    @property
+    def ratio(self) -> float:
+        """Return the contender's error over the rival's. Two that are both exact are level."""
+        return max(self.error, NEGLIGIBLE) / max(self.rival_error, NEGLIGIBLE)
+
+    def __str__(self) -> str:
+        statistic = f"**{self.statistic}**" if self.ratio > 1 else self.statistic
+        return f"{statistic}: {numbers.size(self.error)}, `{self.rival}` {numbers.size(self.rival_error)}"
+
+
 def table(head: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Sequence[int]) -> str:
+    """Return a table in Markdown."""
     rule = ["---" if index in text_columns else "---:" for index in range(len(head))]
     return "\n".join(f"| {' | '.join(line)} |" for line in [head, rule, *rows]) + "\n"
 
 
-def aim_rows(contender: str, study: str, rivals: list[str], results: xr.Dataset) -> Iterator[list[str]]:
-    cells = cells_of(results)
-    losses, statistics = np.abs(cells.log_ratios), cells.statistics
-    probabilities = [name for name in statistics if name.startswith("pmf")]
-    quantiles = {name: [name] for name in ("p50", "p99") if name in statistics}
-    parts = {"mean": ["mean"], "pmf(0) to pmf(9)": probabilities} if probabilities else quantiles
-    for label, chosen in parts.items():
-        asked = losses[:, [statistics.index(name) for name in chosen]]
-        own, typical = asked[cells.methods.index(contender)], {}
+def matches(contender: str, cells: Cells) -> Iterator[Match]:
+    """Yield the contender's hardest match in each statistic that it and some other approximation answered."""
+    losses = np.abs(cells.log_ratios)
+    own = cells.methods.index(contender)
+    rivals = [method for method in np.flatnonzero(~cells.exact) if method != own]
+    for row, statistic in enumerate(cells.statistics):
+        found = []
         for rival in rivals:
-            other = asked[cells.methods.index(rival)]
-            if (common := ~np.isnan(own + other)).any():
-                typical[rival] = math.expm1(own[common].mean()), math.expm1(other[common].mean())
-        hardest = max(typical, key=lambda rival: typical[rival][0] / typical[rival][1])
-        ours, theirs = typical[hardest]
-        outcome = [numbers.size(ours), f"`{hardest}`", numbers.size(theirs), f"{ours / theirs:.2f}"]
-        yield [f"`{contender}`", f"`{study}`", label, *outcome, "met" if ours <= theirs / 2 else "**missed**"]
+            both = cells.scored_answers[own, row] & cells.scored_answers[rival, row]
+            if both.any():
+                error, rival_error = (math.expm1(losses[method, row, both].mean()) for method in (own, rival))
+                found.append(Match(statistic, error, cells.methods[rival], rival_error))
+        if found:
+            yield max(found, key=lambda match: match.ratio)
 
 
-def section(name: str, results: xr.Dataset) -> str:
-    overall = standings(cells_of(results))[-1:]
+def aims(overall: Mapping[str, Standing]) -> str:
+    """Return a row for each contender in each study: where it met its aim, and the errors where it did not."""
+    rows = []
+    for contender in CONTENDERS:
+        for study, standing in overall.items():
+            found = list(matches(contender, standing.cells)) if contender in standing.cells.methods else []
+            if found:
+                met = [str(match) for match in found if match.ratio <= 0.5]
+                missed = [str(match) for match in found if match.ratio > 0.5]
+                rows.append([f"`{contender}`", f"`{study}`", "<br>".join(met), "<br>".join(missed)])
+    return table(["contender", "study", "aim met", "aim missed"], rows, range(4))
+
+
+def section(name: str, results: xr.Dataset, overall: Standing | None) -> str:
+    """Return one study's leaderboard over all its statistics, with its recipe if it has one."""
     cells = numbers.counted(math.prod(results["samples"].shape), "cell")
-    text = f"### `{name}`\n\n{for_markdown(results.attrs['title'])}\n\n{cells}."
-    if not (rows := answering(overall)):
-        return f"{text} It scores no method.\n"
-    columns = [column for key, column in shown(rows, 0.05).items() if key not in ("seconds", "coverage_error")]
+    opening = f"### `{name}`\n\n{for_markdown(results.attrs['title'])}\n\n{cells}."
+    rows = answering([overall]) if overall else []
+    if not overall or not rows:
+        return f"{opening} It scores no method.\n"
+    columns = [column for key, column in shown(rows, TOLERANCE).items() if key not in ("seconds", "coverage_error")]
     body = [[for_markdown(column.show(row)) for column in columns] for row in rows]
-    return f"{text} {refereed(overall)}\n\n{table([column.heading for column in columns], body, [1])}"
+    parts = [f"{opening} {refereed([overall])}\n", table([column.heading for column in columns], body, [1])]
+    lines = recipe(overall, TOLERANCE)
+    if lines:
+        parts.append("".join(f"- {for_markdown(line)}\n" for line in lines))
+    return "\n".join(parts)
 
 
-def main(page: Path) -> None:
+def page(runs: Mapping[str, xr.Dataset]) -> str:
+    """Return the whole page."""
+    ranked = {name: standings(cells_of(results)) for name, results in runs.items()}
+    overall = {name: found[-1] for name, found in ranked.items() if found}
+    sections = [section(name, results, overall.get(name)) for name, results in runs.items()]
+    return "\n".join([OPENING, aims(overall), "## Each study, over all its statistics\n", *sections])
+
+
+def main(path: Path) -> None:
+    """Run every bundled study, and write the page."""
     runs = {}
     for name in sorted(load_catalogue().studies):
         print(name, file=sys.stderr)
         runs[name] = psarena.run(name)
-    head = ["contender", "study", "statistic", "its error", "best rival", "rival's error", "ratio", "aim"]
-    aims = [row for contender, study, rivals in AIMS for row in aim_rows(contender, study, rivals, runs[study])]
-    parts = [OPENING, table(head, aims, [0, 1, 2, 4, 7]), "## Each study, over all its statistics\n"]
-    page.write_text("\n".join([*parts, *(section(*run) for run in runs.items())]), encoding="utf-8")
+    path.write_text(page(runs), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -10,17 +10,31 @@ HEADER = """\
 # Half an hour of Poisson arrivals, 1 a second when calm and 6 in a burst, with lognormal sizes.
 timestamp,bytes
 """
+SECONDS = 1800
+# The traffic alternates between these, each for an exponential time: requests a second, and mean length in seconds.
+CALM = (1, 60)
+BURST = (6, 12)
+
+
+def arrival_times(rng: np.random.Generator) -> list[float]:
+    """Draw the seconds at which the requests arrive."""
+    now = 0.0
+    arrivals = []
+    while now < SECONDS:
+        for rate, mean_length in (CALM, BURST):
+            length = rng.exponential(mean_length)
+            count = rng.poisson(rate * length)
+            arrivals += sorted(now + length * rng.random(count))
+            now += length
+    return [arrival for arrival in arrivals if arrival < SECONDS]
 
 
 def text() -> str:
-    rng, now, arrivals = np.random.default_rng(0), 0.0, []
-    while now < 1800:
-        for rate, mean_length in ((1, 60), (6, 12)):
-            length = rng.exponential(mean_length)
-            arrivals += sorted(now + length * rng.random(rng.poisson(rate * length)))
-            now += length
-    milliseconds = np.array([round(1000 * each) for each in arrivals if each < 1800], dtype="timedelta64[ms]")
-    stamps, sizes = np.datetime64("2026-01-01T00:00") + milliseconds, np.ceil(rng.lognormal(8, 1, milliseconds.size))
+    """Return the whole log, which is the same each time."""
+    rng = np.random.default_rng(0)
+    milliseconds = np.array([round(1000 * arrival) for arrival in arrival_times(rng)], dtype="timedelta64[ms]")
+    stamps = np.datetime64("2026-01-01T00:00") + milliseconds
+    sizes = np.ceil(rng.lognormal(8, 1, stamps.size))
     return HEADER + "".join(f"{stamp}Z,{size:.0f}\n" for stamp, size in zip(stamps, sizes, strict=True))
 
 

@@ -51,10 +51,12 @@ def test_python(text, tmp_path, monkeypatch, capsys):
 
 EXPECTED = {
     "tutorial.md": r"\d=? +shifted-exponential.*worst error found for shifted-exponential",
-    "reference/checks.md": r"8 passed",
+    "reference/checks.md": r"9 passed",
     "how-to/write-a-method.md": r"sampled .* ± .*geometric-tail +0.1296.*mean-only +2.5",
-    "how-to/package-a-plugin.md": r"p99,my-method,\d.*8 passed.*Work in progress \(plugin working-copy\)",
-    "how-to/tables-and-figures.md": r"1=? +gamma-delay\(spread=1.*<./spread.pdf>.*Output written on paper.pdf",
+    "how-to/package-a-plugin.md": r"p99,my-method,\d.*9 passed.*Work\s+in\s+progress\s+\(plugin\s+working-copy\)",
+    "how-to/tables-and-figures.md": (
+        r"24 held-out cells +\d.*1=? +gamma-delay\(spread=1.*\(./fit.tex.*<./spread.pdf>.*Output written on paper.pdf"
+    ),
     "how-to/add-a-model.md": r"1 +gumbel.*drawing +no-nan +passed",
 }
 

@@ -1,4 +1,5 @@
 from .cells.solving import solve as solve
+from .cli.hosting import Details as Details
 from .cli.hosting import show_exhibits as show_exhibits
 from .cli.hosting import study_command as study_command
 from .core.arrays import Floats as Floats
@@ -27,14 +28,17 @@ from .core.sampler import Replicas as Replicas
 from .core.sampler import Sampler as Sampler
 from .core.statistic import Estimate as Estimate
 from .core.statistic import Statistic as Statistic
+from .core.toml_files import read_toml as read_toml
+from .fitting.fit import fit as fit
 from .registry.hooks import hookimpl as hookimpl
 from .registry.loading import extensions as extensions
 from .report.page.document import write_report as write_report
 from .report.plot import plot as plot
-from .report.tables.standings import leaderboard as leaderboard
+from .report.tables.leaderboard import leaderboard as leaderboard
 from .report.tables.values import table as table
 from .results.storage import load as load
 from .results.storage import save as save
+from .runner.questions import questions as questions
 from .runner.run import ask as ask
 from .runner.run import run as run
 from .scoring.convergence import convergence as convergence

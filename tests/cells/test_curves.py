@@ -1,11 +1,11 @@
-"""Whole laws are compared unless the study says not to, and each law only once in a cell."""
+"""Whole distributions are compared unless the study says not to, and each only once in a cell."""
 
 import numpy as np
 import pytest
 from scipy import stats
 
 import psarena
-from psarena.cells import evaluate
+from psarena.cells import curves as cell_curves
 from psarena_plugins.queues import OpenQueue, Sojourn
 
 LAW = ["ks", "coverage", "curve"]
@@ -27,11 +27,13 @@ def test_without_curves_the_answers_are_the_same(tmp_path):
 
 @pytest.mark.parametrize("referee", [{}, {"reference": None, "simulation": {"precision": 0.05}}])
 def test_a_law_that_was_met_before_is_scored_as_if_afresh(monkeypatch, referee):
-    methods, compared, compare = ["eps-mm1", "pretend-exponential", "two-moment-normal"], [], evaluate._comparison
-    monkeypatch.setattr(evaluate, "_comparison", lambda *all: compared.append(1) or compare(*all))
+    methods = ["eps-mm1", "pretend-exponential", "two-moment-normal"]
+    compared = []
+    compare = cell_curves._comparison
+    monkeypatch.setattr(cell_curves, "_comparison", lambda *all: compared.append(1) or compare(*all))
     recalled = run(methods, **referee)
     assert len(compared) == 1 + bool(referee)
-    monkeypatch.setattr(evaluate._Referee, "recall", lambda *_: None)
+    monkeypatch.setattr(cell_curves.Reference, "_recall", lambda *_: None)
     afresh = run(methods, **referee)
     for name in LAW:
         np.testing.assert_allclose(recalled[name], afresh[name], atol=1e-3)

@@ -99,7 +99,7 @@ def test_the_command_line_takes_them(cli, tmp_path):
     printed = cli("ask", "open", "load=0.5", *words, "--format", "csv").stdout
     assert "my-blend(theta=1),approximate,1.5," in printed
     assert "my-blend(theta=2),approximate,2.5," in printed
-    assert "Takes theta=0.5." in cli("list", "methods", "--plugin", "mine.py").stdout
+    assert "Takes theta=0.5." in " ".join(cli("list", "methods", "--plugin", "mine.py").stdout.split())
 
 
 def test_a_function_joins_a_study_that_lists_its_methods_and_leaves_no_trace():

@@ -89,6 +89,22 @@ def test_list_shows_what_is_installed(cli):
     assert listed >= {("model", "open"), ("estimator", "replay"), ("approximation", "eps-md1"), ("study", "quickstart")}
 
 
+@pytest.mark.parametrize("width", [40, 80, 120])
+@pytest.mark.parametrize("words", [[], ["models"], ["methods"], ["studies"], ["--verbose"]])
+def test_list_fits_the_width_and_breaks_no_name(cli, monkeypatch, width, words):
+    monkeypatch.setenv("COLUMNS", str(width))
+    printed = cli("list", *words).stdout
+    assert max(map(len, printed.splitlines())) <= width
+    rows = json.loads(cli("list", *words, "--format", "json").stdout)
+    assert {row["name"] for row in rows if row["kind"] != "quantity"} <= set(printed.replace(",", " ").split())
+
+
+def test_list_is_short_unless_more_is_asked_for(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    assert len(cli("list").stdout.splitlines()) <= 40
+    assert "Yashkov, Two special cases" in " ".join(cli("list", "--verbose").stdout.split())
+
+
 @pytest.mark.parametrize(
     ("command", "expected"),
     [

@@ -69,7 +69,7 @@ def test_report_writes_the_page_the_figures_and_a_table_for_a_paper(cli, saved):
     ran = cli("report", "one/results.nc", "--figures", "figures", *kinds, "--where", "b=1", "--format", "latex")
     assert re.search(r"\\toprule.*\\midrule.*large-a & 10.3\\% & \+30.0\\%.*\\bottomrule", ran.stdout, re.DOTALL)
     assert "(only b=1)" in Path("one/report-selection.html").read_text(encoding="utf-8")
-    assert {file.stem for file in Path("figures").iterdir()} == {"error-mean", "cost-mean", "law"}
+    assert {file.stem for file in Path("figures").iterdir()} == {"error-mean", "profile-mean", "cost-mean", "law"}
     assert Path("figures/law.pdf").read_bytes().startswith(b"%PDF")
     assert Path("figures/law.png").read_bytes().startswith(b"\x89PNG")
     assert "large-a" in ElementTree.parse("figures/law.svg").getroot().itertext()

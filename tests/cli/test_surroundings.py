@@ -47,6 +47,28 @@ def test_the_first_report_is_written_under_a_limit_on_virtual_memory(shell, tmp_
     assert done.returncode == 0 or (done.returncode == 2 and b"ulimit -v" in done.stderr)
 
 
+SAVING = """
+import psarena
+study = psarena.Study(model="open", grid={"load": [0.3, 0.5]}, methods=["zwart-boxma"], reference="spectral")
+chart = psarena.plot(psarena.run(study))
+for name, inline in [("a.html", False), ("a.json", False), ("b.html", True), ("a.svg", False), ("a.png", False)]:
+    try:
+        chart.save(name, inline=inline)
+    except psarena.InputError as error:
+        assert "ulimit -v" in str(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+@pytest.mark.slow
+def test_saving_a_chart_under_a_limit_on_virtual_memory_never_aborts(shell, tmp_path):
+    (tmp_path / "saving.py").write_text(SAVING)
+    done = shell("ulimit -v 8000000; $PYTHON saving.py", PYTHON=sys.executable)
+    assert done.returncode == 0, done.stderr
+    assert "vegaEmbed" in (tmp_path / "a.html").read_text()
+    assert (tmp_path / "a.json").exists()
+
+
 @pytest.mark.slow
 def test_piped_output_is_utf_8_whatever_the_locale(shell):
     done = shell("psarena ask open load=0.5 --method eps-mm1 --precision 0.1", LC_ALL="POSIX", PYTHONUTF8="0")

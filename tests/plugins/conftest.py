@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import psarena
 from psarena_plugins.traces import Trace
 
 
@@ -28,3 +29,15 @@ def traffic():
         return times, rng.exponential(size=count)
 
     return draw
+
+
+@pytest.fixture(scope="session")
+def answers():
+    """One method's values for some statistics, none of which it may decline."""
+
+    def of(model, method, statistics="mean", **question):
+        results = psarena.ask(model, methods=[method], statistics=statistics.split(), simulate=False, **question)
+        assert (results["status"] == "ok").all(), results["reason"].values
+        return results["value"].values[0]
+
+    return of

@@ -46,7 +46,7 @@ def test_a_tile_that_noise_could_turn_is_a_tie(toy):
 
 def test_the_definitions_are_valid_vega_lite(contents):
     one_of_each = {group.section: group for group in contents.groups}
-    assert one_of_each.keys() == {"error", "maps", "winners", "cost", "law", "order"}
+    assert one_of_each.keys() == {"error", "maps", "winners", "profile", "cost", "law", "order"}
     for group in one_of_each.values():
         alt.ConcatChart.validate(definition(group))
     with pytest.raises(Exception, match="loud"):

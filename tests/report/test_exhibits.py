@@ -1,5 +1,7 @@
 """`table` and `plot`, and what they, the leaderboard and the report accept."""
 
+import io
+import json
 import re
 import shutil
 import subprocess
@@ -13,7 +15,7 @@ import psarena
 from psarena.report.contents import Contents
 
 NAN = np.nan
-KINDS = ["error", "values", "map", "winners", "cdf", "tail", "cost"]
+KINDS = ["error", "profile", "values", "map", "winners", "cdf", "tail", "cost"]
 
 
 @pytest.fixture(scope="module")
@@ -157,3 +159,69 @@ def test_the_far_tail_is_drawn_from_tails_and_quantiles_alike():
     assert len(drawn["y"]) == 3
     with pytest.raises(psarena.InputError, match="three or more tails"):
         psarena.plot(results.isel(statistic=[0, 1]), "far-tail")
+
+
+@pytest.mark.parametrize("kind", ["error", "map"])
+def test_a_name_cannot_end_the_script_of_a_chart_saved_as_a_page(run, kind, tmp_path):
+    name = "</script><!--<b>"
+    results = run().assign_coords(approximation=[name, "other"])
+    chart = psarena.plot(results, kind, methods=[name, "other"]).configure_axis(grid=False)
+    chart.save(tmp_path / "chart.html")
+    stream = io.StringIO()
+    chart.save(stream, "html")
+    saved = (tmp_path / "chart.html").read_text()
+    for page in (saved, stream.getvalue(), chart.to_html(), chart._repr_mimebundle_()["text/html"]):
+        assert "<!--<b>" not in page
+    definition, _ = json.JSONDecoder().raw_decode(saved.partition("var spec = ")[2])
+    assert name in json.dumps(definition)
+    assert definition == json.loads(chart.to_json())
+
+
+def test_the_profile_counts_a_missing_answer_as_never_within(made_up):
+    results = made_up([1, 1, 1, 1, 0], a=[1.02, 0.7, 1.02, NAN, 1], b=[1, 1.04, 9, 1.5, 1])
+    chart = psarena.plot(results, "profile").to_dict()
+    assert chart["encoding"]["x"]["scale"]["type"] == "log"
+    steps = chart["layer"][1]
+    assert steps["mark"]["interpolate"] == "step-after"
+    curves = {curve["key"]: dict(zip(curve["x"], curve["y"], strict=True)) for curve in steps["data"]["values"]}
+    assert curves == {
+        "a": {0.0001: 0, 0.02: 0.5, 0.05: 0.5, 0.3: 0.75, 1: 0.75},
+        "b": {0.0001: 0.25, 0.04: 0.5, 0.05: 0.5, 0.5: 0.75, 1: 0.75},
+    }
+
+
+def test_choosing_the_mean_does_not_make_a_method_exact(made_up):
+    mean = made_up([1, 2], exact=["truth"], truth=[1, 2], right=[1, 2], near=[1.1, 2.2], far=[2, 4])
+    p99 = made_up([5, 9], exact=["truth"], truth=[5, 9], right=[7, 12], near=[5.1, 9.1], far=[9, 20])
+    results = xr.concat([mean, p99.assign_coords(statistic=["p99"])], "statistic", data_vars="minimal")
+    assert psarena.table(results, statistic="mean")["best"].tolist() == ["right", "right"]
+    header, _, first_row, *_ = psarena.table(results, statistic="mean", format="markdown").splitlines()
+    assert header.startswith("| x | reference | right value |")
+    assert re.findall(r"\*\*(.*?)\*\*", first_row) == ["1.000", "0.00%"]
+
+
+def test_without_methods_the_values_are_the_referee_s(run):
+    for chart in (psarena.plot(run([]), "values", where="b=1"), psarena.plot(run(), "values", where="b=1", methods=[])):
+        drawn = [block for part in chart.to_dict()["layer"] for block in part["data"]["values"]]
+        assert {block["key"] for block in drawn} == {"truth"}
+        assert drawn[0]["y"] == pytest.approx(run()["reference"].sel(statistic="p99", b=1).values.tolist())
+
+
+@pytest.mark.parametrize("x", [[1, 2, 3], [f"hyperexponential(scv={scv}, mean=1)" for scv in (2, 3, 4)]])
+@pytest.mark.slow
+def test_six_panels_of_values_fit_a_page(made_up, tmp_path, x):
+    one = made_up([1, 2, 3], 0.1, x=x, **{f"a-method-with-a-long-name-{k}": [k, 2 * k, 3 * k] for k in range(1, 9)})
+    results = xr.concat([one] * 6, pd.Index(range(6), name="y"), data_vars="all")
+    psarena.plot(results, "values", along="x").save(tmp_path / "chart.pdf")
+    height = float(re.search(rb"/MediaBox ?\[0 0 [\d.]+ ([\d.]+)", (tmp_path / "chart.pdf").read_bytes())[1])
+    assert 400 < height <= 550
+
+
+def test_sampled_points_are_sorted_and_rounded_for_people_alone(run):
+    results = run(grid={}, sobol={"points": 8, "ranges": {"a": "log(1, 9)", "b": [0.1, 0.9]}}, statistics="mean")
+    table = psarena.table(results)
+    assert table["a"].tolist() == sorted(results["a"].values)
+    assert table["large-a error"].tolist() == pytest.approx((0.3 / table["a"]).tolist())
+    lines = psarena.table(results, format="markdown").splitlines()[2:10]
+    shown = [line.strip("| ").split(" | ")[:2] for line in lines]
+    assert shown == [[f"{a:.2f}", f"{b:.3f}"] for a, b in zip(table["a"], table["b"], strict=True)]

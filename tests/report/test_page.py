@@ -72,7 +72,9 @@ def run(toy, methods=("large-a", "small-b", "truth"), **keys):
 @pytest.mark.slow
 def test_a_reader_can_use_every_part(toy, show, width):
     page = show(run(toy, grid={"a": [1, 3, 10, 30], "b": [0.1, 0.6, 1]}), width)
-    assert page.inner_text("#verdict").startswith("The first in rank is large-a. It is within 5% for a from 10 to 30")
+    advice, exact = page.locator("#verdict li").all_inner_texts()
+    assert advice.startswith("The first in rank is large-a. For a from 10 to 30 it is within 5% in the 6 cells tried")
+    assert exact.startswith("For an exact answer, use truth")
     assert "needs b of 0.9 or less" in page.inner_text("#missing")
     assert "The definition" in page.inner_text("#citations")
     assert "agrees" in page.inner_text("#referee")
@@ -96,6 +98,19 @@ def test_a_reader_can_use_every_part(toy, show, width):
     choose(page, "cell", "a = 3, b = 1")
     assert page.locator("#law .legend li").all_inner_texts() == ["drawing (referee)", "large-a", "truth"]
     assert page.locator("#law .mark-line path").count() == 6
+
+
+def test_the_recipe_and_the_winners_come_before_the_leaderboard_and_its_grounds(toy, show):
+    page = show(run(toy, ["large-a", "small-b"], grid={"a": [1, 2], "b": [0.1, 0.2, 1]}, reference="truth"))
+    first, second = page.locator("header #verdict li").all_inner_texts()
+    assert first.startswith("For b = 0.1 or 0.2, use small-b")
+    assert second.startswith("For b = 1,")
+    sections = [section.get_attribute("id") for section in page.locator("section").all()]
+    assert sections[:4] == ["winners", "leaderboard", "grounds", "profile"]
+    headings = page.locator("#grounds h3").all_inner_texts()
+    assert headings == ["For b = 0.1 or 0.2 (8 questions)", "For b = 1 (4 questions)"]
+    assert page.locator("#grounds td.approximation").all_inner_texts() == ["small-b", "large-a", "large-a"]
+    assert page.locator("#profile .mark-line path").count() == 2
 
 
 def test_the_noise_is_drawn_where_no_exact_value_takes_its_place(toy, show):
@@ -151,12 +166,12 @@ def test_a_false_claim_to_be_exact_heads_the_page(toy, show):
 @pytest.mark.parametrize(
     ("keys", "sections"),
     [
-        ({}, {"leaderboard", "cost", "law", "referee"}),
+        ({}, {"leaderboard", "profile", "cost", "law", "referee"}),
         ({"methods": []}, {"law"}),
         ({"simulation": {"enabled": False}, "grid": {"a": [1, 2]}}, {"leaderboard"}),
         (
             {"sobol": {"points": 40, "ranges": {"a": "log(1, 100)", "b": [0, 1]}}, "reference": "truth"},
-            {"leaderboard", "error", "maps", "cost", "law"},
+            {"winners", "leaderboard", "grounds", "profile", "error", "maps", "cost", "law"},
         ),
     ],
 )
@@ -198,6 +213,6 @@ def test_the_tables_and_figures_of_a_trace(show, cli, width):
     )
     assert cli("trace", "log.csv", "--load", "0.5", "--method", "fitted-fluid", "--target", "mean=1").exit_code == 0
     page = show(psarena.load("results/log"), width)
-    assert page.locator(".exhibit").count() == 4
-    assert TEXT.replace('"', "") in page.locator(".exhibit").first.inner_text()
+    assert page.locator(".exhibit").count() == 6
+    assert TEXT.replace('"', "") in page.locator(".exhibit", has_text="What was read").inner_text()
     assert page.locator("#figures .mark-line path").count() == 6

@@ -3,7 +3,7 @@ import pytest
 
 import psarena
 from psarena.report.contents import Contents
-from psarena.report.words import notes
+from psarena.report.words.ties import ties
 from psarena.report.words.verdict import caveats, verdict
 
 NAN = np.nan
@@ -17,7 +17,7 @@ def said(results, tolerance=0.05):
 def test_it_says_which_method_where_and_how_wrong(made_up):
     results = made_up([1] * 4, a=[0.4, 1.1, 1.04, 1.02], b=[2] * 4)
     assert said(results) == (
-        "Use a for x from 3 to 4, where it is within 5%; "
+        "Use a for x from 3 to 4, where it is within 5% in the 2 cells tried (not necessarily between them); "
         "over all scored cells it is typically 30.7% off and at worst 2.5× too low (mean at x = 1)."
     )
     assert "for x from 2 to 4, where it is within 10%" in said(results, 0.1)
@@ -33,16 +33,21 @@ def test_a_region_may_need_two_conditions(toy):
     assert "for a from 10 to 100 and kind = plain, where" in said(results)
 
 
-def test_a_narrow_winner_does_not_lead(made_up):
-    text = said(made_up([1] * 3, narrow=[1.01, NAN, NAN], wide=[1.02, 1.03, 1.04]))
-    assert text.startswith("Use wide: it is within 5% throughout")
-    assert "narrow answers only 33% of the questions, but is closer there: typically 1.0% off, against 2.0%" in text
+def test_methods_of_different_scope_get_a_recipe(made_up):
+    assert said(made_up([1] * 3, narrow=[1.01, NAN, NAN], wide=[1.02, 1.03, 1.04])).splitlines() == [
+        "For x = 2 or 3, use wide (3.5% off, at worst +4.0%, in 2 cells).",
+        "For x = 1, use narrow (1.0% off, in 1 cell).",
+    ]
 
 
-def test_methods_that_never_met_are_not_called_tied(made_up):
+def test_a_method_that_is_best_on_every_ground_is_the_whole_recipe(made_up):
+    assert said(made_up([1] * 3, narrow=[1.04, NAN, NAN], wide=[1.02] * 3)).startswith("Use wide: it is within 5%")
+
+
+def test_a_method_that_has_a_ground_to_itself_is_not_advised_for_that(made_up):
     text = said(made_up([1] * 3, awful=[NAN, 100, 100], good=[1.01, NAN, NAN]))
-    assert text.startswith("The first in rank is awful, but none of its answers is within 5%: where it answers (67%")
-    assert "where it gives no answer, good is 1.0% too high" in text
+    assert text.startswith("For x = 2 or 3, none is typically within 5%; the closest is awful (100× off")
+    assert "For x = 1, use good (1.0% off" in text
 
 
 def test_being_far_too_low_is_not_favoured_or_hidden(made_up):
@@ -99,10 +104,10 @@ def test_there_is_none_if_the_referee_fails_its_check(made_up):
     ],
 )
 def test_a_tie_is_explained(made_up, se, methods, expected):
-    assert expected in " ".join(notes.ties(Contents.of(made_up([1], se, **methods)).standings))
+    assert expected in " ".join(ties(Contents.of(made_up([1], se, **methods)).standings))
 
 
 def test_a_loss_by_a_method_s_own_noise_is_explained(made_up):
     values = np.random.default_rng(1).normal(1, 0.03, 200)
     results = made_up([1] * 200, noisy={"simulated": 0.03}, simulated=values, formula=[1.01] * 200)
-    assert "simulated loses to formula (mean) by its own noise" in notes.ties(Contents.of(results).standings)[0]
+    assert "simulated loses to formula (mean) by its own noise" in ties(Contents.of(results).standings)[0]

@@ -46,11 +46,17 @@ def test_one_that_is_never_worse_does_not_tie_with_one_that_is_far_off(made_up, 
     assert (table["approximation"].tolist(), table["rank"].tolist()) == (["near", "far"], [1, 2])
 
 
-def test_a_missing_answer_counts_as_the_worst_one_unless_all_lack_it(made_up):
-    results = made_up([1] * 4, shy=[1, 1, NAN, NAN], zero=[1, 1, 0, NAN], bold=[2, 2, 2, NAN])
+def test_a_missing_answer_counts_as_twice_off_unless_all_lack_it(made_up):
+    results = made_up([1] * 4, shy=[1, 1, NAN, NAN], zero=[1, 1, 0, NAN], bold=[1.5, 1.5, 1.5, NAN])
     table = psarena.leaderboard(results).set_index("approximation")
-    assert table["score"].to_dict() == pytest.approx({"bold": 1, "shy": 99, "zero": 99})
-    assert table["typical_error"].to_dict() == pytest.approx({"bold": 1, "shy": 0, "zero": 99})
+    assert table["score"].to_dict() == pytest.approx({"shy": 2 ** (1 / 3) - 1, "bold": 0.5, "zero": 99})
+    assert table["typical_error"].to_dict() == pytest.approx({"shy": 0, "bold": 0.5, "zero": 99})
+
+
+def test_or_as_the_best_rival_if_that_is_further_off(made_up):
+    results = made_up([1] * 2, exact=["truth"], truth=[1, 1], shy=[1.1, NAN], far=[1.2, 9], further=[1, 100])
+    table = psarena.leaderboard(results).set_index("approximation")
+    assert table["score"]["shy"] == pytest.approx((1.1 * 9) ** 0.5 - 1)
 
 
 def field(seed):
@@ -87,9 +93,11 @@ def test_and_clearly_better_in_one_ranks_higher(ranks, seed):
 
 
 @seeds
-def test_declining_never_gains(ranks, seed):
+def test_declining_gains_only_where_the_answer_was_over_twice_off(ranks, seed):
     rng, methods, reference, se = field(seed)
-    shy = np.where(rng.random(len(reference)) < 0.4, NAN, methods["m0"])
+    methods["steady"] = np.full(len(reference), 1.9)  # So that a gap costs the same whoever else declines.
+    within_twice = (methods["m0"] > 0.55) & (methods["m0"] < 1.8)
+    shy = np.where((rng.random(len(reference)) < 0.4) & within_twice, NAN, methods["m0"])
     before, after = ranks(reference, se, **methods), ranks(reference, se, **methods | {"m0": shy})
     assert not any(after["m0"] < after[name] and before["m0"] >= before[name] for name in methods)
     assert not after["m0"] < before["m0"]
@@ -140,7 +148,7 @@ def test_the_verdict_agrees_with_the_table_and_the_map(made_up, seed):
 
 
 def test_failing_gains_no_more_than_declining(made_up):
-    results = made_up([1] * 3, good=[1.1] * 3, honest=[1.01, 2, 2], twin=[1.01, NAN, NAN])
+    results = made_up([1] * 3, good=[1.1] * 3, honest=[1.01, 1.9, 1.9], twin=[1.01, NAN, NAN])
     results["status"] = results["status"].where(results["status"] == "ok", "failed")
     table = psarena.leaderboard(results).set_index("approximation")
     assert table["rank"].to_dict() == {"good": 1, "honest": 2, "twin": 3}

@@ -3,7 +3,7 @@ import pytest
 
 import psarena
 from psarena.scoring.datasets import cells_of
-from psarena.scoring.referee import alarms, checks
+from psarena.scoring.referee_check import alarms, checks
 from psarena_plugins.queues import OpenQueue, Sojourn
 
 

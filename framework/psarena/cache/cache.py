@@ -1,6 +1,7 @@
 """Looks up what was computed before, and keeps what is new. An outcome is kept as plain data."""
 
 import base64
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,95 +13,148 @@ from psarena.cells.lineup import REFEREE, Lineup
 from psarena.cells.outcome import Answer, Outcome
 from psarena.cells.task import Task
 
-# Keeping an answer and finding it again take about this long. A method's cost is judged after this many cells.
-_WORTH_KEEPING, _ENOUGH_CELLS = 5e-4, 128
+# Keeping an answer and finding it again take about so many seconds. A method that is quicker is not worth keeping.
+_WORTH_KEEPING = 5e-4
+# A method's cost is judged after this many cells.
+_ENOUGH_CELLS = 128
+# Arrays are kept in a fixed byte order, so that any machine can read them.
+_FLOAT = "<f8"
+
+
+@dataclass
+class _Cost:
+    """How long a method has taken so far."""
+
+    cells: int = 0
+    seconds: float = 0.0
 
 
 class Cache:
     """The cache as one run of one model sees it. With no folder it holds nothing."""
 
     def __init__(self, lineup: Lineup, model: str, folder: CacheFolder | None) -> None:
-        self._lineup, self._model, self._folder = lineup, model, folder
-        self._met, self._spent = [0] * len(lineup.methods), [0.0] * len(lineup.methods)
+        self._lineup = lineup
+        self._model = model
+        self._folder = folder
+        self._costs = [_Cost() for _ in lineup.methods]
         if folder:
             self._keys = Keys(lineup)
 
     def look_up(self, index: int, cell: Cell) -> tuple[dict[int, Outcome], Task]:
-        """The outcomes that it has for this cell, by their steps, and a task of the steps that are left."""
-        methods = range(len(self._lineup.methods))
-        if not self._folder or (methods and all(map(self._is_cheap, methods))):
-            return {}, Task(index, (*[REFEREE] * bool(self._lineup.referee), *methods))
-        key = self._keys.of_referee(cell)
-        found = {step: outcome for step in methods if (outcome := self._load(key, step))}
-        for step, outcome in found.items():
-            self._count(step, outcome)
-        steps = tuple(step for step in methods if step not in found)
-        if self._lineup.referee and (referee := self._load(key, REFEREE, with_bins=bool(steps))):
-            found[REFEREE] = referee
-        elif self._lineup.referee:
-            steps = REFEREE, *steps
-        return found, Task(index, steps, found.get(REFEREE), key)
+        """Return the outcomes that are kept for this cell, by their steps, and a task of the steps that are left."""
+        method_steps = range(len(self._lineup.methods))
+        all_steps = (REFEREE, *method_steps) if self._lineup.referee else tuple(method_steps)
+        if not self._folder or self._all_are_cheap():
+            return {}, Task(index, all_steps)
+
+        referee_key = self._keys.of_referee(cell)
+        found = {}
+        for step in method_steps:
+            outcome = self._load(referee_key, step)
+            if outcome is not None:
+                found[step] = outcome
+                self._add_cost(step, outcome)
+        if self._lineup.referee:
+            some_method_is_left = len(found) < len(method_steps)
+            outcome = self._load(referee_key, REFEREE, with_bins=some_method_is_left)
+            if outcome is not None:
+                found[REFEREE] = outcome
+
+        steps_left = tuple(step for step in all_steps if step not in found)
+        return found, Task(index, steps_left, found.get(REFEREE), referee_key)
 
     def store(self, task: Task, outcome: Outcome) -> None:
         """Keep the outcome of the task's first step. A failure is not kept: its cause may pass."""
-        self._count(task.steps[0], outcome)
-        key = self._key(task.key, task.steps[0])
-        if not (self._folder and key) or outcome.failed or outcome.reads is None:
+        step = task.steps[0]
+        self._add_cost(step, outcome)
+        key = self._key(task.key, step)
+        if not self._folder or not key or outcome.failed:
             return
-        reached = {name: self._keys.code(name) for name in outcome.reached}
-        if None in reached.values():
+        # Nor is an outcome kept if it could not be told later whether it still holds.
+        if outcome.reads is None:
             return
-        about = {"model": self._model, "method": self._lineup.at(task.steps[0]).name}
+        code_reached = {name: self._keys.code(name) for name in outcome.reached}
+        if None in code_reached.values():
+            return
+
+        owner = {"model": self._model, "method": self._lineup.at(step).name}  # For `psarena cache list`.
         entry = {
             "answers": dict(zip(self._keys.statistics, outcome.answers, strict=True)),
             "seconds": outcome.seconds,
             "samples": outcome.samples,
             "source": outcome.source,
             "binned": bool(outcome.bins),
-            "law": {name: _text(np.asarray(values, "<f8").tobytes()) for name, values in outcome.law.items()},
-            "reached": reached,
+            "law": {name: _array_as_text(values) for name, values in outcome.curves.items()},
+            "reached": code_reached,
             "reads": outcome.reads,
             "place": self._keys.place if outcome.reads else "",
         }
         if outcome.bins:
-            self._folder.write(_bins_key(key, outcome.reads), about | {"bins": _text(outcome.bins)})
-        self._folder.write(key, about | entry)
+            self._folder.write(_bins_key(key, outcome.reads), owner | {"bins": _as_text(outcome.bins)})
+        self._folder.write(key, owner | entry)
 
-    def _key(self, referee: str | None, step: int) -> str | None:
-        if step == REFEREE or not referee:
-            return referee
-        return None if self._is_cheap(step) else self._keys.of_method(referee, self._lineup.at(step))
+    def _key(self, referee_key: str | None, step: int) -> str | None:
+        """Return the key of a step, or None if its outcome is not kept."""
+        if step == REFEREE:
+            return referee_key
+        if not referee_key or self._is_cheap(step):
+            return None
+        return self._keys.of_method(referee_key, self._lineup.at(step))
 
-    def _count(self, step: int, outcome: Outcome) -> None:
-        if step != REFEREE and outcome.seconds >= 0:
-            self._met[step] += 1
-            self._spent[step] += outcome.seconds
+    def _add_cost(self, step: int, outcome: Outcome) -> None:
+        was_timed = outcome.seconds >= 0  # It is NaN otherwise.
+        if step != REFEREE and was_timed:
+            self._costs[step].cells += 1
+            self._costs[step].seconds += outcome.seconds
 
     def _is_cheap(self, step: int) -> bool:
-        """With a referee nothing is: to score a method again, its law would have to be loaded."""
-        met = self._met[step]
-        return not self._lineup.referee and met >= _ENOUGH_CELLS and self._spent[step] < met * _WORTH_KEEPING
+        """Tell whether a method is quicker to compute again than to keep."""
+        if self._lineup.referee:  # To score the method again, the referee's histogram would have to be loaded.
+            return False
+        cost = self._costs[step]
+        return cost.cells >= _ENOUGH_CELLS and cost.seconds < cost.cells * _WORTH_KEEPING
 
-    def _load(self, referee: str | None, step: int, with_bins: bool = False) -> Outcome | None:
+    def _all_are_cheap(self) -> bool:
+        count = len(self._lineup.methods)
+        return count > 0 and all(self._is_cheap(step) for step in range(count))
+
+    def _load(self, referee_key: str | None, step: int, with_bins: bool = False) -> Outcome | None:
         """A simulation's histogram is the bulk of the cache. It has its own entry, read only to score a new method."""
-        if not (self._folder and (key := self._key(referee, step))):
+        key = self._key(referee_key, step)
+        if not self._folder or not key:
+            return None
+        entry = self._folder.read(key)
+        if entry is None:
             return None
         try:
-            if (entry := self._folder.read(key)) is None or not self._still_holds(entry):
+            if not self._still_holds(entry):
                 return None
-            answers = [Answer(*entry["answers"][statistic]) for statistic in self._keys.statistics]
-            law = {name: np.frombuffer(base64.b64decode(text), "<f8") for name, text in entry["law"].items()}
-            law = {name: values[0] if name == "ks" else values for name, values in law.items()}
-            outcome = Outcome(answers, entry["seconds"], entry["samples"], law, set(entry["reached"]), entry["reads"])
-            outcome.source = entry["source"]
+            outcome = self._outcome_of(entry)
             if with_bins and entry["binned"]:
-                outcome.bins = base64.b64decode((self._folder.read(_bins_key(key, outcome.reads)) or {})["bins"])
-        except (KeyError, TypeError, ValueError, AttributeError, IndexError):
+                bins_entry = self._folder.read(_bins_key(key, outcome.reads))
+                if bins_entry is None:
+                    return None
+                outcome.bins = base64.b64decode(bins_entry["bins"])
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError):  # The entry is not as `store` writes it.
             return None
         return outcome
 
+    def _outcome_of(self, entry: dict[str, Any]) -> Outcome:
+        variables: dict[str, Any] = {name: _array_from_text(text) for name, text in entry["law"].items()}
+        if "ks" in variables:  # The one variable that is a single number.
+            variables["ks"] = variables["ks"][0]
+        return Outcome(
+            answers=[Answer(*entry["answers"][statistic]) for statistic in self._keys.statistics],
+            seconds=entry["seconds"],
+            samples=entry["samples"],
+            curves=variables,
+            reached=set(entry["reached"]),
+            reads=entry["reads"],
+            source=entry["source"],
+        )
+
     def _still_holds(self, entry: dict[str, Any]) -> bool:
-        """The methods that it called and the files that it read were not known in time for its key."""
+        """Check the methods that it called and the files that it read, which were not known in time for its key."""
         keys = self._keys
         return (
             entry["place"] in ("", keys.place)
@@ -113,5 +167,13 @@ def _bins_key(key: str, reads: dict[str, str] | None) -> str:
     return hashed([key, "bins", reads])
 
 
-def _text(content: bytes) -> str:
+def _as_text(content: bytes) -> str:
     return base64.b64encode(content).decode()
+
+
+def _array_as_text(values: Any) -> str:
+    return _as_text(np.asarray(values, _FLOAT).tobytes())
+
+
+def _array_from_text(text: str) -> np.ndarray:
+    return np.frombuffer(base64.b64decode(text), _FLOAT)

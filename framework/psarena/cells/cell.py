@@ -5,16 +5,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, get_args
 
+from pydantic.fields import FieldInfo
+
 from psarena.core.errors import InputError, abridged
 from psarena.core.model import Model, Quantity, Question
 from psarena.study.notation import Call, label
 
-_PLAIN = str, int, float, Path, type(None)
+# The types of setting that the cache can identify a cell by.
+_PLAIN_TYPES = (str, int, float, Path, type(None))
 
 
 @dataclass(frozen=True)
 class Cell:
-    """`plain` says that it was given by numbers, text and files, and by no other Python object."""
+    """A cell is one model with one quantity.
+
+    plain: whether it was given by numbers, text and files, and by no other Python object.
+    """
 
     model: Model
     quantity: Quantity
@@ -22,36 +28,60 @@ class Cell:
 
     @property
     def kind(self) -> tuple[type[Model], type[Quantity]]:
+        """Return the classes of the model and the quantity, which decide whether a method applies."""
         return type(self.model), type(self.quantity)
 
 
 def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) -> Cell:
-    """Raises `ImpossibleModel` if the settings describe no system. Files that they name are relative to `folder`."""
+    """Build the cell that has these parameters and conditions, or raise `ImpossibleModel` if they describe no system.
+
+    Files that they name are relative to `folder`.
+    """
     fields = question.model.model_fields | question.quantity.model_fields
-    values = {key: value for key, value in settings.items() if "." not in key and value is not None}
-    for key, value in settings.items():
-        parameter, _, argument = key.partition(".")
-        if argument:
-            base = values.get(parameter, fields[parameter].default)
-            try:
-                call = Call.parse(label(base)) if parameter in values or not fields[parameter].is_required() else None
-            except InputError:
-                call = None
-            if call is None or base is None:
-                raise InputError(
-                    f"{key} = {abridged(value)}: give {parameter} as name(...), for this to be its argument"
-                )
-            values[parameter] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
-        elif isinstance(value, str | Path) and Path in (kind := fields[key].annotation, *get_args(kind)):
-            values[key] = folder / Path(value).expanduser()
-    conditions = {key: values.pop(key) for key in question.conditions if key in values}
-    model = question.model(**values)
+    values = _field_values(settings, fields, folder)
+    conditions = {key: value for key, value in values.items() if key in question.conditions}
+    parameters = {key: value for key, value in values.items() if key not in conditions}
+
+    model = question.model(**parameters)
     for key in question.required:
         if key not in conditions:
             subject = f'"{question.quantity.name}" of the model "{model.name}"'
             raise InputError(f"{key} is missing: {subject} needs {fields[key].description or 'it'}")
-    return Cell(model, question.quantity(**conditions), _is_plain(list(settings.values())))
+    quantity = question.quantity(**conditions)
+    return Cell(model, quantity, plain=all(map(_is_plain, settings.values())))
+
+
+def _field_values(settings: Mapping[str, Any], fields: Mapping[str, FieldInfo], folder: Path) -> dict[str, Any]:
+    """Return the value of each field that is set. `sizes = "gamma"` and `sizes.scv = 2` give "gamma(scv=2)"."""
+    values = {key: value for key, value in settings.items() if "." not in key and value is not None}
+    for key, value in settings.items():
+        name, _, argument = key.partition(".")
+        if argument:
+            has_value = name in values or not fields[name].is_required()
+            call = _as_call(values.get(name, fields[name].default)) if has_value else None
+            if call is None:
+                raise InputError(f"{key} = {abridged(value)}: give {name} as name(...), for this to be its argument")
+            values[name] = str(Call(call.name, {**call.keywords, argument: value}, call.positional))
+        elif isinstance(value, str | Path) and _takes_a_path(fields[key]):
+            values[key] = folder / Path(value).expanduser()
+    return values
+
+
+def _as_call(value: Any) -> Call | None:
+    """Read a value as `name(...)`, or return None if it is not of that form."""
+    if value is None:
+        return None
+    try:
+        return Call.parse(label(value))
+    except InputError:
+        return None
+
+
+def _takes_a_path(field: FieldInfo) -> bool:
+    return field.annotation is Path or Path in get_args(field.annotation)
 
 
 def _is_plain(value: Any) -> bool:
-    return all(map(_is_plain, value)) if isinstance(value, list) else isinstance(value, _PLAIN)
+    if isinstance(value, list):
+        return all(map(_is_plain, value))
+    return isinstance(value, _PLAIN_TYPES)

@@ -8,6 +8,8 @@ from psarena.core.schema import Status
 
 
 class Answer(NamedTuple):
+    """An answer is what a method gave for one statistic. `reason` says why it is not ok, or else is a caveat."""
+
     status: Status
     reason: str
     value: float = math.nan
@@ -15,14 +17,20 @@ class Answer(NamedTuple):
     converged: bool = False
 
     def noting(self, caveat: str) -> "Answer":
-        return self._replace(reason="; ".join(filter(None, [self.reason, caveat]))) if self.status == "ok" else self
+        """Return the answer with one more caveat. One that is not ok keeps its reason as it is."""
+        if self.status != "ok":
+            return self
+        caveats = [each for each in (self.reason, caveat) if each]
+        return self._replace(reason="; ".join(caveats))
 
 
 @dataclass
 class Outcome:
-    """There is one answer for each statistic.
+    """An outcome holds all that one method or referee gave in one cell.
 
-    law: those variables of the dataset that describe its whole law, such as `ks`.
+    answers: one for each statistic.
+    samples: how much of `max_samples` a simulation used.
+    curves: the variables of the dataset that describe its whole distribution, such as `ks`.
     reached: the names of the methods that it called through `solve`.
     reads: a digest of each file that a user's code had read by then, or None if that is not known.
     bins: a simulated referee's histogram, packed.
@@ -32,7 +40,7 @@ class Outcome:
     answers: list[Answer]
     seconds: float = math.nan
     samples: int = 0
-    law: dict[str, Any] = field(default_factory=dict)
+    curves: dict[str, Any] = field(default_factory=dict)
     reached: set[str] = field(default_factory=set)
     reads: dict[str, str] | None = field(default_factory=dict)
     bins: bytes = b""
@@ -40,8 +48,10 @@ class Outcome:
 
     @classmethod
     def everywhere(cls, answer: Answer, statistics: int) -> "Outcome":
+        """Return an outcome that has the same answer for each of this many statistics."""
         return cls([answer] * statistics)
 
     @property
     def failed(self) -> bool:
+        """Say whether any of its answers failed."""
         return any(answer.status == "failed" for answer in self.answers)

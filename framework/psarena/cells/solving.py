@@ -1,15 +1,20 @@
 """Calls a method on a model, with the seeds that belong to it. Stand-ins reach other methods through `solve`."""
 
+import contextlib
 import contextvars
+import functools
 import hashlib
+import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from psarena.cells.lineup import Lineup
-from psarena.cells.solved import Solved
+from psarena.cells.solved_distribution import Solved
 from psarena.cells.variants import base_name, only
-from psarena.core.errors import Declined, InputError
+from psarena.core.errors import Declined, InputError, PrecisionWarning
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Origin, Prediction
@@ -23,39 +28,67 @@ from psarena.study.study import DEFAULT_STATISTICS, Simulation
 
 @dataclass(frozen=True)
 class Caller:
-    """Who asks a method: the study, or the stand-ins in `path`. `reached` collects the names given to `solve`."""
+    """A caller is whoever asks a method for a prediction: the study itself, or a stand-in.
+
+    path: the names of the stand-ins through which the question has come, outermost first.
+    reached: collects the names that are given to `solve`.
+    """
 
     lineup: Lineup
     path: tuple[str, ...] = ()
     reached: set[str] = field(default_factory=set)
 
+    def through(self, method: Method) -> "Caller":
+        """Return the caller that this method is, when it calls `solve` in its turn."""
+        return Caller(self.lineup, (*self.path, method.base.name), self.reached)
 
-_caller: contextvars.ContextVar[Caller] = contextvars.ContextVar("caller")
+
+# Who calls, if `solve` is called now. It is not set outside a study.
+_current_caller: contextvars.ContextVar[Caller] = contextvars.ContextVar("caller")
+
+
+@contextlib.contextmanager
+def consulting(method: Approximation | Estimator, caller: Caller) -> Iterator[None]:
+    """Surround all that a study asks of a method and of its prediction, which may put its work off until it is asked.
+
+    Meanwhile `solve` belongs to the study, and a warning begins with the method's name.
+    """
+    show = warnings.showwarning
+
+    def show_with_name(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if category is not PrecisionWarning:  # That one is about the study's settings.
+            message = f"{method.name}: {message}"
+        show(message, category, *place, **more)
+
+    token = _current_caller.set(caller.through(method))
+    warnings.showwarning = show_with_name
+    try:
+        yield
+    finally:
+        warnings.showwarning = show
+        _current_caller.reset(token)
 
 
 def predict(method: Approximation | Estimator, model: Model, quantity: Quantity, caller: Caller) -> Prediction:
-    lineup, path = caller.lineup, (*caller.path, method._base.name)
+    """Return a method's prediction. If it simulates, run the simulation until it meets the lineup's goal."""
+    lineup = caller.lineup
+    method_as_caller = caller.through(method)
+    generator = functools.partial(_generator, method_as_caller, model, quantity)
 
-    def generator(*batch: int) -> np.random.Generator:
-        # The stream depends on what is computed and on nothing else: not on the grid, its order or the other methods.
-        # A method has the same one for all values of its parameters, which makes their comparison less noisy.
-        text = "\n".join([str(lineup.seed), *path, model.identity(), quantity.identity()])
-        entropy = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
-        return np.random.Generator(np.random.SFC64(np.random.SeedSequence(entropy, spawn_key=batch)))
-
-    token = _caller.set(Caller(lineup, path, caller.reached))
+    source: Prediction | Sampler | Replicas
+    token = _current_caller.set(method_as_caller)
     try:
-        source: Prediction | Sampler | Replicas
         if isinstance(method, Approximation):
             source = method.predict(model, quantity, generator)
         else:
             source = method.prepare(model, quantity)
     finally:
-        _caller.reset(token)
-    if isinstance(source, Solved):
+        _current_caller.reset(token)
+
+    if isinstance(source, Solved):  # A stand-in passes on another method's prediction, which keeps its own origin.
         return source.prediction
     if isinstance(source, Prediction):
-        source._origin = origin(method, model, quantity) if lineup.referee else None
+        source.solved_from = origin(method, model, quantity) if lineup.referee else None
         return source
     if isinstance(source, Replicas):
         return replicate(source, lineup.goal, generator, lineup.monitor)
@@ -63,37 +96,55 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
     return simulate(source, lineup.goal, generator, atoms=atoms, discrete=quantity.discrete, monitor=lineup.monitor)
 
 
+def _generator(caller: Caller, model: Model, quantity: Quantity, *batch: int) -> np.random.Generator:
+    """Return the random stream of one batch.
+
+    It depends on what is computed and on nothing else: not on the grid, its order or the other methods. A method has
+    the same one for all values of its parameters, which makes their comparison less noisy.
+    """
+    text = "\n".join([str(caller.lineup.seed), *caller.path, model.identity(), quantity.identity()])
+    entropy = int.from_bytes(hashlib.sha256(text.encode()).digest()[:16])
+    seeds = np.random.SeedSequence(entropy, spawn_key=batch)
+    return np.random.Generator(np.random.SFC64(seeds))
+
+
 def origin(method: Approximation | Estimator, model: Model, quantity: Quantity) -> Origin | None:
-    """None unless it is a formula that is given nothing else."""
-    if isinstance(method, Estimator) or len(method._parameters) > 2:
+    """Return what identifies a formula's prediction. None if the method simulates, or takes any further parameter."""
+    if isinstance(method, Estimator) or len(method.parameter_names) > 2:
         return None
-    fields = ([getattr(each, key) for key in type(each).model_fields] for each in (model, quantity))
-    return method, type(model), type(quantity), *fields
+    return method, type(model), type(quantity), _field_values(model), _field_values(quantity)
+
+
+def _field_values(record: Model | Quantity) -> list[Any]:
+    return [getattr(record, key) for key in type(record).model_fields]
 
 
 def solve(method: str | Approximation | Estimator, model: Model, quantity: Quantity) -> Solved:
-    """The prediction of a method, such as "eps-transform". A stand-in returns this for a simpler model.
+    """Return the prediction of a method, such as "eps-transform". A stand-in returns this for a simpler model.
 
-    It can be used as a SciPy law can: it has `mean`, `std`, `var`, `median`, `cdf`, `sf`, `pmf` and `ppf`.
+    It can be used as a SciPy distribution can: it has `mean`, `std`, `var`, `median`, `cdf`, `sf`, `pmf` and `ppf`.
     The method may be an estimator: it then runs to the study's precision, and its noise is reported.
     """
     if not (isinstance(method, str | Method) and isinstance(model, Model) and isinstance(quantity, Quantity)):
         raise InputError(
             'give a method, a model and a quantity: solve("eps-transform", OpenQueue(load=0.8), Sojourn())'
         )
-    in_a_study = _caller.get(None)
-    caller = in_a_study or _outside_a_study()
+    caller_in_study = _current_caller.get(None)
+    caller = caller_in_study or _caller_outside_a_study()
     offered = caller.lineup.catalogue.methods()
-    if isinstance(method, str):  # One that is given itself is part of its caller's code.
+    if isinstance(method, str):  # A method that is given as an object is part of its caller's code already.
         caller.reached.add(base_name(method, offered))
-    found = only(method, offered)
-    if not found.applies(type(model), type(quantity)):
-        raise Declined(f'"{found.name}" does not apply to "{quantity.name}" of the model "{model.name}"')
-    about = f"{quantity.identity().removesuffix('()')} of {model.name}, by {found.name}"
-    return Solved(predict(found, model, quantity, caller), about, bool(in_a_study))
+
+    chosen = only(method, offered)
+    if not chosen.applies(type(model), type(quantity)):
+        raise Declined(f'"{chosen.name}" does not apply to "{quantity.name}" of the model "{model.name}"')
+    title = f"{quantity.identity().removesuffix('()')} of {model.name}, by {chosen.name}"
+    prediction = predict(chosen, model, quantity, caller)
+    return Solved(prediction, title, in_a_study=caller_in_study is not None)
 
 
-def _outside_a_study() -> Caller:
+def _caller_outside_a_study() -> Caller:
     defaults = Simulation()
-    goal = Goal([Statistic.parse(text) for text in DEFAULT_STATISTICS], defaults.precision, defaults.max_samples)
+    statistics = [Statistic.parse(text) for text in DEFAULT_STATISTICS]
+    goal = Goal(statistics, defaults.precision, defaults.max_samples)
     return Caller(Lineup(load_catalogue(), goal, defaults.seed))

@@ -8,20 +8,23 @@ from typing import Any
 
 
 def stopwatch() -> Callable[[], float]:
-    """A function that gives the seconds since now."""
-    timer = _compiling() if "numba" in sys.modules else None
+    """Start timing, and return a function that gives the seconds since then."""
+    # Importing numba is slow, and nothing can be compiled until someone else has.
+    compile_timer = _compile_timer() if "numba" in sys.modules else None
 
-    def now() -> float:
-        return time.perf_counter() - (timer.duration if timer and timer.done else 0.0)
+    def clock() -> float:
+        compiling = compile_timer.duration if compile_timer and compile_timer.done else 0.0
+        return time.perf_counter() - compiling
 
-    start = now()
-    return lambda: max(now() - start, 0.0)
+    start = clock()
+    return lambda: max(clock() - start, 0.0)
 
 
 @functools.cache
-def _compiling() -> Any:
-    """It adds up the time for which numba's lock is held, which is both to compile and to load from the cache."""
+def _compile_timer() -> Any:
+    """Return a timer of how long numba's lock has been held, which it is both to compile and to load from its cache."""
     from numba.core import event
 
-    event.register("numba:compiler_lock", timer := event.TimingListener())
+    timer = event.TimingListener()
+    event.register("numba:compiler_lock", timer)
     return timer

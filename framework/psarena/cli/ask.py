@@ -1,14 +1,15 @@
-"""`psarena ask`."""
+"""`psarena ask` answers one question with every method that applies, and by simulation."""
 
-import contextlib
-import sys
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
-from psarena.cli.options import format_option, plugin_option, verbose_option
-from psarena.cli.running import jobs_option, timeout_option
+from psarena.cli.options import format_option, jobs_option, plugin_option, timeout_option, verbose_option
+from psarena.cli.streams import prints_to_stderr
 from psarena.core.errors import InputError
+
+if TYPE_CHECKING:
+    from psarena.core.model import Model
 
 
 @click.command()
@@ -35,11 +36,19 @@ from psarena.core.errors import InputError
 def ask(
     model: str,
     assignments: tuple[str, ...],
+    quantity: str | None,
     statistics: tuple[str, ...],
     methods: tuple[str, ...],
-    style: str,
+    reference: str | None,
+    simulate: bool,
+    seed: int,
+    precision: float,
+    max_samples: float,
+    jobs: int | None,
+    timeout: float | None,
+    plugins: tuple[str, ...],
     verbose: bool,
-    **options: Any,
+    style: str,
 ) -> None:
     """Print every method's answer beside simulation.
 
@@ -54,47 +63,64 @@ def ask(
     from psarena.runner.plan import plan_study
     from psarena.runner.run import execute
     from psarena.scoring.datasets import cells_of
-    from psarena.study.study import Study
+    from psarena.study.study import DEFAULT_STATISTICS, Study
     from psarena.workers.resources import Resources
 
-    plugins, workers = options.pop("plugins"), Resources(options.pop("jobs"), timeout=options.pop("timeout"))
-    with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
-        fields = load_catalogue(plugins).question(model, options["quantity"]).model.model_fields
-        textual = {
-            key for key, field in fields.items() if any(word in str(field.annotation) for word in ("str", "Path"))
-        }
+    workers = Resources(jobs, timeout=timeout)
+    with prints_to_stderr():
+        question = load_catalogue(plugins).question(model, quantity)
         study = Study(
             model=model,
-            quantity=options.pop("quantity"),
-            reference=options.pop("reference"),
+            quantity=quantity,
+            statistics=statistics or DEFAULT_STATISTICS,
+            reference=reference,
             methods=methods or None,
-            fixed=_parameters(assignments, textual),
-            simulation={"enabled": options.pop("simulate"), **options},
-            **({"statistics": statistics} if statistics else {}),
+            fixed=_parameters(assignments, _text_keys(question.model)),
+            simulation={"enabled": simulate, "seed": seed, "precision": precision, "max_samples": max_samples},
         )
-        results = execute(plan_study(study, None, plugins), resources=workers)
+        plan = plan_study(study, None, plugins)
+        results = execute(plan, resources=workers)
     print_answers(results, style, verbose)
     sound_alarms(cells_of(results))
     exit_if_failed(results)
 
 
-def _parameters(assignments: tuple[str, ...], textual: set[str]) -> dict[str, Any]:
-    """Numbers and lists are read; other values, and those of the `textual` keys, go to the model as typed."""
-    from psarena.study.notation import Call, parse
+def _text_keys(model: "type[Model]") -> set[str]:
+    """Find the parameters that take text or a path. A file or a column named 2024 must not be read as a number."""
+    keys = set()
+    for key, field in model.model_fields.items():
+        annotation = str(field.annotation)
+        if "str" in annotation or "Path" in annotation:
+            keys.add(key)
+    return keys
 
-    def has_a_call(value: Any) -> bool:
-        return any(map(has_a_call, value)) if isinstance(value, list) else isinstance(value, Call)
 
+def _parameters(assignments: tuple[str, ...], text_keys: set[str]) -> dict[str, Any]:
     parameters: dict[str, Any] = {}
     for assignment in assignments:
-        key, equals, text = assignment.partition("=")
-        if not (key and equals and text):
+        key, _, text = assignment.partition("=")
+        if not key or not text:
             raise InputError(f'"{assignment}": write a parameter as KEY=VALUE, with no spaces, as in load=0.8')
         if key in parameters:
             raise InputError(f"{key} is given twice: keep one")
-        try:
-            value = text if key in textual else parse(text)
-        except InputError:
-            value = text
-        parameters[key] = text if has_a_call(value) else value
+        parameters[key] = text if key in text_keys else _read_value(text)
     return parameters
+
+
+def _read_value(text: str) -> Any:
+    """Read a number or a list of them. Anything else, such as `gamma(scv=2)`, goes to the model as it was typed."""
+    from psarena.study.notation import parse
+
+    try:
+        value = parse(text)
+    except InputError:
+        return text
+    return text if _has_a_call(value) else value
+
+
+def _has_a_call(value: Any) -> bool:
+    from psarena.study.notation import Call
+
+    if isinstance(value, list):
+        return any(_has_a_call(item) for item in value)
+    return isinstance(value, Call)

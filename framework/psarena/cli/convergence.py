@@ -1,8 +1,9 @@
-"""`psarena convergence`."""
+"""`psarena convergence` prints how fast each method's error falls along a dimension of saved results."""
 
 import click
 
-from psarena.cli.options import format_option, say, where_option
+from psarena.cli.options import format_option, where_option
+from psarena.cli.streams import say
 
 
 @click.command()
@@ -19,7 +20,7 @@ def convergence(results: str, along: str, where: tuple[str, ...], style: str) ->
     from psarena.cli.closing import sound_alarms
     from psarena.report.tables import orders
     from psarena.report.tables.formats import text_column, write
-    from psarena.report.tables.standings import against
+    from psarena.report.tables.leaderboard import against
     from psarena.report.words import notes
     from psarena.results.storage import load
     from psarena.scoring.convergence import COLUMNS, fits, others
@@ -28,12 +29,20 @@ def convergence(results: str, along: str, where: tuple[str, ...], style: str) ->
 
     whole = cells_of(load(results))
     cells = select(whole, where)
-    held, rows = others(cells, along), [fit.row for fit in fits(cells, along)]
-    title = f"Slope of the relative error against {along} on log axes, with its 95% interval"
-    referees = against([cells.referee], [cells.exact_values] * bool(cells.exact_values))
-    # Only a terminal's table has a title.
-    columns = [*orders.columns_of(held), *[text_column("referee")] * (style != "table")]
-    write(rows, [*held, *COLUMNS], columns, style, f"{title} ({referees})")
-    for note in notes.left_out(cells) + ["No inexact method has a scored answer."] * (not rows):
+    held_fixed = others(cells, along)
+    rows = [fit.row for fit in fits(cells, along)]
+
+    exact_values = [cells.exact_values] if cells.exact_values else []
+    referees = against([cells.referee], exact_values)
+    title = f"Slope of the relative error against {along} on log axes, with its 95% interval ({referees})"
+    columns = orders.columns_of(held_fixed)
+    if style != "table":
+        # Only a terminal's table has the title, which names the referee.
+        columns.append(text_column("referee"))
+    write(rows, [*held_fixed, *COLUMNS], columns, style, title)
+
+    for note in notes.left_out(cells):
         say(note)
+    if not rows:
+        say("No inexact method has a scored answer.")
     sound_alarms(whole)

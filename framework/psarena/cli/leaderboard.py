@@ -1,10 +1,17 @@
-"""`psarena leaderboard`."""
+"""`psarena leaderboard` ranks the methods of saved results."""
 
 from typing import TYPE_CHECKING
 
 import click
 
-from psarena.cli.options import layout_options, rank_by_option, tolerance_option, verbose_option, where_option
+from psarena.cli.options import (
+    layout_options,
+    missing_option,
+    rank_by_option,
+    tolerance_option,
+    verbose_option,
+    where_option,
+)
 
 if TYPE_CHECKING:
     from psarena.report.tables.paper import Layout
@@ -12,10 +19,16 @@ if TYPE_CHECKING:
 
 @click.command()
 @click.argument("results", nargs=-1, required=True)
-@click.option("--by", multiple=True, metavar="DIMENSION", help="Rank within each of its values. May be repeated.")
+@click.option(
+    "--by",
+    multiple=True,
+    metavar="DIMENSION",
+    help="Rank within each of its values, or with `ground`, where the same methods answered. May be repeated.",
+)
 @where_option
 @tolerance_option
 @rank_by_option()
+@missing_option()
 @verbose_option()
 @layout_options
 def leaderboard(
@@ -24,6 +37,7 @@ def leaderboard(
     where: tuple[str, ...],
     tolerance: float,
     rank_by: str,
+    missing: float,
     verbose: bool,
     layout: "Layout",
 ) -> None:
@@ -32,7 +46,7 @@ def leaderboard(
     Each of RESULTS is a results.nc that `psarena run` wrote, or its folder. Several are ranked together.
     """
     from psarena.cli.closing import show_leaderboard, sound_alarms
-    from psarena.report.tables.standings import title_of
+    from psarena.report.tables.leaderboard import title_of
     from psarena.results.storage import load
     from psarena.scoring.datasets import cells_of
     from psarena.scoring.selection import names_the_study, select
@@ -40,8 +54,9 @@ def leaderboard(
 
     datasets = {path: load(path) for path in results}
     keys = grouping(by)
-    whole = cells_of(datasets, apart=names_the_study(keys, where))
+    whole = cells_of(datasets, apart=names_the_study(keys, where), missing=missing)
     cells = select(whole, where)
-    found = standings(cells, tolerance, keys, rank_by)
-    show_leaderboard(cells, found, title_of(datasets, where), layout, tolerance, verbose, keys)
+    ranked = standings(cells, tolerance, keys, rank_by)
+    title = title_of(datasets, where)
+    show_leaderboard(cells, ranked, title, layout, tolerance, verbose, by=keys)
     sound_alarms(whole)

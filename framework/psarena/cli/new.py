@@ -1,4 +1,4 @@
-"""`psarena new`."""
+"""`psarena new` writes a plugin package to start from."""
 
 import shlex
 from pathlib import Path
@@ -18,8 +18,14 @@ def new(name: str, out: Path) -> None:
     from psarena.scaffold import write_package
 
     files = write_package(name, out, load_catalogue())
-    folder = shlex.quote(str(out / name) if out != Path() else f"./{name}")
-    print("Wrote:", *(f"  {file}" for file in files), sep="\n")
-    print(
-        "", "Next:", f"  pip install --editable {folder}", f"  psarena run {name}", f"  psarena check {name}", sep="\n"
-    )
+    print("Wrote:")
+    for file in files:
+        print(f"  {file}")
+
+    # Without the dot, pip would take the folder's name for that of a package on PyPI.
+    folder = f"./{name}" if out == Path() else str(out / name)
+    print()
+    print("Next:")
+    print(f"  pip install --editable {shlex.quote(folder)}")
+    print(f"  psarena run {name}")
+    print(f"  psarena check {name}")

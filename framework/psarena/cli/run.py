@@ -1,14 +1,22 @@
-"""`psarena run`."""
+"""`psarena run` runs a study, saves its results and report, and prints the leaderboard."""
 
-import contextlib
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from psarena.cli.options import layout_options, plugin_option, rank_by_option, say, tolerance_option, verbose_option
-from psarena.cli.running import resources, run_into, study_options, worker_options
+from psarena.cli.options import (
+    layout_options,
+    missing_option,
+    plugin_option,
+    rank_by_option,
+    study_options,
+    tolerance_option,
+    verbose_option,
+    worker_options,
+)
+from psarena.cli.running import REPORT_FILE, RESULTS_FILE, resources, run_into
+from psarena.cli.streams import prints_to_stderr, say
 
 if TYPE_CHECKING:
     from psarena.report.tables.paper import Layout
@@ -22,6 +30,7 @@ if TYPE_CHECKING:
 @plugin_option
 @tolerance_option
 @rank_by_option()
+@missing_option()
 @verbose_option()
 @layout_options
 def run(
@@ -29,12 +38,15 @@ def run(
     out: Path | None,
     seed: int | None,
     cache: bool,
+    jobs: int | None,
+    scheduler: str | None,
+    timeout: float | None,
     plugins: tuple[str, ...],
     tolerance: float,
     rank_by: str,
+    missing: float,
     verbose: bool,
     layout: "Layout",
-    **workers: Any,
 ) -> None:
     """Run a study, save its results and report, and print the leaderboard.
 
@@ -45,27 +57,30 @@ def run(
     from psarena.report.page.document import write_page
     from psarena.runner.plan import plan_study
 
-    folder = out or Path("results", Path(study).stem)
-    target, page = folder / "results.nc", folder / "report.html"
-    with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
+    with prints_to_stderr():
         plan = plan_study(study, seed, plugins)
-        _warn_of_bystanders(plan)
-    results = run_into(folder, plan, cache, resources(**workers))
-    contents = Contents.of(results, tolerance, rank_by=rank_by)
-    write_page(contents, page)
+        _warn_if_wanted_methods_do_not_apply(plan)
+    folder = out or Path("results", Path(study).stem)
+    results = run_into(folder, plan, cache, resources(jobs, scheduler, timeout))
+
+    contents = Contents.of(results, tolerance, rank_by=rank_by, missing=missing)
+    write_page(contents, folder / REPORT_FILE)
     show_leaderboard(contents.cells, contents.standings, plan.study.title, layout, tolerance, verbose)
-    say(f"Saved {target} and {page}")
+    say(f"Saved {folder / RESULTS_FILE} and {folder / REPORT_FILE}")
     sound_alarms(contents.cells)
     exit_if_failed(results)
 
 
-def _warn_of_bystanders(plan: "Plan") -> None:
-    """The methods that the user surely wants scored: those named for this run, and those that come with the study."""
-    catalogue, question = plan.catalogue, plan.question
-    home = catalogue.owners.get(plan.file)
-    own = [method for method in catalogue.methods().values() if catalogue.owners[method] == home]
-    for methods in (catalogue.named_methods(), own):
-        if methods and not any(method.applies(question.model, question.quantity) for method in methods):
-            asked = f'"{question.quantity.name}" of the model "{question.model.name}"'
-            say(f"Warning: {', '.join(method.name for method in methods)} cannot take part: the study asks for {asked}")
+def _warn_if_wanted_methods_do_not_apply(plan: "Plan") -> None:
+    """The user surely wants two sets of methods scored: those named for this run, and those of the study's plugin."""
+    catalogue = plan.catalogue
+    model = plan.question.model
+    quantity = plan.question.quantity
+    plugin_of_study = catalogue.owners.get(plan.file)
+    of_that_plugin = [method for method in catalogue.methods().values() if catalogue.owners[method] == plugin_of_study]
+
+    for wanted in (catalogue.named_methods(), of_that_plugin):
+        if wanted and not any(method.applies(model, quantity) for method in wanted):
+            names = ", ".join(method.name for method in wanted)
+            say(f'Warning: {names} cannot take part: the study asks for "{quantity.name}" of the model "{model.name}"')
             return

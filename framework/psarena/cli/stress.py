@@ -1,20 +1,24 @@
-"""`psarena stress`."""
+"""`psarena stress` searches for a method's worst error, and explains what it found."""
 
-import contextlib
-import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import click
 
-from psarena.cli.options import format_option, plugin_option, say
+from psarena.cli.options import format_option, plugin_option
+from psarena.cli.streams import prints_to_stderr, say
 from psarena.report.tables.formats import Column, Row, text_column, write
 from psarena.report.words import numbers
 from psarena.report.words.escaping import printable
 
 if TYPE_CHECKING:
+    from psarena.cells.outcome import Answer
+    from psarena.search.trials import Measurement
     from psarena.search.worst_case import WorstCase
 
+# How many of the reasons why points went unscored are told one by one.
 _MOST_REASONS = 5
+# The half-width of a 95% interval, in standard errors.
+_HALF_WIDTH = 1.96
 
 
 @click.command()
@@ -41,77 +45,127 @@ def stress(
     """
     from psarena.search.worst_case import COLUMNS, search
 
-    with contextlib.redirect_stdout(sys.stderr):  # What a plugin prints is not part of the table.
-        found = search(method, study, statistics, budget, seed, plugins)
+    with prints_to_stderr():
+        worst = search(method, study, statistics, budget, seed, plugins)
     if style == "table":
-        _explain(found)
+        for line in _explanation(worst):
+            print(printable(line))
     else:
-        write(found.rows(), COLUMNS, _COLUMNS, style)
-    if found.cells_skipped:
-        say(f"The budget left {found.cells_skipped:,} of the study's own cells untried: raise it, or run the study")
-    reasons = found.unscored.most_common()
-    for (outcome, reason), count in reasons[:_MOST_REASONS]:
-        say(f"{count:,} of {found.points:,} points {outcome.replace('no ', 'had no ')}: {reason}")
-    if others := sum(count for _, count in reasons[_MOST_REASONS:]):
-        say(f"{others:,} of {found.points:,} points went unscored for other reasons")
-    if found.disputed and found.finding and found.simulated:
-        exact, simulated = found.finding, found.simulated
-        say(
-            f"WARNING: the exact referee {exact.referee.name} gives {numbers.number(exact.reference.value)}, and "
-            f"simulation {numbers.number(simulated.reference.value, simulated.reference.se)}. One of the two is wrong, "
-            "so do not rely on this finding.",
-            fg="red",
-            bold=True,
-        )
-    if found.failure:
-        say(f"{found.method} fails at: {found.failure}")
+        write(worst.rows(), COLUMNS, _COLUMNS, style)
+
+    _tell_of_unscored_points(worst)
+    _warn_if_referees_disagree(worst)
+    if worst.failure:
+        say(f"{worst.method} fails at: {worst.failure}")
         raise click.exceptions.Exit(1)
 
 
-def _error(row: Row) -> str:
-    text, noise = numbers.miss(row["value"], row["reference"]), 1.96 * row["se"]
-    # Beside a factor, the half-width is a share of that factor.
-    share = noise / (1 + row["relative_error"]) if "×" in text else noise
-    return f"{text} (±{numbers.percent(share)})" if noise else text
+def _error_text(row: Row) -> str:
+    """Write the error as a percentage or a factor, with the half-width of its interval if it was simulated."""
+    text = numbers.miss(row["value"], row["reference"])
+    half_width = _HALF_WIDTH * row["se"]
+    if not half_width:
+        return text
+    if "×" in text:
+        # Beside a factor, the half-width is a share of that factor.
+        half_width /= 1 + row["relative_error"]
+    return f"{text} (±{numbers.percent(half_width)})"
 
 
 _COLUMNS = [
-    *map(text_column, ["approximation", "statistic", "at"]),
-    Column("error", _error, numeric=True),
+    text_column("approximation"),
+    text_column("statistic"),
+    text_column("at"),
+    Column("error", _error_text, numeric=True),
     text_column("referee"),
     Column("confirmed", lambda row: "yes" if row["confirmed"] else "no"),
     text_column("command"),
 ]
 
 
-def _explain(found: "WorstCase") -> None:
-    box = found.box
-    spans = [f"{each.key} from {each.low:.12g} to {each.high:.12g}" for each in box.ranges]
-    spans += [
-        f"{len(options):,} choices of {', '.join(options[0]) or 'case'}" for options in box.choices if options[1:]
+def _explanation(worst: "WorstCase") -> list[str]:
+    """Return the lines that tell a person what was searched, what was found and how to see it."""
+    lines = [_what_was_tried(worst), ""]
+    if worst.finding is None:
+        return [*lines, f"{worst.method} could be scored at none of them."]
+    lines += _conclusion(worst, worst.finding)
+    lines += _values_side_by_side(worst, worst.finding)
+    return [*lines, "", "To see it:", f"  {worst.command}"]
+
+
+def _what_was_tried(worst: "WorstCase") -> str:
+    spans = [f"{each.key} from {each.low:.12g} to {each.high:.12g}" for each in worst.box.ranges]
+    for choices in worst.box.choices:
+        if len(choices) > 1:
+            keys = ", ".join(choices[0]) or "case"
+            spans.append(f"{len(choices):,} choices of {keys}")
+    return f"Tried {numbers.counted(worst.points, 'point')}: {'; '.join(spans)}."
+
+
+def _conclusion(worst: "WorstCase", finding: "Measurement") -> list[str]:
+    error = _error_text(worst.rows()[0])
+    place = f"in {finding.statistic.label} at {worst.at}"
+    if not worst.confirmed:
+        limit = "the simulation's noise" if finding.se else "the referee's own accuracy"
+        return [
+            f"No error of {worst.method} is confirmed. The likeliest was {place}.",
+            f"Measured again it is {error}, which is within {limit}.",
+        ]
+    lines = [f"The worst error found for {worst.method} is {error}, {place}."]
+    # A smaller underestimate is nearly its own mirror image, and a larger one is written as a factor.
+    if -0.5 < finding.error < -0.1:
+        mirrored = numbers.signed(1 / (1 + finding.error) - 1)
+        lines.append(f"Errors are compared as ratios, so that is as bad as {mirrored}.")
+    return lines
+
+
+class _Value(NamedTuple):
+    method: str
+    answer: "Answer"
+    remark: str
+
+
+def _values_side_by_side(worst: "WorstCase", finding: "Measurement") -> list[str]:
+    """Return a line for the method's value, one for the referee's, and one for any simulation that checked it."""
+    referee_is_exact = worst.simulated is not None or not finding.reference.se
+    values = [
+        _Value(worst.method, finding.answer, ""),
+        _Value(finding.referee.name, finding.reference, "exact" if referee_is_exact else "fresh seed"),
     ]
-    lines = [f"Tried {numbers.counted(found.points, 'point')}: {'; '.join(spans)}.", ""]
-    if (finding := found.finding) is None:
-        lines.append(f"{found.method} could be scored at none of them.")
-    else:
-        error, name = _error(found.rows()[0]), finding.statistic.label
-        if found.confirmed:
-            lines.append(f"The worst error found for {found.method} is {error}, in {name} at {found.at}.")
-            if -0.5 < finding.error < -0.1:
-                mirrored = numbers.signed(1 / (1 + finding.error) - 1)
-                lines.append(f"Errors are compared as ratios, so that is as bad as {mirrored}.")
-        else:
-            limit = "the simulation's noise" if finding.se else "the referee's own accuracy"
-            lines.append(f"No error of {found.method} is confirmed. The likeliest was in {name} at {found.at}.")
-            lines.append(f"Measured again it is {error}, which is within {limit}.")
-        shown = [(found.method, finding.answer, ""), (finding.referee.name, finding.reference, "exact")]
-        if found.simulated:
-            shown.append((found.simulated.referee.name, found.simulated.reference, "fresh seed"))
-        elif finding.reference.se:
-            shown[1] = finding.referee.name, finding.reference, "fresh seed"
-        width = max(len(who) for who, _, _ in shown)
-        for who, answer, role in shown:
-            remark = "; ".join(filter(None, [role, answer.reason]))
-            lines.append(f"  {who:{width}}  {numbers.number(answer.value, answer.se)}" + f"  ({remark})" * bool(remark))
-        lines += ["", "To see it:", f"  {found.command}"]
-    print(*map(printable, lines), sep="\n")
+    if worst.simulated:
+        values.append(_Value(worst.simulated.referee.name, worst.simulated.reference, "fresh seed"))
+
+    width = max(len(value.method) for value in values)
+    lines = []
+    for method, answer, remark in values:
+        line = f"  {method:{width}}  {numbers.number(answer.value, answer.se)}"
+        remarks = [text for text in (remark, answer.reason) if text]
+        if remarks:
+            line += f"  ({'; '.join(remarks)})"
+        lines.append(line)
+    return lines
+
+
+def _tell_of_unscored_points(worst: "WorstCase") -> None:
+    if worst.cells_skipped:
+        say(f"The budget left {worst.cells_skipped:,} of the study's own cells untried: raise it, or run the study")
+    reasons = worst.unscored.most_common()
+    for (outcome, reason), count in reasons[:_MOST_REASONS]:
+        what_happened = outcome.replace("no ", "had no ")  # As in "had no reference".
+        say(f"{count:,} of {worst.points:,} points {what_happened}: {reason}")
+    others = sum(count for _, count in reasons[_MOST_REASONS:])
+    if others:
+        say(f"{others:,} of {worst.points:,} points went unscored for other reasons")
+
+
+def _warn_if_referees_disagree(worst: "WorstCase") -> None:
+    if not (worst.disputed and worst.finding and worst.simulated):
+        return
+    exact = numbers.number(worst.finding.reference.value)
+    simulated = numbers.number(worst.simulated.reference.value, worst.simulated.reference.se)
+    say(
+        f"WARNING: the exact referee {worst.finding.referee.name} gives {exact}, and simulation {simulated}. "
+        "One of the two is wrong, so do not rely on this finding.",
+        fg="red",
+        bold=True,
+    )

@@ -1,4 +1,4 @@
-"""`psarena table`."""
+"""`psarena table` prints the values of saved results, cell by cell."""
 
 from typing import TYPE_CHECKING
 
@@ -31,4 +31,5 @@ def table(
     from psarena.report.tables.values import Values
     from psarena.results.storage import load
 
-    Values.of({path: load(path) for path in results}, statistics, methods, where, layout).print()
+    datasets = {path: load(path) for path in results}
+    Values.of(datasets, statistics, methods, where, layout).print()

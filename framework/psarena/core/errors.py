@@ -1,4 +1,4 @@
-"""The exceptions of the public interface."""
+"""The exceptions and warnings of the public interface, and helpers that word their messages."""
 
 import difflib
 import traceback
@@ -9,13 +9,16 @@ from typing import Any
 FILE_MODULE = "psarena_file_"
 """How the name of a module starts, if it was loaded from a plugin file."""
 
+# A value with more characters than this is cut short in a message.
+_LONGEST_SHOWN = 120
+
 
 class InputError(ValueError):
-    """Bad input. The message names the key, the value and what would do."""
+    """The input is bad. The message names the key, the value and what would do."""
 
 
 class ImpossibleModel(InputError):
-    """Well-formed values that describe no system, such as a load of 1.2. In a grid, the cell is `invalid`."""
+    """The values are well formed but describe no system, as a load of 1.2 does. In a grid, the cell is `invalid`."""
 
 
 class WorkerError(RuntimeError):
@@ -23,7 +26,11 @@ class WorkerError(RuntimeError):
 
 
 class Declined(Exception):
-    """Raised, with the reason, by a method that does not apply or cannot reach its accuracy."""
+    """A method raises this, with the reason, if it does not apply or cannot reach its accuracy."""
+
+
+class PrecisionWarning(UserWarning):
+    """A simulation cannot reach the precision that its study asks for."""
 
 
 class PluginWarning(UserWarning):
@@ -31,11 +38,11 @@ class PluginWarning(UserWarning):
 
 
 class NamedPluginWarning(PluginWarning):
-    """That plugin is one that the user asked for by naming a file."""
+    """A plugin that the user asked for, by naming a file, could not be loaded."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one suggested."""
+    """Return the error for a name that is not among `known`, with the nearest one suggested."""
     choices = {choice.lower(): choice for choice in known}
     nearest = difflib.get_close_matches(str(name).lower(), choices, n=1)
     hint = f' did you mean "{choices[nearest[0]]}"?' if nearest else ""
@@ -44,22 +51,27 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
 
 
 def as_known(name: Any, known: Iterable[str]) -> Any:
-    """The known name that differs from it only in letter case, if there is just one."""
-    found = [each for each in known if isinstance(name, str) and each.casefold() == name.strip().casefold()]
-    return found[0] if len(found) == 1 else name
+    """Return the known name that differs from `name` only in letter case. Unless there is just one, return `name`."""
+    if not isinstance(name, str):
+        return name
+    folded = name.strip().casefold()
+    matches = [each for each in known if each.casefold() == folded]
+    return matches[0] if len(matches) == 1 else name
 
 
 def abridged(value: object) -> str:
-    """A value as text, short enough for a message."""
+    """Return a value as text that is short enough for a message."""
     text = str(value)
-    return text if len(text) <= 120 else f"{text[:100]}... ({len(text):,} characters)"
+    if len(text) <= _LONGEST_SHOWN:
+        return text
+    return f"{text[:100]}... ({len(text):,} characters)"
 
 
 def describe(error: BaseException) -> str:
-    """An unexpected exception as the reason of a failure, with its line if that is in a plugin file."""
-    places = [
-        f" ({Path(frame.f_code.co_filename).name}, line {line})"
-        for frame, line in traceback.walk_tb(error.__traceback__)
-        if frame.f_globals.get("__name__", "").startswith(FILE_MODULE)
-    ]
-    return f"{type(error).__name__}: {error}".removesuffix(": ") + "".join(places[-1:])
+    """Word an unexpected exception as the reason of a failure, with the last line of a plugin file that it passed."""
+    place = ""
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        if frame.f_globals.get("__name__", "").startswith(FILE_MODULE):
+            place = f" ({Path(frame.f_code.co_filename).name}, line {line})"
+    summary = f"{type(error).__name__}: {error}".removesuffix(": ")
+    return summary + place

@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Table:
-    """`name` is its file's. The rows share their keys, and a key `x_se` holds the standard error of `x`.
+    """A table holds rows of numbers, to be printed and saved.
 
+    name: the name of its file.
+    rows: they share their keys, and a key `x_se` holds the standard error of `x`.
     formats: for a key, how people see its numbers, as in ".4f". Programs get them unrounded.
     """
 
@@ -27,7 +29,10 @@ class Table:
 
 @dataclass(frozen=True)
 class Curve:
-    """Curves with one label share a colour. With `se`, points get their 95% intervals. NaN is left out."""
+    """A curve is one line or one set of points in a panel.
+
+    Curves with one label share a colour. With `se`, points get their 95% intervals. NaN is left out.
+    """
 
     label: str
     x: ArrayLike
@@ -39,7 +44,7 @@ class Curve:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. A logarithmic axis leaves out what is not above 0."""
+    """A panel draws curves on one pair of axes. A logarithmic axis leaves out what is not above 0."""
 
     title: str
     x_label: str
@@ -52,7 +57,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
-    """`name` is its file's. The panels are laid out two to a row, with one legend."""
+    """A figure lays out panels two to a row, with one legend. `name` is the name of its file."""
 
     name: str
     title: str
@@ -63,7 +68,10 @@ class Figure:
 
 @dataclass(frozen=True)
 class Paper:
-    """`exhibits(run)` yields the tables and figures. `run(study, reference=None)` gives a bundled study's results."""
+    """A paper says how to reproduce a publication's tables and figures.
+
+    exhibits: yields them. It is given a function `run(study, reference=None)`, which gives a bundled study's results.
+    """
 
     name: str
     title: str

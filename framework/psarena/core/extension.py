@@ -2,9 +2,10 @@
 
 
 class Extension:
-    """A base class for something with a `name`, such as a format of logs. `psarena.extensions(Kind)` lists them.
+    """Subclass this to define a kind of thing that plugins can offer by `name`, such as a format of logs.
 
     A plugin offers those that stand at its top level, or that its hook `psarena_extensions` gives.
+    `psarena.extensions(Kind)` lists them.
     """
 
     name: str

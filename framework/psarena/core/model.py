@@ -1,4 +1,4 @@
-"""What a question is about: a system, and a random variable of it."""
+"""The base classes of what a question is about: a system (`Model`), and a random variable of it (`Quantity`)."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -8,29 +8,55 @@ from psarena.core.validated import Validated
 
 
 class _Named(Validated):
+    """What models and quantities share: a name, and fields that identify them."""
+
     name: ClassVar[str]
 
     def identity(self) -> str:
-        """Canonical text that is equal for equal content. Seeds are drawn from it."""
-        # Iterating also gives each cached property that happens to have been computed.
-        known = type(self).model_fields.keys() | (self.model_extra or {})
-        fields = sorted((key, value) for key, value in self if key in known and value is not None)
-        return f"{self.name}({', '.join(f'{key}={value!r}' for key, value in fields)})"
+        """Return canonical text that is equal for equal content. Seeds are drawn from it."""
+        # Iterating also gives each cached property that happens to have been computed, so those are filtered out.
+        field_names = type(self).model_fields.keys() | (self.model_extra or {})
+        values = {key: value for key, value in self if key in field_names and value is not None}
+        arguments = ", ".join(f"{key}={values[key]!r}" for key in sorted(values))
+        return f"{self.name}({arguments})"
 
 
 class Model(_Named):
-    """A system's parameters, as pydantic fields. Subclasses set `name`.
+    """A model describes a system by its parameters, which are pydantic fields. Subclasses set `name`.
 
     A validator that raises `ValueError` marks the model as impossible. In a study file, a field of type `Path` is
     relative to that file.
     """
 
-    _hints: ClassVar[Mapping[str, str]] = {}
+    key_hints: ClassVar[Mapping[str, str]] = {}
     """What to say if one of these keys, which are not parameters, is given."""
+
+    original_parameters: ClassVar[frozenset[str] | None] = None
+    """The parameters that the model was first released with, which every method for it is taken to know.
+
+    Any other parameter is a feature, and so is never ignored in silence. None stands for all the parameters.
+    """
+
+    def features_in_use(self) -> dict[str, str]:
+        """Return the parameters that a method must handle to answer for this system.
+
+        These are the parameters beyond the original ones that differ from their defaults. Each maps to the words that
+        follow "needs" when a method declines it. A subclass may add original ones where they make a difference, as in
+        `{"room": "no room"}`.
+        """
+        if self.original_parameters is None:
+            return {}
+        fields = type(self).model_fields
+        features = {}
+        for key in sorted(fields.keys() - self.original_parameters):
+            default = fields[key].get_default(call_default_factory=True)
+            if getattr(self, key) != default:
+                features[key] = f"{key} = {default}" if default else f"no {key}"
+        return features
 
     @classmethod
     def sample_cases(cls, quantity: type["Quantity"], unit: float = 1.0) -> Iterable[dict[str, Any]]:
-        """A few small, varied questions for `psarena check`, each as its parameters and conditions.
+        """Return a few small, varied questions for `psarena check`, each as its parameters and conditions.
 
         Every time in them is multiplied by `unit`, and every rate divided by it. If that changes nothing, the check of
         the unit is skipped.
@@ -38,25 +64,26 @@ class Model(_Named):
         return ()
 
     def atoms(self, quantity: "Quantity") -> Sequence[float]:
-        """Values that the quantity may take with positive probability, the likeliest first."""
+        """Return the values that the quantity may take with positive probability, the likeliest first."""
         return ()
 
 
 class Quantity(_Named):
-    """The random variable asked about. Its fields are its conditions. Subclasses set `name`."""
+    """A quantity is the random variable that is asked about. Its fields are its conditions. Subclasses set `name`."""
 
     discrete: ClassVar[bool] = False
     """Whether it takes whole numbers only. Otherwise it is taken to be a time."""
 
     @classmethod
     def on(cls, model: type[Model], *conditions: str, required: Sequence[str] = ()) -> "Question":
-        """This quantity as one that `model` has, with the conditions that it may have there, and those that it must."""
-        return Question(model, cls, tuple(dict.fromkeys([*required, *conditions])), tuple(required))
+        """Declare that `model` has this quantity, which may be given the `conditions` and must have the `required`."""
+        accepted = tuple(dict.fromkeys([*required, *conditions]))
+        return Question(model, cls, accepted, tuple(required))
 
 
 @dataclass(frozen=True)
 class Question:
-    """A quantity that a model has, and the conditions it accepts on that model."""
+    """A question pairs a model with one of its quantities, and lists the conditions that it accepts there."""
 
     model: type[Model]
     quantity: type[Quantity]
@@ -65,4 +92,5 @@ class Question:
 
     @property
     def kind(self) -> tuple[type[Model], type[Quantity]]:
+        """Return the classes of the model and the quantity, which decide whether a method applies."""
         return self.model, self.quantity

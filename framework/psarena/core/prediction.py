@@ -11,111 +11,149 @@ from numpy.typing import ArrayLike
 from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
 from psarena.core.mixture import Distribution, Mixture, is_distribution
-from psarena.core.statistic import Estimate, Statistic
+from psarena.core.statistic import Estimate, Kind, Statistic
 
-Answer = float | Estimate
+Value = float | Estimate
+"""What a method may give for a statistic: a bare number, or one with a standard error and a caveat."""
+
 Origin = tuple[object, ...]
-"""The formula that made a prediction, and what it was asked. Predictions of equal origin are the same law."""
+"""The formula that made a prediction, and what it was asked. Predictions of equal origin are the same distribution."""
+
+# Each of these statistics follows from the other of its pair.
+_COUNTERPARTS: dict[Kind, Kind] = {"variance": "sd", "sd": "variance", "cdf": "tail", "tail": "cdf"}
 
 
 class Prediction:
-    """A law, some moments or single statistics. What does not follow from them is declined.
+    """A prediction holds a distribution, some moments or single statistics. It declines what does not follow from them.
 
     law: a SciPy distribution. With `atoms`, it holds the mass that they leave.
     atoms: position to mass.
-    mean, sd, variance: these take precedence over the law's.
-    statistics: label to answer, as in `{"p99": 7.5}`, or a function of a `Statistic` that may raise `Declined`.
-        An answer is a number, or an `Estimate` with its standard error.
+    mean, sd, variance: these take precedence over the distribution's.
+    statistics: label to value, as in `{"p99": 7.5}`, or a function of a `Statistic` that may raise `Declined`.
+        A value is a number, or an `Estimate` with its standard error.
 
-    For a law computed in some other way, subclass and override `answer`, `cdf` and `quantiles`.
+    For a distribution that is computed in some other way, subclass and override `answer`, `cdf` and `quantiles`.
     """
 
-    _origin: "Origin | None" = None
+    solved_from: "Origin | None" = None
+    """The framework sets this, so as to compare each distribution with the referee's only once."""
 
     def __init__(
         self,
         law: Any = None,
         *,
         atoms: Mapping[float, float] | None = None,
-        mean: Answer | None = None,
-        sd: Answer | None = None,
-        variance: Answer | None = None,
-        statistics: Mapping[str, Answer] | Callable[[Statistic], Answer] | None = None,
+        mean: Value | None = None,
+        sd: Value | None = None,
+        variance: Value | None = None,
+        statistics: Mapping[str, Value] | Callable[[Statistic], Value] | None = None,
     ) -> None:
-        if law is not None and not is_distribution(law):
-            advice = "; a single number needs its name, as in Prediction(mean=…)" * isinstance(law, Real)
-            raise TypeError(f"expected a SciPy distribution or a Prediction, not {type(law).__name__}{advice}")
-        if getattr(law, "numargs", 0) and callable(law):
-            raise TypeError(f"the SciPy distribution {law.name} lacks its parameters: call it with {law.shapes}")
-        self._law: Mixture | Distribution | None = None if law is None else Distribution(law)
+        self._whole_distribution: Mixture | Distribution | None = None
+        if law is not None:
+            _check_is_distribution(law)
+            self._whole_distribution = Distribution(law)
         if atoms:
-            self._law = Mixture(list(atoms), list(atoms.values()), law)
-        self._function = statistics if callable(statistics) else None
-        given = {
-            "mean": mean,
-            "sd": sd,
-            "variance": variance,
-            **(statistics if isinstance(statistics, Mapping) else {}),
+            self._whole_distribution = Mixture(list(atoms), list(atoms.values()), law)
+
+        self._value_function = statistics if callable(statistics) else None
+
+        values = {"mean": mean, "sd": sd, "variance": variance}
+        if isinstance(statistics, Mapping):
+            values.update(statistics)
+        self._given_estimates = {
+            Statistic.parse(label): _as_estimate(value) for label, value in values.items() if value is not None
         }
-        self._given = {Statistic.parse(key): _estimate(value) for key, value in given.items() if value is not None}
 
     @staticmethod
     def of_values(values: ArrayLike) -> "Prediction":
-        """The law of a whole population, each value equally likely. Its statistics are exact."""
+        """Return the distribution of a whole population, each value equally likely. Its statistics are exact."""
         points, counts = np.unique(np.asarray(values, dtype=float), return_counts=True)
         prediction = Prediction()
-        prediction._law = Mixture(points, counts / counts.sum())
+        prediction._whole_distribution = Mixture(points, counts / counts.sum())
         return prediction
 
     def answer(self, statistic: Statistic) -> Estimate:
-        """One statistic; raises `Declined` if it does not follow."""
-        if self._given and (found := self._given.get(statistic) or self._by_identity(statistic)):
-            return found
-        if self._function is not None:
-            return _estimate(self._function(statistic))
-        if self._law is None:
-            raise Declined(f"gives only {', '.join(known.label for known in self._given) or 'an empty prediction'}")
-        match statistic.kind:
-            case "mean":
-                return Estimate(self._law.mean())
-            case "variance":
-                return Estimate(self._law.variance())
-            case "sd":
-                return Estimate(math.sqrt(self._law.variance()))
-            case "quantile":
-                return Estimate(self._law.quantile(statistic.at))
-            case "cdf":
-                return Estimate(float(self._law.cdf(statistic.at)))
-            case "tail":
-                return Estimate(self._law.tail(statistic.at))
-            case "pmf":
-                return Estimate(self._law.pmf(statistic.at))
+        """Return one statistic, or raise `Declined` if it does not follow from what was given."""
+        given = self._given_estimates
+        if given:
+            estimate = given.get(statistic) or _from_counterpart(statistic, given)
+            if estimate:
+                return estimate
+        if self._value_function is not None:
+            return _as_estimate(self._value_function(statistic))
+        if self._whole_distribution is not None:
+            return Estimate(_statistic_of(self._whole_distribution, statistic))
+        labels = ", ".join(each.label for each in given)
+        raise Declined(f"gives only {labels or 'an empty prediction'}")
 
     def cdf(self, points: Floats) -> Floats:
-        """The cdf at many points, to compare and draw whole laws: 1e-4 is accurate enough. NaN where unknown."""
-        return self._whole_law().cdf(points)
+        """Return the cdf at many points, with NaN where it is unknown.
+
+        It serves to compare and draw whole distributions, so 1e-4 is accurate enough.
+        """
+        return self._distribution_or_decline().cdf(points)
 
     def quantiles(self, levels: Floats) -> Floats:
-        """The inverse of `cdf`, for the same purpose."""
-        return np.array([self._whole_law().quantile(level) for level in levels])
+        """Return the quantiles at many levels. This is the inverse of `cdf`, and serves the same purpose."""
+        return np.array([self._distribution_or_decline().quantile(level) for level in levels])
 
-    def _whole_law(self) -> Mixture | Distribution:
-        if self._law is None:
-            raise Declined("gives no whole law")
-        return self._law
+    def _distribution_or_decline(self) -> Mixture | Distribution:
+        if self._whole_distribution is None:
+            raise Declined("gives no whole distribution")
+        return self._whole_distribution
 
-    def _by_identity(self, statistic: Statistic) -> Estimate | None:
-        """The sd from the variance, a tail from the cdf, and the other way round."""
-        kind, at = statistic.kind, statistic.at
-        if kind == "variance" and (sd := self._given.get(Statistic("sd"))):
-            return Estimate(sd.value**2, 2 * sd.value * sd.se, sd.converged, sd.note)
-        if kind == "sd" and (variance := self._given.get(Statistic("variance"))):
-            root = math.sqrt(variance.value)
-            return Estimate(root, variance.se / (2 * root) if root else 0.0, variance.converged, variance.note)
-        if kind in ("cdf", "tail") and (other := self._given.get(Statistic("tail" if kind == "cdf" else "cdf", at))):
-            return Estimate(1 - other.value, other.se, other.converged, other.note)
+
+def _check_is_distribution(candidate: Any) -> None:
+    if not is_distribution(candidate):
+        message = f"expected a SciPy distribution or a Prediction, not {type(candidate).__name__}"
+        if isinstance(candidate, Real):
+            message += "; a single number needs its name, as in Prediction(mean=…)"
+        raise TypeError(message)
+    # A family such as `stats.gamma` has a cdf too, but is still to be called with its shape parameters.
+    if getattr(candidate, "numargs", 0) and callable(candidate):
+        raise TypeError(
+            f"the SciPy distribution {candidate.name} lacks its parameters: call it with {candidate.shapes}"
+        )
+
+
+def _as_estimate(value: Value) -> Estimate:
+    return value if isinstance(value, Estimate) else Estimate(float(value))
+
+
+def _statistic_of(distribution: Mixture | Distribution, statistic: Statistic) -> float:
+    match statistic.kind:
+        case "mean":
+            return distribution.mean()
+        case "variance":
+            return distribution.variance()
+        case "sd":
+            return math.sqrt(distribution.variance())
+        case "quantile":
+            return distribution.quantile(statistic.at)
+        case "cdf":
+            return float(distribution.cdf(statistic.at))
+        case "tail":
+            return distribution.tail(statistic.at)
+        case "pmf":
+            return distribution.pmf(statistic.at)
+
+
+def _from_counterpart(statistic: Statistic, given: Mapping[Statistic, Estimate]) -> Estimate | None:
+    """Derive the sd from the variance, a tail from the cdf, or the other way round. None if that was not given."""
+    if statistic.kind not in _COUNTERPARTS:
+        return None
+    other = given.get(Statistic(_COUNTERPARTS[statistic.kind], statistic.at))
+    if other is None:
         return None
 
-
-def _estimate(answer: Answer) -> Estimate:
-    return answer if isinstance(answer, Estimate) else Estimate(float(answer))
+    # The standard errors are carried over to first order.
+    if statistic.kind == "variance":
+        value = other.value**2
+        se = 2 * other.value * other.se
+    elif statistic.kind == "sd":
+        value = math.sqrt(other.value)
+        se = other.se / (2 * value) if value else 0.0
+    else:
+        value = 1 - other.value
+        se = other.se
+    return Estimate(value, se, other.converged, other.note)

@@ -14,14 +14,17 @@ Observations = Floats | tuple[Floats, Floats]
 
 @dataclass(frozen=True)
 class Controls:
-    """Up to 8 sums over part of a batch, whose totals over the whole batch have an expectation of exactly zero."""
+    """Controls are control variates, which a batch may yield beside its observations to reduce their noise.
+
+    sums: up to 8 sums over part of a batch, whose totals over the whole batch have an expectation of exactly zero.
+    """
 
     sums: Floats
 
 
 @dataclass(frozen=True)
 class Sampler:
-    """How an estimator draws its observations. The framework seeds it, stops it and computes the standard errors.
+    """A sampler draws an estimator's observations. The framework seeds it, stops it and computes the standard errors.
 
     Only `draw` is needed. For independent exponential values it is:
 
@@ -62,7 +65,7 @@ class Sampler:
     thread_safe: bool = False
     dependence: float = 1.0
     moments: float = math.inf
-    heavy: str = "the law has a heavy tail"
+    heavy: str = "the distribution has a heavy tail"
     unseen: Callable[[int, int], float] = lambda order, observations: 0.0
     unmet: Callable[[int], Iterable[tuple[float, float, float]]] = lambda observations: ()
     no_intervals: str = ""
@@ -70,16 +73,19 @@ class Sampler:
 
 
 Replica = Callable[[np.random.Generator], tuple[Floats, Floats, int]]
+"""Draws one independent sample: its values, their weights, and the number of jobs that it simulated."""
 
 
 @dataclass(frozen=True)
 class Replicas:
-    """How an estimator of far tails hands over independent, weighted samples. The framework averages and stops them.
+    """Replicas are the independent, weighted samples of an estimator of far tails. The framework averages them.
 
     plan: takes a generator, the points whose tails are asked for, the tail probabilities whose quantiles are, and
         `max_samples`. It gives a function, which may be called from several threads. That takes a generator, and gives
         values, weights, and the jobs that it simulated. The weight above a point is an unbiased estimate of the tail
         there. A value of infinity stands for any that is beyond all that was asked for.
+
+    The framework decides when to stop drawing them.
     """
 
     plan: Callable[[np.random.Generator, Sequence[float], Sequence[float], float], Replica]

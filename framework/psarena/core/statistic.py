@@ -1,4 +1,4 @@
-"""The numbers that can be asked of a law, and the answers to them."""
+"""The numbers that can be asked of a distribution (`Statistic`), and their values (`Estimate`)."""
 
 import math
 import re
@@ -15,7 +15,11 @@ _EXAMPLES = ("mean", "sd", "variance", "p50", "p99", "p99.9", "cdf(t)", "tail(t)
 
 @dataclass(frozen=True)
 class Statistic:
-    """A statistic. `at` is a quantile's level or a probability's point; `label` is how it was spelled."""
+    """A statistic names one number of a distribution, such as its mean or its 99th percentile.
+
+    at: a quantile's level, or the point of a cdf, a tail or a pmf.
+    label: how the user spelled it.
+    """
 
     kind: Kind
     at: float = 0.0
@@ -28,31 +32,52 @@ class Statistic:
         word = label.lower()
         if word in ("mean", "sd", "variance"):
             return cls(cast(Kind, word), label=label)
-        if match := re.fullmatch(r"p(-?\d+(?:\.\d+)?)", word):
-            level = float(Decimal(match[1]) / 100)
-            if not 0 < level < 1:
-                raise InputError(f'statistic "{label}": a percentile lies strictly between p0 and p100, as p99.9 does')
-            return cls("quantile", level, label)
-        if match := re.fullmatch(r"(cdf|tail|pmf)\s*\((.*)\)", word):
-            try:
-                point = float(match[2])
-            except ValueError:
-                point = math.nan
-            if not 0 <= point < math.inf:
-                raise InputError(f'statistic "{label}": it needs a finite number of 0 or more, as in {match[1]}(2.5)')
-            return cls(cast(Kind, match[1]), point, label)
+
+        percentile = re.fullmatch(r"p(-?\d+(?:\.\d+)?)", word)
+        if percentile:
+            return cls("quantile", _level(percentile[1], label), label)
+
+        probability = re.fullmatch(r"(cdf|tail|pmf)\s*\((.*)\)", word)
+        if probability:
+            kind, argument = probability.groups()
+            return cls(cast(Kind, kind), _point(argument, kind, label), label)
+
         if word == "median":
             raise InputError(f'unknown statistic "{label}": did you mean "p50"?')
         raise unknown_name("statistic", label, _EXAMPLES)
 
     @property
     def is_probability(self) -> bool:
+        """Say whether its value is a probability, and so has no unit."""
         return self.kind in ("cdf", "tail", "pmf")
+
+
+def _level(percent: str, label: str) -> float:
+    # Divided as a decimal, so that p99.9 is the float nearest to 0.999.
+    level = float(Decimal(percent) / 100)
+    if not 0 < level < 1:
+        raise InputError(f'statistic "{label}": a percentile lies strictly between p0 and p100, as p99.9 does')
+    return level
+
+
+def _point(argument: str, kind: str, label: str) -> float:
+    try:
+        point = float(argument)
+    except ValueError:
+        point = math.nan
+    if not 0 <= point < math.inf:
+        raise InputError(f'statistic "{label}": it needs a finite number of 0 or more, as in {kind}(2.5)')
+    return point
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """An answer. `se` is its standard error: 0 for a formula, NaN where none can be given. `note` is any caveat."""
+    """An estimate is the value that a method gives for a statistic.
+
+    se: its standard error. It is 0 for a formula, and NaN where none can be given.
+    converged: whether it is as precise as was asked for.
+    note: any caveat.
+    """
 
     value: float
     se: float = 0.0

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, fie
 
 from psarena.core.errors import ImpossibleModel, InputError, abridged, unknown_name
 
+# pydantic's types of error for a value that is well formed, but describes no system.
 _OUT_OF_RANGE = {
     "greater_than",
     "greater_than_equal",
@@ -15,14 +16,20 @@ _OUT_OF_RANGE = {
     "finite_number",
     "int_from_float",
 }
+# Plainer words than pydantic's, for some of its types of error.
+_WHOLE_NUMBER = "it should be a whole number"
+_BARE_NUMBER = "it should be a number with no unit or sign after it, as in 0.8"
 _PLAINER = {
-    **dict.fromkeys(["int_from_float", "int_parsing", "int_type"], "it should be a whole number"),
-    **dict.fromkeys(["float_parsing", "float_type"], "it should be a number with no unit or sign after it, as in 0.8"),
+    "int_from_float": _WHOLE_NUMBER,
+    "int_parsing": _WHOLE_NUMBER,
+    "int_type": _WHOLE_NUMBER,
+    "float_parsing": _BARE_NUMBER,
+    "float_type": _BARE_NUMBER,
 }
 
 
 class Validated(BaseModel):
-    """A pydantic model that raises `InputError` for bad values and `ImpossibleModel` for values out of range."""
+    """This pydantic model raises `InputError` for bad values, and `ImpossibleModel` for values out of range."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, arbitrary_types_allowed=True)
 
@@ -30,31 +37,48 @@ class Validated(BaseModel):
         try:
             super().__init__(**values)
         except ValidationError as error:
-            problems = [self._explain(problem) for problem in error.errors()]
+            errors = [self._explain(problem) for problem in error.errors()]
             # A typing mistake comes first: in a grid it stops the run, where an impossible value does not.
-            raise min(problems, key=lambda problem: isinstance(problem, ImpossibleModel)) from None
+            mistakes = [each for each in errors if not isinstance(each, ImpossibleModel)]
+            raise (mistakes or errors)[0] from None
 
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_booleans_as_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        if isinstance(value, bool) and "bool" not in str(cls.model_fields[str(info.field_name)].annotation):
-            raise InputError("true and false are not values of this key")
+        if isinstance(value, bool):
+            annotation = cls.model_fields[str(info.field_name)].annotation
+            if "bool" not in str(annotation):
+                raise InputError("true and false are not values of this key")
         return value
 
     @classmethod
     def _explain(cls, problem: Mapping[str, Any]) -> InputError:
+        """Turn one of pydantic's error records into an error that names the key, the value and what would do."""
         key = str(problem["loc"][0]) if problem["loc"] else ""
         if problem["type"] == "extra_forbidden":
             return unknown_name("key", key, cls.model_fields)
         if problem["type"] == "missing":
             meaning = cls.model_fields[key].description if key in cls.model_fields else None
-            return InputError(f"{key} is missing" + (f": give {meaning}" if meaning else ""))
-        cause = problem.get("ctx", {}).get("error")
-        if isinstance(cause, Exception):
-            kind, text = (type(cause) if isinstance(cause, InputError) else ImpossibleModel), str(cause)
-        else:
-            kind = ImpossibleModel if problem["type"] in _OUT_OF_RANGE else InputError
-            text = _PLAINER.get(problem["type"]) or problem["msg"].replace("Input should", "it should")
+            advice = f": give {meaning}" if meaning else ""
+            return InputError(f"{key} is missing{advice}")
+
+        error_class, text = _class_and_text(problem)
+        if not key:  # A validator of the whole record raised it.
+            return error_class(text)
         value = problem["input"]
         shown = f'"{abridged(value)}"' if isinstance(value, str) else abridged(value)
-        return kind(f"{key} = {shown}: {text}" if key else text)
+        return error_class(f"{key} = {shown}: {text}")
+
+
+def _class_and_text(problem: Mapping[str, Any]) -> tuple[type[InputError], str]:
+    """Return the class of error that a refused value deserves, and the words for what is wrong with it."""
+    raised_by_validator = problem.get("ctx", {}).get("error")
+    if isinstance(raised_by_validator, InputError):
+        return type(raised_by_validator), str(raised_by_validator)
+    if isinstance(raised_by_validator, Exception):
+        return ImpossibleModel, str(raised_by_validator)
+
+    text = _PLAINER.get(problem["type"]) or problem["msg"].replace("Input should", "it should")
+    if problem["type"] in _OUT_OF_RANGE:
+        return ImpossibleModel, text
+    return InputError, text

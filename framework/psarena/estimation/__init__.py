@@ -1,1 +1,1 @@
-"""From independent batches to estimates: the sketch, the standard errors and the stopping rule."""
+"""Turns a simulation's independent batches into estimates with standard errors, and decides when it may stop."""

@@ -1,4 +1,4 @@
-"""Moments and a histogram, kept for a fixed number of independent groups. Their size does not grow with the run."""
+"""Keeps moments and a histogram for a fixed number of independent groups, in a size that does not grow with the run."""
 
 import copy
 import math
@@ -6,55 +6,85 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from psarena.core.arrays import SAME_LEVEL, Floats
+from psarena.core.arrays import Floats
 from psarena.core.sampler import Controls, Observations
-from psarena.estimation.binned import Binned
+from psarena.estimation.binned import Binned, bin_at, cumulative_shares, quantiles_of_bins
 from psarena.estimation.controls import MOST_CONTROLS
 from psarena.estimation.layout import Layout
 
+# The number of independent groups, whose spread gives the standard errors.
 GROUPS = 64
+# What is summed: the weight, the first moment and the second moment.
+_SUMS = 3
 
 
 def unpack(observations: Observations) -> tuple[Floats, Floats | None]:
-    """Values and weights as contiguous float arrays, checked so that the compiled loop can trust them."""
+    """Return the values and any weights as contiguous float arrays, checked so that the compiled loop is safe."""
     values, weights = observations if isinstance(observations, tuple) else (observations, None)
     values = np.ascontiguousarray(values, dtype=float).ravel()
     if weights is None:
         return values, None
     weights = np.ascontiguousarray(weights, dtype=float).ravel()
-    if weights.shape != values.shape or not ((weights >= 0) & (weights < np.inf)).all():
+    usable = (weights >= 0) & (weights < np.inf)
+    if weights.shape != values.shape or not usable.all():
         raise ValueError("the estimator must give one finite weight, of 0 or more, for each value")
-    return values[weights > 0], weights[weights > 0]
+    counted = weights > 0
+    return values[counted], weights[counted]
 
 
 class Tally:
-    """One batch. It touches nothing that is shared, so batches can be tallied in threads."""
+    """The counts and sums of one batch. It touches nothing that is shared, so batches can be tallied in threads."""
 
     def __init__(self, layout: Layout, batch: Iterable[Observations | Controls], tick: Callable[[], None]) -> None:
-        from psarena.estimation.kernel import record
-
-        self.counts, self.sums, self.controls = np.zeros(layout.cuts.size), np.zeros(3), np.zeros(MOST_CONTROLS)
-        self.low, self.high, self.values_seen, self.weighted = math.inf, -math.inf, 0, False
-        bins = layout.cuts, layout.first_cell, layout.origin, layout.shift, layout.base, layout.centre, layout.scale
+        self.counts = np.zeros(layout.cuts.size)
+        self.sums = np.zeros(_SUMS)
+        self.controls = np.zeros(MOST_CONTROLS)
+        self.low = math.inf
+        self.high = -math.inf
+        self.values_seen = 0
+        self.weighted = False
         for part in batch:
             tick()
             if isinstance(part, Controls):
-                if len(part.sums) > MOST_CONTROLS:
-                    raise ValueError(f"the estimator gave {len(part.sums)} controls; the limit is {MOST_CONTROLS}")
-                self.controls[: len(part.sums)] += part.sums
-                continue
-            values, weights = unpack(part)
-            low, high = record(values, weights, self.counts, self.sums, *bins)
-            if math.isnan(low):
-                raise ValueError("the estimator gave a value that is not finite")
-            self.low, self.high = min(self.low, low), max(self.high, high)
-            self.values_seen += values.size
-            self.weighted |= weights is not None
+                self._add_controls(part)
+            else:
+                self._add_observations(part, layout)
         self.block_counts = np.add.reduceat(self.counts, layout.blocks)
+
+    def _add_controls(self, controls: Controls) -> None:
+        count = len(controls.sums)
+        if count > MOST_CONTROLS:
+            raise ValueError(f"the estimator gave {count} controls; the limit is {MOST_CONTROLS}")
+        self.controls[:count] += controls.sums
+
+    def _add_observations(self, observations: Observations, layout: Layout) -> None:
+        from psarena.estimation.kernel import record  # It imports numba, which a run without simulation never needs.
+
+        values, weights = unpack(observations)
+        low, high = record(
+            values,
+            weights,
+            self.counts,
+            self.sums,
+            layout.cuts,
+            layout.first_cell,
+            layout.origin,
+            layout.shift,
+            layout.base,
+            layout.centre,
+            layout.scale,
+        )
+        if math.isnan(low):
+            raise ValueError("the estimator gave a value that is not finite")
+        self.low = min(self.low, low)
+        self.high = max(self.high, high)
+        self.values_seen += values.size
+        if weights is not None:
+            self.weighted = True
 
 
 class Sketch:
-    """Each group receives batches of the same sizes, so the groups are independent and alike.
+    """All that is kept of a run. Each group receives batches of the same sizes, so they are independent and alike.
 
     `counts` is by cell, for all groups together. Standard errors need only `group_counts`, by block, and `sums`.
     """
@@ -63,50 +93,64 @@ class Sketch:
         self.layout = layout
         self.counts = np.zeros(layout.cuts.size)
         self.group_counts = np.zeros((GROUPS, layout.blocks.size))
-        self.sums, self.controls = np.zeros((GROUPS, 3)), np.zeros((GROUPS, MOST_CONTROLS))
-        self.low, self.high, self.values_seen, self.weighted = math.inf, -math.inf, 0, False
+        self.sums = np.zeros((GROUPS, _SUMS))
+        self.controls = np.zeros((GROUPS, MOST_CONTROLS))
+        self.low = math.inf
+        self.high = -math.inf
+        self.values_seen = 0
+        self.weighted = False
 
     def add(self, group: int, tally: Tally) -> None:
+        """Add a batch to one of the groups."""
         self.counts += tally.counts
         self.group_counts[group] += tally.block_counts
         self.sums[group] += tally.sums
         self.controls[group] += tally.controls
-        self.low, self.high = min(self.low, tally.low), max(self.high, tally.high)
+        self.low = min(self.low, tally.low)
+        self.high = max(self.high, tally.high)
         self.values_seen += tally.values_seen
         self.weighted |= tally.weighted
 
     def reweighted(self, weights: Floats) -> "Sketch":
-        """With a weight for each group. Within a block, the cells keep their proportions."""
+        """Return a copy in which each group has this weight. Within a block, the cells keep their proportions."""
         new = copy.copy(self)
-        new.group_counts, new.sums = weights[:, None] * self.group_counts, weights[:, None] * self.sums
-        before, after = self.group_counts.sum(axis=0), new.group_counts.sum(axis=0)
-        widths = np.diff(self.layout.blocks, append=self.counts.size)
-        new.counts = self.counts * np.repeat(np.divide(after, before, out=after, where=before > 0), widths)
+        new.group_counts = weights[:, None] * self.group_counts
+        new.sums = weights[:, None] * self.sums
+
+        before = self.group_counts.sum(axis=0)
+        after = new.group_counts.sum(axis=0)
+        factor_by_block = np.divide(after, before, out=np.zeros_like(after), where=before > 0)
+        cells_per_block = np.diff(self.layout.blocks, append=self.counts.size)
+        new.counts = self.counts * np.repeat(factor_by_block, cells_per_block)
         return new
 
 
 class Histogram:
-    """The groups of a sketch together, as a law that is uniform within each cell."""
+    """The groups of a sketch together, as a distribution that is uniform within each cell."""
 
     def __init__(self, sketch: Sketch) -> None:
-        self._layout = layout = sketch.layout
+        layout = sketch.layout
+        self._layout = layout
         self._counts = sketch.counts
-        self.upto = np.append(0.0, np.cumsum(sketch.counts))
-        self.upto /= self.upto[-1]
-        wide = layout.lower < layout.upper
-        self.lower = np.where(wide, np.clip(sketch.low, layout.lower, layout.upper), layout.lower)
-        self.upper = np.where(wide, np.clip(sketch.high, layout.lower, layout.upper), layout.upper)
+        self.cumulative = cumulative_shares(sketch.counts)
+        # The outermost occupied cells end at the least and the greatest value that was seen.
+        has_width = layout.lower < layout.upper
+        self.lower = np.where(has_width, np.clip(sketch.low, layout.lower, layout.upper), layout.lower)
+        self.upper = np.where(has_width, np.clip(sketch.high, layout.lower, layout.upper), layout.upper)
 
     def cell_at(self, levels: Floats | float) -> np.ndarray:
-        return np.asarray(np.searchsorted(self.upto, np.clip(levels, 1e-300, 1) * (1 - SAME_LEVEL)) - 1)
+        """Return the cell that holds the quantile at each level."""
+        return bin_at(levels, self.cumulative)
 
     def quantiles(self, levels: Floats) -> Floats:
-        cell = self.cell_at(levels)
-        share = np.clip((levels - self.upto[cell]) / (self.upto[cell + 1] - self.upto[cell]), 0, 1)
-        points = self.lower[cell] + share * (self.upper[cell] - self.lower[cell])
-        return np.asarray(np.round(points) if self._layout.discrete else points)
+        """Return the quantile at each level."""
+        return quantiles_of_bins(levels, self.cumulative, self.lower, self.upper, self._layout.discrete)
 
     def occupied(self) -> Binned:
-        layout, kept = self._layout, self._counts > 0
-        start = np.where(layout.lower == layout.upper, np.append(-np.inf, layout.cuts[:-1]), self.lower)
+        """Return the same distribution without its empty cells."""
+        layout = self._layout
+        is_atom = layout.lower == layout.upper
+        lower_cuts = np.append(-np.inf, layout.cuts[:-1])
+        start = np.where(is_atom, lower_cuts, self.lower)
+        kept = self._counts > 0
         return Binned(start[kept], self.lower[kept], self.upper[kept], self._counts[kept], layout.discrete)

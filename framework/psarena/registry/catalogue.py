@@ -1,4 +1,4 @@
-"""Everything that the plugins offer, by name."""
+"""Holds everything that the plugins offer, by name, and refuses an offer that does not fit."""
 
 from collections.abc import Callable
 from copy import copy
@@ -12,11 +12,24 @@ from psarena.core.extension import Extension
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity, Question
 from psarena.core.schema import RESERVED_NAMES
-from psarena.registry.files import Entry
+from psarena.registry.entries import Entry
+
+# The class of what each hook offers. Models are classes themselves, and a command may be anything.
+_OFFERED_CLASSES: dict[str, type] = {
+    "approximations": Approximation,
+    "estimators": Estimator,
+    "quantities": Question,
+    "studies": Path,
+    "papers": Paper,
+    "extensions": Extension,
+    "commands": object,
+}
 
 
 @dataclass(frozen=True)
 class Plugin:
+    """Says where an offer came from."""
+
     name: str
     title: str = ""
     citation: str = ""
@@ -27,21 +40,31 @@ class Plugin:
 
 @dataclass(frozen=True)
 class Recipe:
-    """How a catalogue differs from the installed plugins'. `folders` are searched for the modules that are `added`."""
+    """Says how a catalogue differs from that of the installed plugins, so that a worker can build the same one.
+
+    changed: the installed plugins whose entries a registry file has changed.
+    added: the plugins that are not installed, in the order in which they load.
+    folders: where to search for the modules that are added.
+    """
 
     changed: frozenset[tuple[str, Entry]] = frozenset()
     added: tuple[tuple[str, Entry], ...] = ()
     folders: tuple[Path, ...] = ()
 
     def moved(self, place: Callable[[Path], Path]) -> "Recipe":
-        added = [
-            (name, entry.model_copy(update={"file": entry.file and place(entry.file)})) for name, entry in self.added
-        ]
-        return Recipe(self.changed, tuple(added), tuple(map(place, self.folders)))
+        """Return the recipe with each file and folder at the path that `place` gives for it."""
+        added = []
+        for name, entry in self.added:
+            file = place(entry.file) if entry.file else None
+            added.append((name, entry.model_copy(update={"file": file})))
+        folders = [place(folder) for folder in self.folders]
+        return Recipe(self.changed, tuple(added), tuple(folders))
 
 
 @dataclass
 class Catalogue:
+    """Has a table for each hook of the plugins. A quantity's key is its model's name with its own."""
+
     models: dict[str, type[Model]] = field(default_factory=dict)
     quantities: dict[tuple[str, str], Question] = field(default_factory=dict)
     approximations: dict[str, Approximation] = field(default_factory=dict)
@@ -51,6 +74,7 @@ class Catalogue:
     commands: dict[str, Any] = field(default_factory=dict)
     extensions: dict[str, Extension] = field(default_factory=dict)
     owners: dict[object, Plugin] = field(default_factory=dict)
+    """The plugin that offered each item of those tables."""
     files: list[Path] = field(default_factory=list)
     """The plugin files and registry files that were loaded beside the installed plugins."""
     given: list[Method] = field(default_factory=list)
@@ -58,84 +82,109 @@ class Catalogue:
     recipe: Recipe = field(default_factory=Recipe)
 
     def copy(self) -> "Catalogue":
-        return Catalogue(**{table.name: copy(getattr(self, table.name)) for table in fields(self)})
+        """Return a catalogue that can be added to without changing this one."""
+        tables = {table.name: copy(getattr(self, table.name)) for table in fields(self)}
+        return Catalogue(**tables)
 
     def methods(self) -> dict[str, Approximation | Estimator]:
+        """Return the approximations and the estimators together."""
         return {**self.approximations, **self.estimators}
 
     def add(self, kind: str, item: Any, plugin: Plugin) -> None:
-        """Add one offer of the hook `psarena_<kind>`; raises `TypeError` or `ValueError` if it cannot be taken."""
+        """Add one offer of the hook `psarena_<kind>`, or raise `TypeError` or `ValueError` if it cannot be taken."""
+        _check_offer(kind, item)
         table = getattr(self, kind)
-        key = _key(kind, item)
+        key = _key_of(kind, item)
+        # An approximation and an estimator may not share a name either.
         taken = self.methods() if isinstance(item, Method) else table
-        if key in taken:
-            if taken[key] == item:
-                return
+        if key not in taken:
+            table[key] = item
+            self.owners[item] = plugin
+        elif taken[key] != item:
             owner = self.owners[taken[key]].name
             raise ValueError(f'the name "{key}" is already in use by the plugin "{owner}"; rename one, or disable one')
-        table[key] = item
-        self.owners[item] = plugin
 
     def question(self, model: str, quantity: str | None) -> Question:
-        if (model := as_known(model, self.models)) not in self.models:
+        """Find a model's quantity by their names. With no quantity named, it is the first that was offered."""
+        model = as_known(model, self.models)
+        if model not in self.models:
             raise unknown_name("model", model, self.models)
         offered = {name: question for (owner, name), question in self.quantities.items() if owner == model}
         if not offered:
             raise InputError(
                 f'the model "{model}" has no quantities: its plugin should offer some, in psarena_quantities'
             )
-        if quantity is not None and (quantity := as_known(quantity, offered)) not in offered:
-            raise unknown_name("quantity", quantity, offered)
-        return offered[quantity] if quantity else next(iter(offered.values()))
+        if quantity is None:
+            return next(iter(offered.values()))
+        name = as_known(quantity, offered)
+        if name not in offered:
+            raise unknown_name("quantity", name, offered)
+        return offered[name]
 
     def referee(self, model: type[Model], quantity: type[Quantity], far_tails: bool = False) -> Estimator | None:
-        """The most specific estimator that applies. Among equals, it is the first that was offered."""
-        usable = (
-            each for each in self.estimators.values() if each.applies(model, quantity) and each.far_tails == far_tails
-        )
+        """Find the most specific estimator that applies. Among equals, it is the first that was offered."""
+        applicable = [each for each in self.estimators.values() if each.applies(model, quantity)]
+        usable = [each for each in applicable if each.far_tails == far_tails]
         return min(usable, key=lambda each: each.distance(model, quantity), default=None)
 
     def paper(self, name: str) -> Paper:
-        """By its own name, or that of its plugin."""
-        names = {self.owners[paper].name: paper for paper in self.papers.values()} | self.papers
-        for known, paper in names.items():
-            if known.lower().replace("_", "-") == name.lower().replace("_", "-"):
+        """Find a paper by its own name, or by that of its plugin."""
+        by_plugin = {self.owners[paper].name: paper for paper in self.papers.values()}
+        for known, paper in (by_plugin | self.papers).items():
+            if _normalised(known) == _normalised(name):
                 return paper
         raise unknown_name("paper", name, self.papers)
 
     def named_methods(self) -> list[Method]:
-        """Those of the plugins that the user named for this run."""
+        """Return the methods of the plugins that the user named for this run."""
         return [each for each in self.methods().values() if self.owners[each].named]
 
     def citation(self, method: Method) -> str:
-        return method.citation or self.owners.get(method._base, Plugin("")).citation
+        """Return the method's own citation, or else that of its plugin."""
+        if method.citation:
+            return method.citation
+        plugin = self.owners.get(method.base)
+        return plugin.citation if plugin else ""
 
 
-def _key(kind: str, item: Any) -> Any:
-    expected: dict[str, type] = {
-        "approximations": Approximation,
-        "estimators": Estimator,
-        "quantities": Question,
-        "papers": Paper,
-        "extensions": Extension,
-    }
-    is_model = isinstance(item, type) and issubclass(item, Model)
-    if not (
-        is_model if kind == "models" else isinstance(item, expected.get(kind, Path if kind == "studies" else object))
-    ):
-        raise TypeError(f"psarena_{kind} offered {item!r}, which is not one of them")
+def _normalised(name: str) -> str:
+    return name.lower().replace("_", "-")
+
+
+def _key_of(kind: str, item: Any) -> Any:
     if kind == "studies":
         return item.stem
+    if kind == "quantities":
+        return item.model.name, item.quantity.name
+    return item.name
+
+
+def _check_offer(kind: str, item: Any) -> None:
+    if not _is_of_kind(kind, item):
+        raise TypeError(f"psarena_{kind} offered {item!r}, which is not one of them")
     if kind == "models":
         _refuse_reserved(item.name, set(item.model_fields), RESERVED_NAMES)
-    if kind != "quantities":
-        return item.name
-    _refuse_reserved(item.quantity.name, set(item.conditions), RESERVED_NAMES | set(item.model.model_fields))
-    if strays := set(item.conditions) - set(item.quantity.model_fields):
-        raise ValueError(f'the quantity "{item.quantity.name}" has no condition "{min(strays)}"')
-    return item.model.name, item.quantity.name
+    elif kind == "quantities":
+        _check_conditions(item)
+
+
+def _is_of_kind(kind: str, item: Any) -> bool:
+    if kind == "models":
+        return isinstance(item, type) and issubclass(item, Model)
+    return isinstance(item, _OFFERED_CLASSES[kind])
+
+
+def _check_conditions(question: Question) -> None:
+    """A study lists the conditions beside the model's parameters, so their names must differ from those too."""
+    quantity = question.quantity
+    conditions = set(question.conditions)
+    _refuse_reserved(quantity.name, conditions, RESERVED_NAMES | set(question.model.model_fields))
+    unknown = conditions - set(quantity.model_fields)
+    if unknown:
+        raise ValueError(f'the quantity "{quantity.name}" has no condition "{min(unknown)}"')
 
 
 def _refuse_reserved(owner: str, names: set[str], reserved: frozenset[str]) -> None:
-    if clashes := names & reserved:
+    clashes = names & reserved
+    if clashes:
         raise ValueError(f'"{owner}" has a parameter named "{min(clashes)}", a name that is taken; rename it')

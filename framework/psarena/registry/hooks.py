@@ -1,4 +1,4 @@
-"""The hooks through which every plugin, built in or not, offers what it has.
+"""Defines the hooks through which every plugin, built in or not, offers what it has.
 
 A plugin is a module that implements any of them with `@psarena.hookimpl`. Without the hook for
 approximations, estimators or extensions, it offers those that stand at its top level.
@@ -24,47 +24,47 @@ hookimpl = pluggy.HookimplMarker("psarena")
 
 @hookspec
 def psarena_models() -> Iterable[type[Model]]:
-    """Model classes."""
+    """Return the plugin's subclasses of `Model`."""
     return ()
 
 
 @hookspec
 def psarena_quantities() -> Iterable[Question]:
-    """Quantities, each as `Quantity.on(Model, *conditions)`. The first offered for a model is its default."""
+    """Return quantities, each as `Quantity.on(Model, *conditions)`. The first offered for a model is its default."""
     return ()
 
 
 @hookspec
 def psarena_approximations() -> Iterable[Approximation]:
-    """Functions decorated with `@approximation`."""
+    """Return functions decorated with `@approximation`."""
     return ()
 
 
 @hookspec
 def psarena_estimators() -> Iterable[Estimator]:
-    """Functions decorated with `@estimator`. Of those that apply, the most specific is a study's default referee."""
+    """Return functions decorated with `@estimator`. The most specific that applies is a study's default referee."""
     return ()
 
 
 @hookspec
 def psarena_studies() -> Iterable[Path]:
-    """Study files. Each runs under its file's name, less `.toml`."""
+    """Return the paths of study files. Each runs under its file's name, less `.toml`."""
     return ()
 
 
 @hookspec
 def psarena_papers() -> Iterable[Paper]:
-    """Papers for `psarena reproduce`."""
+    """Return papers for `psarena reproduce`."""
     return ()
 
 
 @hookspec
 def psarena_extensions() -> Iterable[Extension]:
-    """Additions to another plugin, such as a `LogFormat`."""
+    """Return additions to another plugin, such as a `LogFormat`."""
     return ()
 
 
 @hookspec
 def psarena_commands() -> "Iterable[click.Command]":
-    """Commands to add to `psarena`."""
+    """Return Click commands to add to `psarena`."""
     return ()

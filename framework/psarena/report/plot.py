@@ -1,35 +1,39 @@
-"""`plot`: one chart of the report, with no title and at the size of a paper's column."""
+"""Gives `psarena.plot`: one chart of the report, with no title and at the size of a paper's column."""
 
 import itertools
 import numbers
-import textwrap
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import altair as alt
+import numpy as np
 import xarray as xr
 
 from psarena.core.errors import InputError, abridged, unknown_name
-from psarena.report.charts import errors, laws, maps, sweeps
-from psarena.report.charts.factors import varying
+from psarena.report.charts import maps
+from psarena.report.charts.cost import against_cost
+from psarena.report.charts.distributions import distributions
+from psarena.report.charts.error_curves import along_dimensions
 from psarena.report.charts.far_tails import far_tails
-from psarena.report.charts.group import Group, Key, method_keys
-from psarena.report.charts.style import STYLE, Spec
-from psarena.report.charts.values import values_along
-from psarena.report.words.escaping import printable
-from psarena.scoring.cells import brief
+from psarena.report.charts.group import ChartPanel, Entries, Group, legend_entries
+from psarena.report.charts.profile import profiles
+from psarena.report.charts.sizing import sized_chart, title_lines
+from psarena.report.charts.steps import steps_along, varying
+from psarena.report.charts.style import Spec
+from psarena.report.charts.sweeps import against_parameters
+from psarena.report.charts.value_curves import values_along
+from psarena.scoring.cells import Cells
 from psarena.scoring.datasets import Results, cells_of, datasets_of
-from psarena.scoring.ranking import MEASURES
+from psarena.scoring.duels import MEASURES
+from psarena.scoring.losses import MISSING_FACTOR
 from psarena.scoring.selection import as_list, chosen, column, groups, select
+from psarena.scoring.spelling import brief
 from psarena.scoring.standings import TOLERANCE, Standing, standings
 
 COLUMN = 240
 """The width of a column in a two-column paper, in points."""
-_MOST_PANELS, _TALLEST = 6, 500
-_FONT, _CHARACTER = 8, 3.8
-
-Panels = list[tuple[str, Spec]]
+# More than this, one above another, would not fit a page.
+_MOST_PANELS = 6
 
 
 def plot(
@@ -42,180 +46,236 @@ def plot(
     where: str | Sequence[str] | None = None,
     measure: str = "typical",
     tolerance: float = TOLERANCE,
+    missing: float = MISSING_FACTOR,
     width: float = COLUMN,
     height: float | None = None,
 ) -> Any:
-    """One Altair chart, to restyle and to `save` as a PDF. See docs/reference/exhibits.md.
+    """Return one Altair chart, to restyle and to `save` as a PDF. See docs/reference/exhibits.md.
 
-    kind: "error", "values", "map", "winners", "cdf", "tail", "far-tail", "cost" or "parameter".
-    statistic, methods: by default all the statistics, and the approximations.
+    kind: "error", "profile", "values", "map", "winners", "cdf", "tail", "far-tail", "cost" or "parameter".
+    statistic, methods: by default all the statistics, and the approximations. With `methods=[]`, "values" draws the
+        referee alone.
     along: a dimension; two for "map" and "winners"; a method's parameter for "parameter".
     where: conditions that the cells must meet, as for `leaderboard`.
     measure: "typical", "median" or "worst", where a point stands for several answers.
+    missing: as for `leaderboard`. It bears on the order of the methods, and on who wins a tile.
     width: of the whole chart, in points. height: of its plotting area.
     """
     if not isinstance(kind, str) or kind not in _KINDS:
         raise unknown_name("kind of chart", str(kind), _KINDS)
-    for name, size in (("width", width), ("height", COLUMN if height is None else height)):
-        if not isinstance(size, numbers.Real) or not 50 <= float(size) <= 10_000:
-            raise InputError(f"{name} = {abridged(size)}: give it in points, from 50 on; a column is about {COLUMN}")
+    _check_size("width", width)
+    if height is not None:
+        _check_size("height", height)
     if not isinstance(measure, str) or measure not in MEASURES:
         raise unknown_name("measure", str(measure), MEASURES)
+
     studies = datasets_of(results)
-    whole = cells_of(studies)
+    whole = cells_of(studies, missing=missing)
     cells = chosen(select(whole, where), statistic, methods)
-    if not (found := standings(cells, tolerance, rank_by=measure)):
+    found = standings(cells, tolerance, rank_by=measure)
+    none_wanted = isinstance(methods, list | tuple) and not methods
+    if kind == "values" and (none_wanted or not found):
+        return sized_chart(_panels_of_values(cells, as_list("along", along), {}), width, height, share_x=True)
+    if not found:
         raise InputError("there is nothing to draw: these results have no method")
-    rows = [row for row in found[-1].rows if row["answered"] > 0]
-    names = [row["approximation"] for row in rows if methods or not row["exact"] or all(r["exact"] for r in rows)]
-    names = [name for name in cells.methods if name in names] if methods else names[: 1 if kind == "map" else None]
-    own = found[-1].cells.take(methods=[found[-1].cells.methods.index(name) for name in names])
-    # An exact method that was asked for is drawn like any other.
-    standing = replace(found[-1], cells=replace(own, exact=own.exact & (not methods)))
-    standing = replace(standing, rows=[row for row in rows if row["approximation"] in names])
-    # A method keeps its colour from one chart of these results to the next.
-    colours = method_keys(names if methods else [row["approximation"] for row in standings(whole)[-1].rows])
-    keys = {name: colours[name] for name in names}
-    request = _Request(list(studies.values()), standing, keys, as_list("along", along), tolerance)
-    return _chart(_KINDS[kind](request), width, height)
+    overall = found[-1]
+
+    if methods:
+        names = [name for name in cells.methods if name in _answering(overall)]
+        colour_order = names
+    else:
+        names = _drawn_by_default(overall, kind)
+        # A method keeps its colour from one chart of these results to the next.
+        colour_order = [row["approximation"] for row in standings(whole)[-1].rows]
+    entries = legend_entries(colour_order)
+    request = _Request(
+        studies=list(studies.values()),
+        standing=_narrowed(overall, names, were_chosen=bool(methods)),
+        entries={name: entries[name] for name in names},
+        along=as_list("along", along),
+        tolerance=tolerance,
+    )
+    return sized_chart(_KINDS[kind](request), width, height, share_x=kind == "values")
+
+
+def _check_size(name: str, size: object) -> None:
+    if not isinstance(size, numbers.Real) or not 50 <= float(size) <= 10_000:
+        raise InputError(f"{name} = {abridged(size)}: give it in points, from 50 on; a column is about {COLUMN}")
+
+
+def _answering(standing: Standing) -> list[str]:
+    return [row["approximation"] for row in standing.rows if row["answered"] > 0]
+
+
+def _drawn_by_default(standing: Standing, kind: str) -> list[str]:
+    """Return the approximations by rank, or the exact methods if no other answered. A map has only the first."""
+    exact = {row["approximation"] for row in standing.rows if row["exact"]}
+    answering = _answering(standing)
+    names = [name for name in answering if name not in exact] or answering
+    return names[:1] if kind == "map" else names
+
+
+def _narrowed(standing: Standing, names: list[str], were_chosen: bool) -> Standing:
+    """Return the standing with the cells and rows of only these methods. Its ranks and duels no longer apply."""
+    cells = standing.cells.take(methods=[standing.cells.methods.index(name) for name in names])
+    if were_chosen:
+        # An exact method that was asked for is drawn like any other.
+        cells = replace(cells, exact=np.zeros_like(cells.exact))
+    rows = [row for row in standing.rows if row["approximation"] in names]
+    return replace(standing, cells=cells, rows=rows)
 
 
 @dataclass(frozen=True)
 class _Request:
+    """What each kind of chart is drawn from."""
+
     studies: list[xr.Dataset]
     standing: Standing
-    keys: dict[str, Key]
+    entries: Entries
     along: list[str]
     tolerance: float
 
-    def dimensions(self, count: int) -> list[str]:
-        """Those that were asked for, or else the first that vary, numbers before names."""
-        cells = self.standing.cells
-        offered = sorted(varying(cells), key=lambda key: cells.parameters[key].dtype.kind not in "if")
-        for key in self.along:
-            if column(cells, key).nunique() < 2:
-                raise InputError(f'along = "{key}": it has one value here. These vary: {", ".join(offered) or "none"}')
-        if len(found := list(dict.fromkeys(self.along)) or offered[:count]) != count:
-            needs = "one dimension" if count == 1 else "two dimensions"
-            raise InputError(f"this chart goes along {needs}. These vary here: {', '.join(offered) or 'none'}")
-        return found
+    @property
+    def cells(self) -> Cells:
+        """Return the cells to draw."""
+        return self.standing.cells
 
 
-def _first(found: Iterable[Group], lacking: str = "no method has a scored answer") -> Group:
-    if (group := next(iter(found), None)) is None:
-        raise InputError(f"there is nothing to draw: {lacking}")
+def _dimensions(cells: Cells, along: list[str], count: int) -> list[str]:
+    """Return the dimensions that were asked for, or else the first that vary, numbers before names."""
+    offered = sorted(varying(cells), key=lambda key: cells.parameters[key].dtype.kind not in "if")
+    listing = ", ".join(offered) or "none"
+    for key in along:
+        if column(cells, key).nunique() < 2:
+            raise InputError(f'along = "{key}": it has one value here. These vary: {listing}')
+    keys = list(dict.fromkeys(along)) or offered[:count]
+    if len(keys) != count:
+        needed = "one dimension" if count == 1 else "two dimensions"
+        raise InputError(f"this chart goes along {needed}. These vary here: {listing}")
+    return keys
+
+
+def _first(found: Iterable[Group], if_none: str = "no method has a scored answer") -> Group:
+    group = next(iter(found), None)
+    if group is None:
+        raise InputError(f"there is nothing to draw: {if_none}")
     return group
 
 
-def _error(asked: _Request) -> Panels:
-    return [("", _first(errors.along_dimensions(asked.standing, asked.keys, asked.dimensions(1))).panels[0][1])]
+def _spec_titled(group: Group, title: str) -> Spec:
+    return next(panel.spec for panel in group.panels if panel.title == title)
 
 
-def _values(asked: _Request) -> Panels:
-    """Of the last statistic, with a panel for each value of the other dimensions."""
-    cells, [key] = asked.standing.cells.take(statistics=[-1]), asked.dimensions(1)
-    others = [
-        each for each in varying(cells) if each != key and cells.parameters.groupby(key)[each].nunique().max() > 1
-    ]
+def _error(request: _Request) -> list[ChartPanel]:
+    return _first(
+        along_dimensions(request.standing, request.entries, only=_dimensions(request.cells, request.along, 1))
+    ).panels
+
+
+def _profile(request: _Request) -> list[ChartPanel]:
+    return _first(profiles(request.standing, request.entries, request.tolerance)).panels
+
+
+def _values(request: _Request) -> list[ChartPanel]:
+    return _panels_of_values(request.cells, request.along, request.entries)
+
+
+def _panels_of_values(cells: Cells, asked: list[str], entries: Entries) -> list[ChartPanel]:
+    """Draw the last statistic, with a panel for each value of the other dimensions."""
+    along = _dimensions(cells, asked, 1)[0]
+    cells = cells.take(statistics=[-1])
+    if not entries and np.isnan(cells.measured).all():
+        raise InputError("there is nothing to draw: neither a method nor the referee gave a value")
+    # With this index, each part knows the places of its cells in the whole.
+    cells = replace(cells, parameters=cells.parameters.reset_index(drop=True))
+    at_one_value = cells.parameters.groupby(along)
+    others = [key for key in varying(cells) if key != along and at_one_value[key].nunique().max() > 1]
     parts = list(itertools.islice(groups(cells, others), _MOST_PANELS + 1))
     if len(parts) > _MOST_PANELS:
         raise InputError(f"that would be over {_MOST_PANELS} panels: fix some of {', '.join(others)} with where")
-    titles = (", ".join(f"{name} = {brief(value)}" for name, value in group.items()) for group, _ in parts)
-    return [
-        (title, values_along(part, key, asked.keys, cells.referee))
-        for title, (_, part) in zip(titles, parts, strict=True)
-    ]
+
+    steps = steps_along(cells, along, most=len(cells))
+    panels = []
+    for setting, part in parts:
+        title = ", ".join(f"{key} = {brief(value)}" for key, value in setting.items())
+        own_steps = replace(steps, of_cell=steps.of_cell[part.parameters.index])
+        panels.append(ChartPanel(title, values_along(part, own_steps, entries, cells.referee)))
+    return panels
 
 
-def _map(section: str) -> Callable[[_Request], Panels]:
-    def draw(asked: _Request) -> Panels:
-        keys = asked.dimensions(2)
-        pairs = maps.pairs(asked.standing.cells, keys if asked.along else ())[:1]
-        found = (each for pair in pairs for each in maps.maps(asked.standing, *pair, asked.keys, asked.tolerance))
-        lacking = f"it needs {'two approximations' if section == 'winners' else 'a method'} with scored answers"
-        return _first((each for each in found if each.section == section), lacking).panels
-
-    return draw
+def _error_map(request: _Request) -> list[ChartPanel]:
+    return _first(_maps(request, section="maps"), if_none="it needs a method with scored answers").panels
 
 
-def _law(index: int) -> Callable[[_Request], Panels]:
-    def draw(asked: _Request) -> Panels:
-        cells, lacking = asked.standing.cells, "the referee gave no whole law, or the study has curves = false"
-        group = _first(laws.laws(asked.studies, cells, asked.keys), lacking)
+def _winners(request: _Request) -> list[ChartPanel]:
+    return _first(_maps(request, section="winners"), if_none="it needs two approximations with scored answers").panels
+
+
+def _maps(request: _Request, section: str) -> list[Group]:
+    """Draw the dimensions that were asked for, or else the two along which the errors change most."""
+    keys = _dimensions(request.cells, request.along, 2)
+    pairs = maps.pairs(request.cells, only=keys if request.along else ())
+    if not pairs:
+        return []
+    across, down = pairs[0]
+    found = maps.maps(request.standing, across, down, request.entries, request.tolerance)
+    return [group for group in found if group.section == section]
+
+
+def _cdf(request: _Request) -> list[ChartPanel]:
+    return _distribution(request, "cdf")
+
+
+def _tail(request: _Request) -> list[ChartPanel]:
+    return _distribution(request, "tail")
+
+
+def _distribution(request: _Request, curve: str) -> list[ChartPanel]:
+    found = distributions(request.studies, request.cells, request.entries)
+    group = _first(found, if_none="the referee gave no whole distribution, or the study has curves = false")
+    spec = _spec_titled(group, curve)
+    if len(request.cells) > 1:
         # Of several cells it takes the one where the methods are worst, and has to say which that is.
-        spec = group.panels[index][1]
-        if len(cells) > 1:
-            x = spec["encoding"]["x"]
-            spec["encoding"]["x"] = x | {"title": [x["title"], *_wrapped(f"at {group.choices['cell']}")]}
-        return [("", spec | {"data": {"values": group.datasets["curves"]}})]
-
-    return draw
+        x = spec["encoding"]["x"]
+        x["title"] = [x["title"], *title_lines(f"at {group.choices['cell']}")]
+    return [ChartPanel("", spec | {"data": {"values": group.datasets["curves"]}})]
 
 
-def _far_tail(asked: _Request) -> Panels:
-    lacking = "it needs three or more tails or quantiles from the referee, one of them beyond p99.99"
-    panels = _first(far_tails(asked.standing.cells, asked.keys), lacking).panels
+def _far_tail(request: _Request) -> list[ChartPanel]:
+    found = far_tails(request.cells, request.entries)
+    needs = "it needs three or more tails or quantiles from the referee, one of them beyond p99.99"
+    panels = _first(found, if_none=needs).panels
     if len(panels) > _MOST_PANELS:
         raise InputError(f"that would be over {_MOST_PANELS} panels: choose some cells with where")
     return panels
 
 
-def _cost(asked: _Request) -> Panels:
-    return _first(errors.against_cost(asked.standing, asked.keys)).panels
+def _cost(request: _Request) -> list[ChartPanel]:
+    return _first(against_cost(request.standing, request.entries)).panels
 
 
-def _parameter(asked: _Request) -> Panels:
-    found = sweeps.against_parameters(asked.standing)
-    wanted = (group for group in found if not asked.along or group.choices["parameter"] in asked.along)
-    what = asked.along[0] if asked.along else "a parameter"
-    group = _first(wanted, f'no method was run at several values of {what}, as "blend(theta=[0, 0.5, 1])" would be')
-    if asked.standing.measure == "median":
+def _parameter(request: _Request) -> list[ChartPanel]:
+    found = list(against_parameters(request.standing))
+    wanted = "a parameter"
+    if request.along:
+        found = [group for group in found if group.choices["parameter"] in request.along]
+        wanted = request.along[0]
+    not_swept = f'no method was run at several values of {wanted}, as "blend(theta=[0, 0.5, 1])" would be'
+    group = _first(found, if_none=not_swept)
+    if request.standing.measure == "median":
         raise InputError('measure = "median": this chart shows the typical or the worst error')
-    return [("", dict(group.panels)[asked.standing.measure])]
+    return [ChartPanel("", _spec_titled(group, request.standing.measure))]
 
 
-_KINDS = {
+_KINDS: dict[str, Callable[[_Request], list[ChartPanel]]] = {
     "error": _error,
+    "profile": _profile,
     "values": _values,
-    "map": _map("maps"),
-    "winners": _map("winners"),
-    "cdf": _law(0),
-    "tail": _law(1),
+    "map": _error_map,
+    "winners": _winners,
+    "cdf": _cdf,
+    "tail": _tail,
     "far-tail": _far_tail,
     "cost": _cost,
     "parameter": _parameter,
 }
-
-
-def _wrapped(text: str) -> list[str]:
-    return textwrap.wrap(printable(text), 42) or [""]
-
-
-def _chart(panels: Panels, width: float, height: float | None) -> Any:
-    """One panel is fitted to the width exactly. Several are stacked, with room left for their axes."""
-    most = max(_TALLEST / len(panels) - 60, 45)
-    sized: list[Spec] = [
-        spec | {"height": height or min(spec["height"] * min(width / 400, 1), most)} for _, spec in panels
-    ]
-    encodings = [layer.get("encoding", {}) for layer in [sized[0], *sized[0]["layer"]]]
-    labels = next(each["color"]["scale"]["domain"] for each in encodings if "color" in each)
-    down = encodings[0].get("y", {})
-    margin = 40 + _CHARACTER * min(max(map(len, down["scale"]["domain"])), 30) if down.get("type") == "nominal" else 50
-    columns = max(int((width - margin + 18) // (20 + _CHARACTER * max(map(len, labels)))), 1)
-    fonts = {"labelFontSize": _FONT, "titleFontSize": _FONT + 1}
-    legend = {"columns": columns, "columnPadding": 8, "rowPadding": 1, "offset": 6, "symbolSize": 40, **fonts}
-    config = STYLE | {
-        "padding": 3,
-        "aria": False,
-        "axis": STYLE["axis"] | fonts | {"tickCount": 5},
-        "legend": STYLE["legend"] | legend,
-        "title": STYLE["title"] | {"fontSize": _FONT + 1, "fontWeight": "normal"},
-    }
-    if len(panels) == 1:
-        fitted = {"width": width, "autosize": {"type": "fit-x", "contains": "padding"}}
-        return alt.LayerChart.from_dict(sized[0] | fitted | {"config": config}, validate=False)
-    stacked = [
-        spec | {"width": max(width - margin, 40), "title": {"text": _wrapped(title), "frame": "group"}}
-        for (title, _), spec in zip(panels, sized, strict=True)
-    ]
-    return alt.VConcatChart.from_dict({"vconcat": stacked, "spacing": 10, "config": config}, validate=False)

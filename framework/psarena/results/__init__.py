@@ -1,1 +1,1 @@
-"""The dataset: its schema, and its netCDF file."""
+"""Saves a study's dataset as a netCDF file, and loads it again."""

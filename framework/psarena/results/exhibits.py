@@ -1,8 +1,9 @@
-"""Tables and figures that a command adds to its results. They are kept as JSON, in the attribute `exhibits`."""
+"""Keeps the tables and figures that a command adds to its results, as JSON in the attribute `exhibits`."""
 
 import dataclasses
 import json
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,16 +12,28 @@ from psarena.core.exhibits import Curve, Figure, Panel, Table
 
 
 def with_exhibits(results: xr.Dataset, exhibits: Sequence[Table | Figure]) -> xr.Dataset:
+    """Return the results with these exhibits attached."""
     records = [dataclasses.asdict(exhibit) for exhibit in exhibits]
-    return results.assign_attrs(exhibits=json.dumps(records, default=lambda value: np.asarray(value).tolist()))
+    return results.assign_attrs(exhibits=json.dumps(records, default=_without_numpy))
 
 
 def exhibits_of(results: xr.Dataset) -> list[Table | Figure]:
-    found: list[Table | Figure] = []
-    for record in json.loads(results.attrs.get("exhibits", "[]")):
-        if "rows" in record:
-            found.append(Table(**record))
-            continue
-        panels = [Panel(**each | {"curves": [Curve(**curve) for curve in each["curves"]]}) for each in record["panels"]]
-        found.append(Figure(**record | {"panels": panels}))
-    return found
+    """Return the exhibits that are attached to the results."""
+    records = json.loads(results.attrs.get("exhibits", "[]"))
+    return [_exhibit(record) for record in records]
+
+
+def _without_numpy(value: Any) -> Any:
+    return np.asarray(value).tolist()
+
+
+def _exhibit(record: dict[str, Any]) -> Table | Figure:
+    if "rows" in record:
+        return Table(**record)
+    record["panels"] = [_panel(panel) for panel in record["panels"]]
+    return Figure(**record)
+
+
+def _panel(record: dict[str, Any]) -> Panel:
+    record["curves"] = [Curve(**curve) for curve in record["curves"]]
+    return Panel(**record)

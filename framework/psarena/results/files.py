@@ -10,6 +10,7 @@ from psarena.core.errors import InputError
 
 
 def write_whole(target: Path, content: bytes | memoryview) -> None:
+    """Write the content to a temporary file, which takes the target's place once it is all on the disk."""
     with _temporary_beside(target) as temporary:
         with temporary.open("xb") as file:
             file.write(content)
@@ -23,14 +24,16 @@ def check_writable(path: Path, size: int = 4096) -> None:
     with _temporary_beside(path) as temporary:
         temporary.write_bytes(os.urandom(size))
         if path.is_file():
+            # Windows cannot replace a file that is open. Replacing it with itself finds that out, and does no harm.
             try:
                 path.replace(path)
-            except PermissionError:  # Windows cannot replace a file that is open.
+            except PermissionError:
                 raise InputError(f'cannot replace "{path}": close the program that has it open') from None
 
 
 @contextlib.contextmanager
 def _temporary_beside(target: Path) -> Iterator[Path]:
+    """Provide an unused path in the target's folder, and remove it afterwards. An `OSError` becomes advice."""
     temporary = target.with_name(f".{target.name}.{secrets.token_hex(4)}.tmp")
     try:
         if target.is_dir():

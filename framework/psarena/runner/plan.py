@@ -3,7 +3,6 @@
 import functools
 import itertools
 import math
-import operator
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,26 +13,28 @@ import numpy as np
 
 from psarena.cells.cell import Cell, build_cell
 from psarena.cells.lineup import Lineup
-from psarena.cells.variants import base_name, only, unset, variants
+from psarena.cells.referee_choice import referees_of_study
 from psarena.core.errors import ImpossibleModel, InputError, as_known, unknown_name
-from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Question
 from psarena.core.schema import check_size
 from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import Plugins, load_catalogue, using
+from psarena.runner.methods import chosen_methods, with_users_methods
 from psarena.study.files import find_study, read_study
 from psarena.study.grid import Axis
 from psarena.study.spelling import with_known_parameters
 from psarena.study.study import Simulation, Study, axes_of
 
-BEST = "best"
-
 
 @dataclass(frozen=True, kw_only=True)
 class Plan(Lineup):
-    """A lineup, and the cells to compute it in. `cells` are in the order of the axes, the last varying fastest."""
+    """A plan is a lineup, with the cells to compute it in.
+
+    cells: in the order of the axes, the last varying fastest. An impossible cell is there as its error.
+    file: the study's file, if it came from one.
+    """
 
     study: Study
     question: Question
@@ -41,159 +42,158 @@ class Plan(Lineup):
     cells: list[Cell | ImpossibleModel]
     file: Path | None
 
+    @functools.cached_property
+    def features(self) -> list[str]:
+        """Return the features that the model uses in any of the cells."""
+        features: set[str] = set()
+        for cell in self.cells:
+            if isinstance(cell, Cell):
+                features.update(cell.model.features_in_use())
+        return sorted(features)
+
+    def positions(self, index: int) -> list[int]:
+        """Return where one of the cells lies along each axis."""
+        shape = [len(axis.labels) for axis in self.axes]
+        return [int(position) for position in np.unravel_index(index, shape)]
+
     def settings(self, index: int) -> dict[str, Any]:
-        """The parameters and conditions of one of the cells."""
+        """Return the parameters and conditions of one of the cells."""
         settings = dict(self.study.fixed)
-        for axis, place in zip(
-            self.axes, np.unravel_index(index, [len(axis.labels) for axis in self.axes]), strict=True
-        ):
-            settings |= axis.settings[place]
+        for axis, position in zip(self.axes, self.positions(index), strict=True):
+            settings |= axis.settings[position]
         return settings
 
     def cell(self, settings: Mapping[str, Any]) -> Cell:
-        """Another cell of the same question; raises `ImpossibleModel` if there is none."""
+        """Build another cell of the same question, or raise `ImpossibleModel` if there is none."""
         with using(self.catalogue):
-            return build_cell(settings, self.question, self.file.parent if self.file else Path())
+            return build_cell(settings, self.question, _folder_of(self.file))
+
+    def referee_caveat(self) -> str:
+        """Return a clause that says what the referee ignores of the cells, or "" if nothing."""
+        return self.referee.caveat(*self.question.kind, self.features) if self.referee else ""
 
 
-def plan_study(study: str | os.PathLike[str] | Study, seed: int | None, plugins: Plugins, **changes: Any) -> Plan:
+def plan_study(
+    study: str | os.PathLike[str] | Study, seed: int | None, plugins: Plugins | Catalogue, **changes: Any
+) -> Plan:
     """Load the plugins, read the study and check it. `changes` replace keys of the study, unless they are None."""
-    catalogue = load_catalogue(plugins)
-    file = None
-    if not isinstance(study, Study | str | os.PathLike):
-        raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
-    if not isinstance(study, Study):
+    # Each loading of a plugin file makes new classes, so a caller that has a catalogue passes that.
+    catalogue = plugins if isinstance(plugins, Catalogue) else load_catalogue(plugins)
+    if isinstance(study, Study):
+        file = None
+    elif isinstance(study, str | os.PathLike):
         file = find_study(os.fspath(study), catalogue.studies)
         study = read_study(file)
-    study = _with_named_methods(study, catalogue, catalogue.named_methods() if file else [])
-    if seed is not None:
-        settings: dict[str, Any] = dict(study.simulation) | {"seed": seed}
-        study = study.model_copy(update={"simulation": Simulation(**settings)})
-    if changes := {key: value for key, value in changes.items() if value is not None}:
-        study = Study(**dict(study) | changes)
+    else:
+        raise InputError(f"study is a {type(study).__name__}: give a path, a bundled study's name or a psarena.Study")
+
+    study = with_users_methods(study, catalogue, from_file=file is not None)
+    study = _with_changes(study, seed, changes)
     with using(catalogue):
         return _plan(study, catalogue, file)
 
 
-def _with_named_methods(study: Study, catalogue: Catalogue, named: list[Method]) -> Study:
-    """A list of methods gains the functions that were given and the `named`, unless it has chosen among a plugin's."""
-    if study.methods == [] or not (named or catalogue.given):
-        return study
-    question, offered = catalogue.question(study.model, study.quantity), catalogue.methods()
-    listed = {base_name(entry, offered) for entry in study.methods or []}
-    chosen = {catalogue.owners[offered[name]] for name in listed if name in offered}
-    bare = [method for method in named if method not in (each._base for each in catalogue.given) and not unset(method)]
-    joining = [
-        method
-        for method in [*catalogue.given, *bare]
-        if isinstance(method, Approximation) and method.applies(*question.kind)
-        if method._arguments or catalogue.owners[method] not in chosen
-    ]
-    if not joining or (study.methods is None and not any(method._arguments for method in joining)):
-        return study
-    usual = [each for each in _usual(question, catalogue) if each not in (method._base for method in joining)]
-    return study.model_copy(update={"methods": [*(study.methods or usual), *joining]})
-
-
-def _usual(question: Question, catalogue: Catalogue) -> list[Approximation]:
-    """All that apply. One with a parameter that has no default takes part only where that is set."""
-    return [each for each in catalogue.approximations.values() if each.applies(*question.kind) and not unset(each)]
+def _with_changes(study: Study, seed: int | None, changes: Mapping[str, Any]) -> Study:
+    """Return the study with these in place of its own. The records are built anew, so that they check the values."""
+    if seed is not None:
+        simulation: dict[str, Any] = dict(study.simulation) | {"seed": seed}
+        study = study.model_copy(update={"simulation": Simulation(**simulation)})
+    given = {key: value for key, value in changes.items() if value is not None}
+    if given:
+        study = Study(**(dict(study) | given))
+    return study
 
 
 def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
-    """Files that the study names are relative to its own `file`, if it came from one."""
-    folder = file.parent if file else Path()
     question = catalogue.question(study.model, study.quantity)
-    study = _as_spelled_here(study, question, catalogue)
+    study = _with_catalogue_spelling(study, question, catalogue)
     axes = axes_of(study)
-    for key in [*study.fixed, *(key for axis in axes for key in axis.keys)]:
-        _check_key(key.partition(".")[0], question, catalogue)
-    statistics = [Statistic.parse(text) for text in dict.fromkeys(text.strip() for text in study.statistics)]
-    simulation = study.simulation
-    goal = Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates, study.curves)
-    methods, (*preferred, referee) = _methods(study, question, catalogue), _referees(study, question, catalogue)
-    check_size(
-        math.prod(len(axis.labels) for axis in axes), len(methods), len(statistics), bool(referee) and study.curves
+    _check_keys(study, axes, question, catalogue)
+
+    goal = _goal(study)
+    methods = chosen_methods(study, question, catalogue)
+    referees = referees_of_study(study.reference, study.simulation.enabled, question, catalogue)
+    cell_count = math.prod(len(axis.labels) for axis in axes)
+    check_size(cell_count, len(methods), len(goal.statistics), curves=bool(referees) and study.curves)
+
+    return Plan(
+        catalogue=catalogue,
+        goal=goal,
+        seed=study.simulation.seed,
+        referee=referees[-1] if referees else None,
+        preferred=referees[:-1],
+        methods=methods,
+        study=study,
+        question=question,
+        axes=axes,
+        cells=_build_cells(study, axes, question, _folder_of(file)),
+        file=file,
     )
 
+
+def _folder_of(study_file: Path | None) -> Path:
+    """Return the folder that the files which a study names are relative to."""
+    return study_file.parent if study_file else Path()
+
+
+def _goal(study: Study) -> Goal:
+    labels = dict.fromkeys(text.strip() for text in study.statistics)
+    statistics = [Statistic.parse(label) for label in labels]
+    simulation = study.simulation
+    return Goal(statistics, simulation.precision, simulation.max_samples, simulation.control_variates, study.curves)
+
+
+def _build_cells(study: Study, axes: list[Axis], question: Question, folder: Path) -> list[Cell | ImpossibleModel]:
+    """Build every cell of the grid. If all of them are impossible, raise the error of the first."""
     cells: list[Cell | ImpossibleModel] = []
-    for settings in itertools.product(*(axis.settings for axis in axes)):
+    for settings_by_axis in itertools.product(*(axis.settings for axis in axes)):
+        settings = dict(study.fixed)
+        for of_one_axis in settings_by_axis:
+            settings |= of_one_axis
         try:
-            cells.append(build_cell(functools.reduce(operator.or_, settings, study.fixed), question, folder))
+            cells.append(build_cell(settings, question, folder))
         except ImpossibleModel as error:
-            cells.append(error.with_traceback(None))
-    if isinstance(cells[0], ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
-        raise cells[0]
-    lineup = catalogue, goal, simulation.seed, referee, methods, list(filter(None, preferred))
-    return Plan(*lineup, study=study, question=question, axes=axes, cells=cells, file=file)
+            cells.append(error.with_traceback(None))  # A traceback would keep its frames alive.
+
+    first = cells[0]
+    if isinstance(first, ImpossibleModel) and not any(isinstance(cell, Cell) for cell in cells):
+        raise first
+    return cells
 
 
-def _as_spelled_here(study: Study, question: Question, catalogue: Catalogue) -> Study:
-    known = catalogue.methods()
-    names = {
-        "model": question.model.name,
-        "quantity": study.quantity and question.quantity.name,
-        "methods": study.methods and [as_known(each, known) for each in study.methods],
-        "reference": as_known(study.reference, known),
-    }
-    return with_known_parameters(study, [*question.model.model_fields, *question.conditions]).model_copy(update=names)
+def _with_catalogue_spelling(study: Study, question: Question, catalogue: Catalogue) -> Study:
+    """Return the study with each name in the letter case that the catalogue has it in."""
+    offered = catalogue.methods()
+    names: dict[str, Any] = {"model": question.model.name, "reference": as_known(study.reference, offered)}
+    if study.quantity:
+        names["quantity"] = question.quantity.name
+    if study.methods:
+        names["methods"] = [as_known(each, offered) for each in study.methods]
+    return with_known_parameters(study, _known_keys(question)).model_copy(update=names)
 
 
-def _check_key(key: str, question: Question, catalogue: Catalogue) -> None:
-    known = [*question.model.model_fields, *question.conditions]
-    if key in known:
-        return
-    if key in question.model._hints:
-        raise InputError(f'{key} is not a parameter of "{question.model.name}": {question.model._hints[key]}')
+def _known_keys(question: Question) -> list[str]:
+    return [*question.model.model_fields, *question.conditions]
+
+
+def _check_keys(study: Study, axes: list[Axis], question: Question, catalogue: Catalogue) -> None:
+    """Refuse any key that is neither a parameter of the model nor a condition of the quantity."""
+    known = _known_keys(question)
+    varied = [key for axis in axes for key in axis.keys]
+    for key in [*study.fixed, *varied]:
+        parameter = key.partition(".")[0]
+        if parameter not in known:
+            raise _unknown_key(parameter, question, catalogue)
+
+
+def _unknown_key(key: str, question: Question, catalogue: Catalogue) -> InputError:
+    """Return the error for an unknown key, which says where the key belongs if it belongs anywhere."""
+    model = question.model
+    if key in model.key_hints:
+        return InputError(f'{key} is not a parameter of "{model.name}": {model.key_hints[key]}')
     if key in Simulation.model_fields:
-        raise InputError(f"{key} is a setting, not a parameter: it belongs under [simulation], or is an option of ask")
+        return InputError(f"{key} is a setting, not a parameter: it belongs under [simulation], or is an option of ask")
     for other in catalogue.quantities.values():
-        if other.model is question.model and key in other.conditions:
-            raise InputError(f'{key} is a condition of "{other.quantity.name}", not of "{question.quantity.name}"')
-    raise unknown_name("parameter", key, known)
-
-
-def _methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:
-    offered = catalogue.approximations
-    if study.methods is None:
-        return _usual(question, catalogue)
-    chosen: dict[str, Approximation] = {}
-    for entry in study.methods:
-        if isinstance(entry, str) and base_name(entry, catalogue.methods()) in catalogue.estimators:
-            raise InputError(f'method "{entry}" is an estimator: name it as the reference, not among the methods')
-        for method in variants(entry, offered):
-            _check_applies("method", method, offered, question)
-            if chosen.setdefault(method.name, method)._base is not method._base:
-                raise InputError(f'two different methods are named "{method.name}": rename one')
-    return list(chosen.values())
-
-
-def _referees(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation | Estimator | None]:
-    """In the order in which they are tried in a cell. Only "best" gives several."""
-    exact = {name: method for name, method in catalogue.approximations.items() if method.exact}
-    offered: dict[str, Approximation | Estimator] = {**catalogue.estimators, **exact}
-    own = catalogue.referee(*question.kind) if study.simulation.enabled else None
-    if study.reference is None:
-        return [own]
-    if as_known(study.reference, [BEST]) == BEST and BEST not in offered:
-        usable = [each for each in _usual(question, catalogue) if each.is_exact_for(*question.kind)]
-        far = catalogue.referee(*question.kind, far_tails=True)
-        if own and far and not far.caveat(*question.kind):
-            return [*usable, far, own]
-        return [*usable, own] if own or not usable else [*usable]
-    if (name := base_name(study.reference, catalogue.methods())) not in offered:
-        if name in catalogue.approximations:
-            raise InputError(f'reference = "{name}": it is not exact. Choose from: {", ".join([BEST, *offered])}')
-        raise unknown_name("reference", name, [BEST, *offered])
-    referee = only(study.reference, offered, "reference")
-    _check_applies("reference", referee, offered, question)
-    return [referee if study.simulation.enabled or isinstance(referee, Approximation) else None]
-
-
-def _check_applies(role: str, method: Method, offered: Mapping[str, Method], question: Question) -> None:
-    if not method.applies(*question.kind):
-        usable = [name for name, other in offered.items() if other.applies(*question.kind)]
-        raise InputError(
-            f'{role} "{method.name}" does not apply to "{question.quantity.name}" of the model '
-            f'"{question.model.name}". These do: {", ".join(usable) or "none"}'
-        )
+        if other.model is model and key in other.conditions:
+            return InputError(f'{key} is a condition of "{other.quantity.name}", not of "{question.quantity.name}"')
+    return unknown_name("parameter", key, _known_keys(question))

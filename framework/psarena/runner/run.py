@@ -20,7 +20,7 @@ from psarena.runner.assemble import Assembly
 from psarena.runner.plan import Plan, plan_study
 from psarena.runner.progress import watch
 from psarena.scoring.datasets import cells_of
-from psarena.scoring.referee import RefereeWarning, alarms
+from psarena.scoring.referee_check import RefereeWarning, alarms
 from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
 from psarena.workers.compute import compute
 from psarena.workers.resources import Resources
@@ -50,13 +50,19 @@ def run(
     It warns if an exact method differs from the referee by more than noise.
     """
     resources = Resources(jobs, executor, timeout)
-    return _checked(execute(plan_study(study, seed, plugins), cache, resources))
+    plan = plan_study(study, seed, plugins)
+    results = execute(plan, cache, resources)
+    _warn_if_referee_is_disputed(results)
+    return results
 
 
 def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) -> xr.Dataset:
-    """The path of every study, once it is planned: look each cell up, compute what is missing, and assemble."""
-    kept, assembly = Cache(plan, plan.study.model, CacheFolder.chosen() if cache else None), Assembly(plan)
-    if plan.referee and (caveat := plan.referee.caveat(*plan.question.kind)):
+    """Take a planned study to its dataset: look each cell up, compute what is missing, and assemble."""
+    folder = CacheFolder.chosen() if cache else None
+    kept = Cache(plan, plan.study.model, folder)
+    assembly = Assembly(plan)
+    caveat = plan.referee_caveat()
+    if plan.referee and caveat:
         warnings.warn(f"the referee {plan.referee.name} {caveat}", stacklevel=3)
 
     def missing() -> Iterator[Task]:
@@ -79,22 +85,23 @@ def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) 
                     kept.store(task, outcome)
                     assembly.add(task.cell, task.steps[0], outcome)
     except KeyboardInterrupt:
-        raise Interrupted(assembly.dataset().assign_attrs(interrupted=1), assembly.finished) from None
+        results = assembly.dataset().assign_attrs(interrupted=1)
+        raise Interrupted(results, assembly.finished) from None
     return assembly.dataset()
 
 
 class Interrupted(KeyboardInterrupt):
-    """Ctrl-C. In `results`, what was not finished is pending."""
+    """Ctrl-C stopped a run. `finished` counts the cells that were done, and in `results` the rest are pending."""
 
     def __init__(self, results: xr.Dataset, finished: int) -> None:
         super().__init__()
-        self.results, self.finished = results, finished
+        self.results = results
+        self.finished = finished
 
 
-def _checked(results: xr.Dataset) -> xr.Dataset:
+def _warn_if_referee_is_disputed(results: xr.Dataset) -> None:
     for alarm in alarms(cells_of(results)):
         warnings.warn(alarm, RefereeWarning, stacklevel=3)
-    return results
 
 
 def ask(
@@ -111,7 +118,7 @@ def ask(
     plugins: Plugins = (),
     **parameters: Any,
 ) -> xr.Dataset:
-    """A study of one cell, in this process. `parameters` are the model's, and the quantity's conditions.
+    """Run a study of one cell, in this process. `parameters` are the model's, and the quantity's conditions.
 
     `methods=None` takes all that apply, and `methods=[]` runs the simulation alone.
     """
@@ -124,4 +131,7 @@ def ask(
         fixed=parameters,
         simulation=Simulation(seed=seed, precision=precision, max_samples=max_samples, enabled=simulate),  # type: ignore[arg-type]
     )
-    return _checked(execute(plan_study(study, None, plugins), resources=Resources(here=True)))
+    plan = plan_study(study, None, plugins)
+    results = execute(plan, resources=Resources(here=True))
+    _warn_if_referee_is_disputed(results)
+    return results

@@ -1,4 +1,4 @@
-"""The contests of a leaderboard: one for each statistic, and one over them all."""
+"""Computes the standings of a leaderboard: one for each statistic, and one over them all."""
 
 import math
 import numbers
@@ -10,8 +10,11 @@ import numpy as np
 
 from psarena.core.arrays import Floats
 from psarena.core.errors import InputError, abridged, unknown_name
-from psarena.scoring.cells import ABSENT, CAP, LARGEST_FACTOR, Cells, Mask, log_ratio, worst_of
-from psarena.scoring.ranking import MEASURES, NEGLIGIBLE, Duel, rank
+from psarena.scoring.cells import ABSENT, Cells
+from psarena.scoring.duels import MEASURES, Duel
+from psarena.scoring.grounds import GROUND, grounds, on_ground
+from psarena.scoring.losses import LARGEST_FACTOR, is_within, typical_error, worst_of
+from psarena.scoring.ranking import rank
 from psarena.scoring.selection import as_list, groups
 
 COLUMNS = [
@@ -36,15 +39,22 @@ COLUMNS = [
     "worst_factor",
     "score",
 ]
+"""The columns that programs get. docs/reference/leaderboard.md explains each."""
 OVERALL = "overall"
+"""What stands for the statistic in the standing over all of them."""
 TOLERANCE = 0.05
+"""The relative error that is good enough, unless the user says otherwise."""
 
 
 @dataclass(frozen=True)
 class Standing:
-    """The contest for one statistic, or overall, in one group of cells. `rows` are in the order shown.
+    """Holds the ranking for one statistic, or overall, in one group of cells.
 
-    In its `cells`, a stand-in that equals an exact method is marked as exact.
+    group: the values of the parameters that the cells were grouped by.
+    cells: those that were ranked. A stand-in that equals an exact method is marked as exact in them.
+    ranks, duels: these number the methods as `cells` does.
+    rows: one for each method, in the order shown. Besides `COLUMNS` and the `group`, a row has `worst_ratio` and
+        `median_ratio`, of value to reference, and `twin_of`, the exact method that a stand-in equals.
     """
 
     group: dict[str, Any]
@@ -57,97 +67,145 @@ class Standing:
 
 
 def grouping(by: str | Sequence[str] | None) -> list[str]:
+    """Return the parameters to group the cells by. The statistic is left out, since each is ranked apart anyway."""
     keys = [key for key in dict.fromkeys(as_list("by", by)) if key != "statistic"]
-    for key in set(keys) & set(COLUMNS):
-        raise InputError(f'by = "{key}": that is a column of the leaderboard; give a dimension of the grid')
+    for key in keys:
+        if key in COLUMNS:
+            raise InputError(f'by = "{key}": that is a column of the leaderboard; give a dimension of the grid')
     return keys
 
 
 def standings(
     cells: Cells, tolerance: float = TOLERANCE, by: Sequence[str] = (), rank_by: str = "typical"
 ) -> list[Standing]:
-    """Within each group, every statistic; then all of them together, if there are several."""
-    if not isinstance(tolerance, numbers.Real) or isinstance(tolerance, bool) or not 0 < tolerance < math.inf:
+    """Return, for each group, the standing of every statistic, and then the overall one if there are several."""
+    is_number = isinstance(tolerance, numbers.Real) and not isinstance(tolerance, bool)
+    if not is_number or not 0 < tolerance < math.inf:
         raise InputError(f"tolerance = {abridged(tolerance)}: give a number greater than 0; for 5%, 0.05")
     if not isinstance(rank_by, str) or rank_by not in MEASURES:
         raise unknown_name("rank_by", str(rank_by), MEASURES)
-    found = []
-    for group, part in groups(cells, by):
-        part = part.take(
-            methods=(part.status != ABSENT).any(axis=(1, 2)), statistics=(part.reference_status != ABSENT).any(axis=1)
-        )
-        twins = _twins(part)
-        part = replace(part, exact=part.exact | np.array([name in twins for name in part.methods], dtype=bool))
-        contests = {name: part.take(statistics=[index]) for index, name in enumerate(part.statistics)}
-        for statistic, own in (contests | {OVERALL: part} if len(contests) > 1 else contests).items():
-            own = own.take(methods=(own.status != ABSENT).any(axis=(1, 2)))
-            if own.methods:
-                ranks, scores, duels = rank(own, rank_by)
-                labels = group | {"statistic": statistic, "referee": part.referee, "exact_values": own.exact_values}
-                rows = [
-                    labels | row | {"score": math.expm1(score), "twin_of": twins.get(row["approximation"], "")}
-                    for row, score in zip(_rows(own, ranks, duels, tolerance), scores, strict=True)
-                ]
-                found.append(Standing(group, statistic, rank_by, own, ranks, duels, sorted(rows, key=_place)))
+    found: list[Standing] = []
+    for group, members in groups(cells, [key for key in by if key != GROUND or key in cells.parameters]):
+        members, twins = _with_twins_as_exact(members)
+        if GROUND in by and GROUND not in group:
+            for ground in grounds(members):
+                part = on_ground(members, ground.questions)
+                found += _standings_of_group(group | {GROUND: ground.name}, part, twins, tolerance, rank_by)
+        else:
+            found += _standings_of_group(group, members, twins, tolerance, rank_by)
     return found
 
 
-def _twins(cells: Cells) -> dict[str, str]:
-    """The stand-ins that give all of an exact method's answers, and only exact ones, each with that method."""
-    known = {
-        name: np.where(cells.exact_source == name, cells.reference, np.nan) for name in np.unique(cells.exact_source)
-    }
-    known |= {cells.methods[index]: cells.value[index] for index in np.flatnonzero(cells.exact)}
-    known = {name: values for name, values in sorted(known.items()) if name and np.isfinite(values).any()}
-    found = {}
-    for index in np.flatnonzero(~cells.exact & bool(known)):
-        same: dict[str, Mask] = {
-            name: np.isclose(cells.value[index], values, rtol=NEGLIGIBLE, atol=0) for name, values in known.items()
-        }
-        whole = [name for name, values in known.items() if (same[name] == np.isfinite(values)).all()]
-        if whole and (np.any(list(same.values()), axis=0) == cells.answered[index]).all():
-            found[cells.methods[index]] = max(whole, key=lambda name: same[name].sum())
-    return found
+def _with_twins_as_exact(cells: Cells) -> tuple[Cells, dict[str, str]]:
+    """Return the cells without what is absent, and the stand-ins that are marked as exact in them."""
+    asked = (cells.reference_status != ABSENT).any(axis=1)
+    cells = _without_absent_methods(cells).take(statistics=asked)
+    twins = {name: exact for name, exact in cells.twins.items() if name in cells.methods}
+    is_twin = np.array([name in twins for name in cells.methods], dtype=bool)
+    return replace(cells, exact=cells.exact | is_twin), twins
 
 
-def _rows(cells: Cells, ranks: Floats, duels: list[Duel], tolerance: float) -> Iterator[dict[str, Any]]:
-    valid, scored = np.count_nonzero(cells.valid), np.count_nonzero(cells.scored)
-    for index, name in enumerate(cells.methods):
-        own = cells.answered[index] & cells.scored
-        errors, values, references = cells.errors[index][own], cells.value[index][own], cells.reference[own]
-        ties = [duel for duel in duels if index in (duel.leader, duel.other) and duel.outcome != "beats"]
-        worst = worst_of(values, references) if errors.size else None
-        ratio = math.nan if worst is None else float(values[worst]) / float(references[worst])
-        yield {
+def _standings_of_group(
+    group: dict[str, Any], cells: Cells, twins: dict[str, str], tolerance: float, measure: str
+) -> Iterator[Standing]:
+    by_statistic = {name: cells.take(statistics=[index]) for index, name in enumerate(cells.statistics)}
+    if len(by_statistic) > 1:
+        by_statistic[OVERALL] = cells
+    for statistic, part in by_statistic.items():
+        part = _without_absent_methods(part)
+        if part.methods:
+            yield _standing(group, statistic, part, twins, tolerance, measure)
+
+
+def _without_absent_methods(cells: Cells) -> Cells:
+    return cells.take(methods=(cells.status != ABSENT).any(axis=(1, 2)))
+
+
+def _standing(
+    group: dict[str, Any], statistic: str, cells: Cells, twins: dict[str, str], tolerance: float, measure: str
+) -> Standing:
+    ranking = rank(cells, measure)
+    rows = [
+        {
+            **group,
+            "statistic": statistic,
+            "referee": cells.referee,
+            "exact_values": cells.exact_values,
             "approximation": name,
-            "rank": ranks[index],
-            "typical_error": typical_error(values, references),
-            "median_error": _median(np.abs(errors)),
-            "worst_error": np.abs(errors).max() if errors.size else math.nan,
-            "worst_ratio": ratio,
-            "worst_factor": LARGEST_FACTOR if ratio <= 0 else max(ratio, 1 / ratio),
-            "bias": _median(errors),
-            "median_ratio": _median(np.divide(values, references)),
-            "within": np.count_nonzero(is_within(errors, tolerance)) / scored if scored else math.nan,
-            "answered": np.count_nonzero(cells.answered[index]) / valid if valid else math.nan,
-            "cells": errors.size,
-            "seconds": _median(cells.seconds[index, cells.answered[index].any(axis=0)]),
-            "ks": _median(cells.ks[index, own.any(axis=0)]),
-            "coverage_error": _median(cells.coverage_error[index, own.any(axis=0)]),
-            "exact": bool(cells.exact[index]),
-            "tied_with": ", ".join(cells.methods[duel.leader + duel.other - index] for duel in ties),
-            "precision_needed": min((duel.precision for duel in ties if duel.outcome == "noise"), default=math.nan),
+            "rank": ranking.ranks[method],
+            "score": math.expm1(ranking.scores[method]),
+            "exact": bool(cells.exact[method]),
+            "twin_of": twins.get(name, ""),
+            **_error_columns(cells, method, tolerance),
+            **_reach_columns(cells, method),
+            **_per_cell_columns(cells, method),
+            **_tie_columns(cells, method, ranking.duels),
         }
+        for method, name in enumerate(cells.methods)
+    ]
+    rows.sort(key=_order_shown)
+    return Standing(group, statistic, measure, cells, ranking.ranks, ranking.duels, rows)
 
 
-def typical_error(values: Floats, references: Floats) -> float:
-    """Here only a zero or a wrong sign is capped."""
-    losses = np.abs(log_ratio(values, references, math.inf))
-    return math.expm1(min(np.where(np.isinf(losses), CAP, losses).mean(), 700)) if losses.size else math.nan
+def _error_columns(cells: Cells, method: int, tolerance: float) -> dict[str, Any]:
+    """Return the columns that say how far off the method's scored answers are."""
+    counted = cells.scored_answers[method]
+    errors = cells.errors[method][counted]
+    values = cells.value[method][counted]
+    references = cells.reference[counted]
+    worst_ratio = _worst_ratio(values, references)
+    close_enough = np.count_nonzero(is_within(errors, tolerance))
+    return {
+        "typical_error": typical_error(values, references),
+        "median_error": _median(np.abs(errors)),
+        "worst_error": np.abs(errors).max() if errors.size else math.nan,
+        "worst_ratio": worst_ratio,
+        "worst_factor": LARGEST_FACTOR if worst_ratio <= 0 else max(worst_ratio, 1 / worst_ratio),
+        "bias": _median(errors),
+        "median_ratio": _median(np.divide(values, references)),
+        "within": _share(close_enough, np.count_nonzero(cells.scored)),
+    }
 
 
-def is_within(errors: Floats | float, tolerance: float) -> np.ndarray:
-    return np.asarray(np.abs(errors) <= tolerance * (1 + 1e-12))
+def _reach_columns(cells: Cells, method: int) -> dict[str, Any]:
+    """Return the columns that say how much the method answered."""
+    return {
+        "answered": _share(np.count_nonzero(cells.answered[method]), np.count_nonzero(cells.valid)),
+        "cells": int(np.count_nonzero(cells.scored_answers[method])),
+    }
+
+
+def _per_cell_columns(cells: Cells, method: int) -> dict[str, Any]:
+    """Return the medians of what is measured once in a cell, and not for each statistic."""
+    answered_cells = cells.answered[method].any(axis=0)
+    scored_cells = cells.scored_answers[method].any(axis=0)
+    return {
+        "seconds": _median(cells.seconds[method, answered_cells]),
+        "ks": _median(cells.ks[method, scored_cells]),
+        "coverage_error": _median(cells.coverage_error[method, scored_cells]),
+    }
+
+
+def _tie_columns(cells: Cells, method: int, duels: list[Duel]) -> dict[str, Any]:
+    """Return the columns that say whom the method ties with, and what would settle that."""
+    ties = [duel for duel in duels if method in (duel.leader, duel.other) and duel.outcome != "beats"]
+    rivals = [duel.other if duel.leader == method else duel.leader for duel in ties]
+    precisions = [duel.precision for duel in ties if duel.outcome == "noise"]
+    return {
+        "tied_with": ", ".join(cells.methods[rival] for rival in rivals),
+        "precision_needed": min(precisions, default=math.nan),
+    }
+
+
+def _worst_ratio(values: Floats, references: Floats) -> float:
+    if not values.size:
+        return math.nan
+    worst = worst_of(values, references)
+    return float(values[worst]) / float(references[worst])
+
+
+def _share(count: Any, total: Any) -> Any:
+    return count / total if total else math.nan
 
 
 def _median(values: Floats) -> float:
@@ -155,6 +213,17 @@ def _median(values: Floats) -> float:
     return float(np.median(known)) if known.size else math.nan
 
 
-def _place(row: dict[str, Any]) -> tuple[Any, ...]:
-    rank, score = (math.inf if math.isnan(row[key]) else row[key] for key in ("rank", "score"))
-    return row["exact"], rank, score, -row["cells"], bool(row["twin_of"]), row["approximation"]
+def _order_shown(row: dict[str, Any]) -> tuple[Any, ...]:
+    """Approximations come first, by rank. Then come the exact methods, those with the most answers first."""
+    return (
+        row["exact"],
+        _nan_last(row["rank"]),
+        _nan_last(row["score"]),
+        -row["cells"],
+        bool(row["twin_of"]),
+        row["approximation"],
+    )
+
+
+def _nan_last(number: float) -> float:
+    return math.inf if math.isnan(number) else number

@@ -3,28 +3,27 @@
 import numbers
 import os
 import re
-import shlex
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 from psarena.core.errors import InputError, abridged
 from psarena.core.method import Approximation, Estimator
-from psarena.core.options import plugin_options
 from psarena.registry.loading import Plugins
 from psarena.runner.plan import Plan, plan_study
 from psarena.runner.progress import progress_bar
+from psarena.search.ask_line import ask_line
 from psarena.search.box import Box, Point, box_of, own_points
 from psarena.search.climbing import NO_SCORE, climb
-from psarena.search.trials import Finding, Judge, Trial
+from psarena.search.trials import Judge, Measurement, Trial
 from psarena.study.notation import label
-from psarena.study.study import Simulation, Study
+from psarena.study.study import Study
 from psarena.workers.cores import one_thread
 
+# The most points that a search tries, unless it is told otherwise.
 BUDGET = 120
 COLUMNS = [
     "approximation",
@@ -39,23 +38,34 @@ COLUMNS = [
     "points",
     "command",
 ]
-_LEAST_BUDGET, _MOST_BUDGET = 10, 100_000
-# Simulated jobs for a point of the search, and for the second opinion on an exact referee.
-_QUICK, _SECOND_OPINION = 10**7, 10**8
+_LEAST_BUDGET = 10
+_MOST_BUDGET = 100_000
+# The most jobs that are simulated for a point of the search.
+_SEARCH_JOBS = 10**7
+# The most jobs that are simulated to check an exact referee.
+_CHECK_JOBS = 10**8
+# This many points with the surest errors are measured again, and as many with the largest.
 _FINALISTS = 3
-_CLEAR = 3.0
+# An error is confirmed if it is more than this many standard errors.
+_CONFIRMING_Z = 3.0
 # A smaller relative error may be an exact referee's own.
-_NUMERICAL = 1e-6
+_NUMERICAL_ERROR = 1e-6
+# Seeds are below this.
+_SEED_LIMIT = 2**63
 
 
 @dataclass(frozen=True)
 class WorstCase:
-    """`finding` is measured with a seed that played no part in choosing its point. It is None if nothing was scored.
+    """A worst case is the result of a search.
 
-    simulated: where the referee is an exact method, the same from simulation, as a check on it.
+    points: how many were tried.
     cells_skipped: how many of the study's own cells the budget left untried.
     unscored: how many points had each outcome and reason.
     failure: a command that shows the method failing, if it did anywhere.
+    at: the settings of the worst point, in words.
+    finding: the error there, measured with a seed that played no part in choosing it. None if nothing was scored.
+    simulated: where the referee is an exact method, the same from simulation, as a check on it.
+    command: a command that repeats the measurement.
     """
 
     method: str
@@ -65,28 +75,45 @@ class WorstCase:
     unscored: Counter[tuple[str, str]]
     failure: str = ""
     at: str = ""
-    finding: Finding | None = None
-    simulated: Finding | None = None
+    finding: Measurement | None = None
+    simulated: Measurement | None = None
     command: str = ""
 
     @property
     def confirmed(self) -> bool:
-        return self.finding is not None and abs(self.finding.z) > _CLEAR and abs(self.finding.error) > _NUMERICAL
+        """Say whether the error is more than noise or the referee's own inaccuracy could explain."""
+        if self.finding is None:
+            return False
+        return abs(self.finding.z) > _CONFIRMING_Z and abs(self.finding.error) > _NUMERICAL_ERROR
 
     @property
     def disputed(self) -> bool:
-        """Whether the exact referee and the simulation disagree."""
+        """Say whether the exact referee and the simulation differ, by more than five standard errors and 0.1%."""
         if self.finding is None or self.simulated is None:
             return False
-        exact, simulated = self.finding.reference.value, self.simulated.reference
-        return abs(exact - simulated.value) > 5 * simulated.se + 1e-3 * abs(exact)
+        exact = self.finding.reference
+        simulated = self.simulated.reference
+        return abs(exact.value - simulated.value) > 5 * simulated.se + 1e-3 * abs(exact.value)
 
     def rows(self) -> list[dict[str, Any]]:
-        if (found := self.finding) is None:
+        """Return the result as a table with the `COLUMNS`, which has one row, or none if nothing was scored."""
+        worst = self.finding
+        if worst is None:
             return []
-        values = [self.method, found.statistic.label, self.at, found.answer.value, found.reference.value]
-        values += [found.referee.name, found.error, found.se, self.confirmed, self.points, self.command]
-        return [dict(zip(COLUMNS, values, strict=True))]
+        row = {
+            "approximation": self.method,
+            "statistic": worst.statistic.label,
+            "at": self.at,
+            "value": worst.answer.value,
+            "reference": worst.reference.value,
+            "referee": worst.referee.name,
+            "relative_error": worst.error,
+            "se": worst.se,
+            "confirmed": self.confirmed,
+            "points": self.points,
+            "command": self.command,
+        }
+        return [row]
 
 
 def stress(
@@ -105,7 +132,8 @@ def stress(
 
     Returns one row, or none if the method could be scored nowhere.
     """
-    return pd.DataFrame(search(method, study, statistics, budget, seed, plugins).rows(), columns=COLUMNS)
+    worst_case = search(method, study, statistics, budget, seed, plugins)
+    return pd.DataFrame(worst_case.rows(), columns=COLUMNS)
 
 
 def search(
@@ -116,97 +144,131 @@ def search(
     seed: int | None,
     plugins: Plugins,
 ) -> WorstCase:
+    """Search as `stress` does, and return all that was learnt."""
     if not isinstance(budget, numbers.Integral) or not _LEAST_BUDGET <= budget <= _MOST_BUDGET:
         raise InputError(f"budget = {abridged(budget)}: give a whole number from {_LEAST_BUDGET} to {_MOST_BUDGET:,}")
     plan = plan_study(study, seed, plugins, methods=[method], statistics=statistics or None)
     if len(plan.methods) > 1:
         raise InputError(f"the search takes one method, so give each parameter one value, as in {plan.methods[0].name}")
     with one_thread(), progress_bar(budget) as show:
-        return _Search(plan).run(int(budget), show)
+        return _Search(plan, int(budget), show).run()
+
+
+class _Candidate(NamedTuple):
+    point: Point
+    measurement: Measurement
 
 
 class _Search:
-    def __init__(self, plan: Plan) -> None:
-        self._plan, self._box, self._judge = plan, box_of(plan), Judge(plan, plan.methods[0])
+    """A search climbs with short simulations, chooses among the best points, and measures the winner.
+
+    Each of the three has its own seed, so that luck in one is not carried into the next.
+    """
+
+    def __init__(self, plan: Plan, budget: int, show: Callable[[float, str], None]) -> None:
+        self._plan = plan
+        self._budget = budget
+        self._show = show
+        self._box = box_of(plan)
+        self._judge = Judge(plan, plan.methods[0])
         self._trials: dict[Point, Trial] = {}
-        # One seed searches, one chooses among the finalists, and one measures the winner.
-        self._seeds = [(plan.study.simulation.seed + step) % 2**63 for step in range(3)]
-        self._quick = min(plan.goal.max_samples, _QUICK)
+        self._climbing_seed = plan.seed % _SEED_LIMIT
+        self._choosing_seed = (plan.seed + 1) % _SEED_LIMIT
+        self._measuring_seed = (plan.seed + 2) % _SEED_LIMIT
 
-    def run(self, budget: int, show: Callable[[float, str], None]) -> WorstCase:
-        box, trials = self._box, self._trials
+    def run(self) -> WorstCase:
+        """Search the box, and return the worst case."""
+        most_own_cells = self._budget // 2 if self._box.ranges else self._budget
+        own_cells = own_points(self._plan, self._box, most_own_cells)
+        climb(self._box, self._score, own_cells, self._budget, self._climbing_seed)
+        self._show(self._budget, "confirming")
 
-        def score(point: Point) -> float:
-            show(len(trials), f"point {len(trials) + 1:,} of at most {budget:,}")
-            trials[point] = trial = self._judge.trial(box.settings(point), self._seeds[0], self._quick)
-            return max(trial.worst.sure_loss, NO_SCORE / 2) if trial.worst else NO_SCORE
-
-        own = own_points(self._plan, box, budget // 2 if box.ranges else budget)
-        climb(box, score, own, budget, self._seeds[0])
-        show(budget, "confirming")
         result = WorstCase(
-            self._plan.methods[0].name, box, len(trials), len(self._plan.cells) - len(own), self._unscored()
+            method=self._plan.methods[0].name,
+            box=self._box,
+            points=len(self._trials),
+            cells_skipped=len(self._plan.cells) - len(own_cells),
+            unscored=self._unscored(),
+            failure=self._first_failure(),
         )
-        for point in [point for point, trial in trials.items() if trial.outcome == "failed"][:1]:
-            labels = [statistic.label for statistic in self._plan.goal.statistics]
-            result = replace(result, failure=self._command(point, labels, None, self._seeds[0]))
-        for point, found in self._finalists():
-            if finding := self._again(point, found, self._seeds[2]):
-                at = ", ".join(f"{key} = {label(value)}" for key, value in box.varied(point).items())
-                command = self._command(point, [finding.statistic.label], finding.referee, self._seeds[2])
-                return replace(
-                    result, at=at, finding=finding, simulated=self._simulated(point, finding), command=command
-                )
+        for finalist in self._finalists():
+            measurement = self._measure_again(finalist, self._measuring_seed)
+            if measurement:
+                return self._with_winner(result, finalist.point, measurement)
         return result
 
+    def _score(self, point: Point) -> float:
+        tried = len(self._trials)
+        self._show(tried, f"point {tried + 1:,} of at most {self._budget:,}")
+        jobs = min(self._plan.goal.max_samples, _SEARCH_JOBS)
+        trial = self._judge.trial(self._box.settings(point), self._climbing_seed, jobs)
+        self._trials[point] = trial
+        if trial.worst is None:
+            return NO_SCORE
+        # However noisy it is, a point that was scored stays above those that were not.
+        return max(trial.worst.sure_loss, NO_SCORE / 2)
+
     def _unscored(self) -> Counter[tuple[str, str]]:
-        """Reasons that differ only in their numbers count as the first of them."""
-        first: dict[str, str] = {}
-        return Counter(
-            (trial.outcome, first.setdefault(re.sub(r"[\d.]+", "", trial.reason), trial.reason))
-            for trial in self._trials.values()
-            if trial.outcome != "scored"
-        )
+        """Count the unscored points by outcome and reason. Reasons that differ only in numbers count as the first."""
+        counts: Counter[tuple[str, str]] = Counter()
+        first_reasons: dict[str, str] = {}
+        for trial in self._trials.values():
+            if trial.outcome != "scored":
+                without_numbers = re.sub(r"[\d.]+", "", trial.reason)
+                reason = first_reasons.setdefault(without_numbers, trial.reason)
+                counts[trial.outcome, reason] += 1
+        return counts
 
-    def _finalists(self) -> list[tuple[Point, Finding]]:
-        """The surest errors, and the largest, which a short simulation may have left in doubt. The best comes first."""
-        found = [(point, trial.worst) for point, trial in self._trials.items() if trial.worst]
-        surest = sorted(found, key=lambda pair: -pair[1].sure_loss)[:_FINALISTS]
-        largest = sorted(found, key=lambda pair: -pair[1].loss)[:_FINALISTS]
-        again = {
-            point: self._again(point, finding, self._seeds[1]) if finding.se else finding
-            for point, finding in dict(surest + largest).items()
-        }
-        return sorted(
-            ((point, finding) for point, finding in again.items() if finding), key=lambda pair: -pair[1].sure_loss
-        )
+    def _first_failure(self) -> str:
+        """Return a command that shows the method failing, or "" if it failed nowhere."""
+        for point, trial in self._trials.items():
+            if trial.outcome == "failed":
+                settings = self._box.settings(point)
+                return ask_line(self._plan, settings, self._plan.goal.statistics, None, self._climbing_seed)
+        return ""
 
-    def _again(self, point: Point, found: Finding, seed: int) -> Finding | None:
+    def _finalists(self) -> list[_Candidate]:
+        """Return the points that may be the worst, measured again if they were noisy, with the likeliest first.
+
+        They are those with the surest errors, and those with the largest, which a short simulation may leave in doubt.
+        """
+        scored = [_Candidate(point, trial.worst) for point, trial in self._trials.items() if trial.worst]
+        surest = _by_sure_loss(scored)[:_FINALISTS]
+        largest = sorted(scored, key=lambda each: each.measurement.loss, reverse=True)[:_FINALISTS]
+        distinct = {each.point: each for each in surest + largest}
+
+        finalists = []
+        for candidate in distinct.values():
+            is_noisy = candidate.measurement.se != 0
+            measurement = self._measure_again(candidate, self._choosing_seed) if is_noisy else candidate.measurement
+            if measurement:
+                finalists.append(_Candidate(candidate.point, measurement))
+        return _by_sure_loss(finalists)
+
+    def _measure_again(self, candidate: _Candidate, seed: int) -> Measurement | None:
+        """Measure the same statistic against the same referee, with as many jobs as the study allows."""
+        point, earlier = candidate
+        jobs = self._plan.goal.max_samples
+        return self._judge.trial(self._box.settings(point), seed, jobs, [earlier.statistic], earlier.referee).worst
+
+    def _with_winner(self, result: WorstCase, point: Point, measurement: Measurement) -> WorstCase:
         settings = self._box.settings(point)
-        return self._judge.trial(settings, seed, self._plan.goal.max_samples, [found.statistic], found.referee).worst
+        return replace(
+            result,
+            at=", ".join(f"{key} = {label(value)}" for key, value in self._box.varied(point).items()),
+            finding=measurement,
+            command=ask_line(self._plan, settings, [measurement.statistic], measurement.referee, self._measuring_seed),
+            simulated=self._check_by_simulation(settings, measurement),
+        )
 
-    def _simulated(self, point: Point, found: Finding) -> Finding | None:
-        if isinstance(found.referee, Estimator) or self._judge.estimator is None:
+    def _check_by_simulation(self, settings: dict[str, Any], measurement: Measurement) -> Measurement | None:
+        """Repeat against simulation a measurement whose referee was an exact method."""
+        estimator = self._judge.estimator
+        if estimator is None or isinstance(measurement.referee, Estimator):
             return None
-        jobs = min(self._plan.goal.max_samples, _SECOND_OPINION)
-        return self._judge.trial(
-            self._box.settings(point), self._seeds[2], jobs, [found.statistic], self._judge.estimator
-        ).worst
+        jobs = min(self._plan.goal.max_samples, _CHECK_JOBS)
+        return self._judge.trial(settings, self._measuring_seed, jobs, [measurement.statistic], estimator).worst
 
-    def _command(
-        self, point: Point, statistics: list[str], referee: Approximation | Estimator | None, seed: int
-    ) -> str:
-        plan, settings = self._plan, self._box.settings(point)
-        model = plan.cell(settings).model
-        # A file is written as the model found it, since the study named it relative to itself.
-        settings |= {key: str(value) for key, value in model if key in settings and isinstance(value, Path)}
-        words = ["psarena", "ask", plan.study.model, *(f"{key}={label(value)}" for key, value in settings.items())]
-        default = plan.catalogue.question(plan.study.model, None) is plan.question
-        words += [] if default else ["--quantity", plan.question.quantity.name]
-        words += [word for statistic in statistics for word in ("--stat", statistic)]
-        words += ["--method", plan.methods[0].name, *(["--reference", referee.name] if referee else ["--no-simulate"])]
-        words += ["--seed", str(seed)]
-        for key in ("precision", "max_samples"):
-            if (value := getattr(plan.study.simulation, key)) != getattr(Simulation(), key):
-                words += [f"--{key.replace('_', '-')}", label(value)]
-        return shlex.join([*words, *plugin_options(map(str, plan.catalogue.files))])
+
+def _by_sure_loss(candidates: list[_Candidate]) -> list[_Candidate]:
+    return sorted(candidates, key=lambda each: each.measurement.sure_loss, reverse=True)

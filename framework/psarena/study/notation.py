@@ -1,6 +1,10 @@
-"""The text notation for values, such as `gamma(scv=0.5)` or `[1, 2]`. It is parsed, never evaluated."""
+"""Reads and writes the text notation for values, such as `gamma(scv=0.5)` or `[1, 2]`.
+
+The text is parsed, never evaluated.
+"""
 
 import ast
+import math
 import numbers
 import warnings
 from collections.abc import Mapping
@@ -11,13 +15,15 @@ import numpy as np
 
 from psarena.core.errors import InputError, abridged
 
+# How deep lists and calls may be nested.
 _DEEPEST = 16
-_WORDS = {"nan": float("nan"), "inf": float("inf"), "infinity": float("inf"), "true": True, "false": False}
+# The names that stand for a value, in any letter case. Any other name is a `Call`.
+_CONSTANTS = {"nan": math.nan, "inf": math.inf, "infinity": math.inf, "true": True, "false": False}
 
 
 @dataclass(frozen=True)
 class Call:
-    """A name with arguments. A bare name has none."""
+    """A name with its arguments, as in `gamma(scv=0.5)`. A bare name has none."""
 
     name: str
     keywords: Mapping[str, Any] = field(default_factory=dict)
@@ -32,18 +38,21 @@ class Call:
         return value
 
     def __str__(self) -> str:
-        arguments = [*map(_inner, self.positional), *(f"{key}={_inner(value)}" for key, value in self.keywords.items())]
-        return f"{self.name}({', '.join(arguments)})" if arguments else self.name
+        arguments = [_argument_text(value) for value in self.positional]
+        arguments += [f"{key}={_argument_text(value)}" for key, value in self.keywords.items()]
+        if not arguments:
+            return self.name
+        return f"{self.name}({', '.join(arguments)})"
 
 
 def parse(text: str) -> Any:
-    """A number, a list or a `Call`."""
+    """Read the text as a number, a list, quoted text or a `Call`."""
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text.strip(), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError("cannot read it; write a name with arguments as in name(key=2, other=[1, 3])") from None
-    return _value(tree.body, 0)
+    return _value(tree.body, depth=0)
 
 
 def _value(node: ast.expr, depth: int) -> Any:
@@ -53,40 +62,52 @@ def _value(node: ast.expr, depth: int) -> Any:
         case ast.Constant(value=int() | float() | str() as constant):
             return constant
         case ast.Name(id=name):
-            return _WORDS.get(name.lower(), Call(name))
+            return _CONSTANTS.get(name.lower(), Call(name))
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
-            if is_number(number := _value(operand, depth + 1)):
+            number = _value(operand, depth + 1)
+            if is_number(number):
                 return -number if isinstance(sign, ast.USub) else number
         case ast.List(elts=items):
             return [_value(item, depth + 1) for item in items]
-        case ast.Call(func=ast.Name(id=name), args=positional, keywords=keywords) if all(k.arg for k in keywords):
-            values = {str(keyword.arg): _value(keyword.value, depth + 1) for keyword in keywords}
-            if len(values) < len(keywords):
-                raise InputError(f"{name} is given the same argument twice")
-            return Call(name, values, tuple(_value(item, depth + 1) for item in positional))
+        case ast.Call(func=ast.Name(id=name)):
+            # The keyword of `**table` has no name.
+            if all(keyword.arg for keyword in node.keywords):
+                return _call(name, node, depth)
     raise InputError("only numbers, lists and name(key=value) are allowed, and no arithmetic")
 
 
+def _call(name: str, node: ast.Call, depth: int) -> Call:
+    keywords = {str(keyword.arg): _value(keyword.value, depth + 1) for keyword in node.keywords}
+    if len(keywords) < len(node.keywords):
+        raise InputError(f"{name} is given the same argument twice")
+    positional = tuple(_value(item, depth + 1) for item in node.args)
+    return Call(name, keywords, positional)
+
+
 def is_number(value: object) -> bool:
+    """Tell whether the value is a real number. `True` and `False` are not."""
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
 def plain(value: Any) -> Any:
-    """NumPy's scalars and arrays, tuples and ranges as Python numbers and lists."""
+    """Turn NumPy's scalars into Python's, and arrays, tuples and ranges into lists."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
-    return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    return value
 
 
 def is_data(value: Any) -> bool:
-    """A table, or a pair of columns. It goes to the model as it is."""
+    """Tell whether the value is a table or a pair of columns, which goes to the model as it is."""
     if isinstance(value, list | tuple):
-        return len(value) == 2 and all(getattr(item, "ndim", 0) == 1 for item in value)
-    return getattr(value, "ndim", 0) > 1 or bool(isinstance(value, np.ndarray) and value.dtype.names)
+        return len(value) == 2 and all(_dimensions(column) == 1 for column in value)
+    has_named_columns = isinstance(value, np.ndarray) and bool(value.dtype.names)
+    return has_named_columns or _dimensions(value) > 1
 
 
 def label(value: Any) -> str:
-    """Canonical text: spacing and the spelling of numbers do not change it."""
+    """Write a value as canonical text, which spacing and the spelling of numbers do not change."""
     if isinstance(value, str):
         try:
             return str(Call.parse(value))
@@ -98,12 +119,22 @@ def label(value: Any) -> str:
         return repr(float(value)).removesuffix(".0")
     if isinstance(value, list):
         return f"[{', '.join(map(label, value))}]"
-    if getattr(value, "ndim", 0):  # What a table holds is not for the record.
+    if _dimensions(value):  # Labels are saved with the results, and a user's data should not be.
         return f"<{type(value).__name__} of length {len(value):,}>"
-    if hasattr(value, "dist") and hasattr(value, "kwds"):
+    is_scipy_distribution = hasattr(value, "dist") and hasattr(value, "kwds")
+    if is_scipy_distribution:
         return f"scipy.{Call(value.dist.name, value.kwds, value.args)}"
-    return abridged(getattr(value, "__qualname__", value)) if callable(value) else str(value)
+    if callable(value):
+        return abridged(getattr(value, "__qualname__", value))
+    return str(value)
 
 
-def _inner(value: Any) -> str:
-    return repr(value) if isinstance(value, str) else label(plain(value))
+def _dimensions(value: Any) -> int:
+    """Count the dimensions of an array or a data frame. Anything else has none."""
+    return getattr(value, "ndim", 0)
+
+
+def _argument_text(value: Any) -> str:
+    if isinstance(value, str):
+        return repr(value)
+    return label(plain(value))

@@ -1,4 +1,4 @@
-"""A study: one question, asked over a grid."""
+"""Defines a study, which asks one question over a grid of cells, and checks its keys."""
 
 import json
 import math
@@ -12,25 +12,16 @@ from psarena.core.errors import InputError
 from psarena.core.method import Approximation
 from psarena.core.statistic import Statistic
 from psarena.core.validated import Validated
-from psarena.study.grid import (
-    CASE,
-    MOST_CELLS,
-    Axis,
-    axis_size,
-    case_axis,
-    flattened,
-    grid_axis,
-    sobol_axis,
-    sobol_size,
-)
+from psarena.study.grid import CASE, Axis, axis_size, case_axis, flattened, grid_axis, sobol_axis, sobol_size
 from psarena.study.notation import is_data, is_number, label, plain
+from psarena.study.ranges import MOST_CELLS
 
 DEFAULT_STATISTICS = ("mean", "sd", "p50", "p99")
 MOST_STATISTICS = 10_000
 
 
 class Simulation(Validated):
-    """The `[simulation]` table."""
+    """The `[simulation]` table of a study, which says how the simulation is seeded and when it stops."""
 
     seed: int = Field(default=0, ge=0, lt=2**63)
     precision: float = Field(default=0.01, gt=0, lt=1)
@@ -40,7 +31,7 @@ class Simulation(Validated):
 
     @field_validator("precision", mode="before")
     @classmethod
-    def _a_share(cls, value: Any) -> Any:
+    def _refuse_a_percentage(cls, value: Any) -> Any:
         if is_number(value) and value >= 1:
             raise InputError("it should be less than 1: for 5%, give 0.05")
         return value
@@ -63,7 +54,8 @@ class Study(Validated):
     simulation: Simulation = Simulation()
 
     def __init__(self, /, **keys: Any) -> None:
-        if isinstance(settings := keys.get("simulation"), Mapping):
+        settings = keys.get("simulation")
+        if isinstance(settings, Mapping):
             try:
                 keys["simulation"] = Simulation(**flattened(settings))
             except InputError as error:
@@ -72,12 +64,14 @@ class Study(Validated):
         if len(self.statistics) > MOST_STATISTICS:
             raise InputError(f"there are {len(self.statistics):,} statistics, and the limit is {MOST_STATISTICS:,}")
         for text in self.statistics:
-            Statistic.parse(text)
+            Statistic.parse(text)  # It raises if there is no such statistic.
 
     @field_validator("statistics", "methods", mode="before")
     @classmethod
-    def _one_is_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | Approximation) else plain(value)
+    def _accept_a_single_item(cls, value: Any) -> Any:
+        if isinstance(value, str | Approximation):
+            return [value]
+        return plain(value)
 
     @field_validator("methods")
     @classmethod
@@ -95,36 +89,55 @@ class Study(Validated):
     @classmethod
     def _flatten_all_but_data(cls, table: dict[str, Any]) -> dict[str, Any]:
         data = {key: value for key, value in table.items() if "." not in key and is_data(value)}
-        return flattened({key: value for key, value in table.items() if key not in data}) | data
+        others = {key: value for key, value in table.items() if key not in data}
+        return flattened(others) | data
 
 
 def axes_of(study: Study) -> list[Axis]:
-    """The study's dimensions, checked against each other."""
+    """Build the study's dimensions, and check them against each other."""
     if study.cases and study.sobol:
         raise InputError(f'[cases] and [sobol] both make the dimension "{CASE}": use one of them')
-    sizes = [axis_size(key, values) for key, values in study.grid.items()]
-    if (cells := math.prod(sizes) * (sobol_size(study.sobol) if study.sobol else len(study.cases) or 1)) > MOST_CELLS:
-        count = f"{cells:,}" if cells < 10**15 else f"about 1e{math.log10(cells):.0f}"
-        raise InputError(f"the grid has {count} cells; the limit is {MOST_CELLS:,}, so split the study")
+    _refuse_too_many_cells(study)
+
     axes = [grid_axis(key, values) for key, values in study.grid.items()]
+    keys_of_cases: list[str] = []
     if study.cases or study.sobol:
-        axes.append(case_axis(study.cases) if study.cases else sobol_axis(study.sobol))
+        cases = case_axis(study.cases) if study.cases else sobol_axis(study.sobol)
+        keys_of_cases = cases.keys
+        axes.append(cases)
+
     for key in study.grid:
         if key in study.fixed:
             raise InputError(f"{key} is under both [fixed] and [grid]: keep one")
-        if any(key in axis.keys for axis in axes[len(study.grid) :]):
-            raise InputError(f"{key} is under both [grid] and [{'cases' if study.cases else 'sobol'}]: keep one")
+        if key in keys_of_cases:
+            table = "cases" if study.cases else "sobol"
+            raise InputError(f"{key} is under both [grid] and [{table}]: keep one")
     return axes
 
 
+def _refuse_too_many_cells(study: Study) -> None:
+    """The cells are counted before any dimension is built, since building a huge one would fill the memory."""
+    cells = math.prod(axis_size(key, values) for key, values in study.grid.items())
+    if study.sobol:
+        cells *= sobol_size(study.sobol)
+    elif study.cases:
+        cells *= len(study.cases)
+    if cells > MOST_CELLS:
+        count = f"{cells:,}" if cells < 10**15 else f"about 1e{math.log10(cells):.0f}"
+        raise InputError(f"the grid has {count} cells; the limit is {MOST_CELLS:,}, so split the study")
+
+
 def as_json(study: Study) -> str:
-    """The study for the record. A Python object in it is written as its label."""
+    """Write the study as JSON, to be kept with its results. A Python object in it is written as its label."""
+    given = {key: value for key, value in study if value not in (None, {})}
+    return json.dumps(given, default=_for_json)
 
-    def convert(value: Any) -> Any:
-        if isinstance(value, Validated):
-            return dict(value)
-        return (
-            value.name if isinstance(value, Approximation) else str(value) if isinstance(value, Path) else label(value)
-        )
 
-    return json.dumps({key: value for key, value in study if value not in (None, {})}, default=convert)
+def _for_json(value: Any) -> Any:
+    if isinstance(value, Validated):
+        return dict(value)
+    if isinstance(value, Approximation):
+        return value.name
+    if isinstance(value, Path):
+        return str(value)
+    return label(value)

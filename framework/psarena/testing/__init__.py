@@ -1,5 +1,6 @@
 """The checks of `psarena check`, for a plugin's own tests. docs/reference/checks.md lists them."""
 
+import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -23,13 +24,13 @@ def assert_conforms(
     cases: questions to try beside the model's own, each as the arguments of `psarena.ask`, with `model`.
     plugins: as for `psarena.run`.
     """
-    __tracebackhide__ = True
+    __tracebackhide__ = True  # pytest then shows the failure at the line that called this.
     suite = Suite(load_catalogue(plugins), cases)
-    failures = [result for result in suite.run(suite.method(method), checks) if result.outcome == "failed"]
+    results = suite.run(suite.method(method), checks)
+    failures = [each for each in results if each.outcome == "failed"]
     if failures:
-        raise AssertionError(
-            "\n".join(f"{each.method} fails the check {each.check}: {each.detail}" for each in failures)
-        )
+        lines = [f"{each.method} fails the check {each.check}: {each.detail}" for each in failures]
+        raise AssertionError("\n".join(lines))
 
 
 def parametrize_with_checks(*methods: str | Method, **options: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -39,15 +40,11 @@ def parametrize_with_checks(*methods: str | Method, **options: Any) -> Callable[
     def test_conforms(check):
         check()
     """
-    import functools
+    import pytest  # Only those who test with it need have it installed.
 
-    import pytest
-
-    tests = {
-        f"{getattr(method, 'name', method)}-{name}": functools.partial(
-            assert_conforms, method, checks=[name], **options
-        )
-        for method in methods
-        for name in CHECKS
-    }
+    tests = {}
+    for method in methods:
+        method_name = getattr(method, "name", method)
+        for check in CHECKS:
+            tests[f"{method_name}-{check}"] = functools.partial(assert_conforms, method, checks=[check], **options)
     return pytest.mark.parametrize("check", tests.values(), ids=list(tests))

@@ -2,12 +2,13 @@
 
 import functools
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, cast
 
 from psarena.cells.cell import Cell, build_cell
+from psarena.cells.referee_choice import own_estimator
 from psarena.cells.variants import only
 from psarena.core.errors import InputError, describe, unknown_name
 from psarena.core.method import Approximation, Estimator, Method
@@ -15,24 +16,32 @@ from psarena.core.model import Question
 from psarena.registry.catalogue import Catalogue
 from psarena.study.grid import flattened
 from psarena.study.notation import label
-from psarena.testing import behaviour, laws
-from psarena.testing.probe import UNIT, Case, Probe
+from psarena.testing import distribution, features, reruns
+from psarena.testing.comparisons import Comparisons
+from psarena.testing.probe import MEAN, UNIT, Case, Probe
 from psarena.workers.cores import one_thread
 
-CHECKS: dict[str, Callable[..., laws.Findings]] = {
-    "no-nan": laws.no_nan,
-    "cdf": laws.cdf,
-    "quantiles": laws.quantiles,
-    "moments": laws.moments,
-    "repeats": behaviour.repeats,
-    "unit": behaviour.unit,
-    "exact": behaviour.exact,
+CHECKS: dict[str, Callable[..., Comparisons]] = {
+    "no-nan": distribution.no_nan,
+    "cdf": distribution.cdf,
+    "quantiles": distribution.quantiles,
+    "moments": distribution.moments,
+    "repeats": reruns.repeats,
+    "unit": reruns.unit,
+    "exact": reruns.exact,
+    "features": features.features,
 }
+# These take a second argument, which gives a simulation of the same case.
+_NEED_A_SIMULATION = ("exact", "features")
 
 
 @dataclass(frozen=True)
 class Result:
-    """`cases` is how many the check could be made in. `detail` is the first failure, or why it was skipped."""
+    """A result says how one method fared in one check.
+
+    cases: how many the check could be made in.
+    detail: the first failure, or why the check was skipped.
+    """
 
     method: str
     check: str
@@ -42,69 +51,102 @@ class Result:
 
 
 class Suite:
+    """A suite checks any number of methods, which share its cases and their simulations.
+
+    extra: cases to try beside the models' own, each as the arguments of `psarena.ask`.
+    """
+
     def __init__(self, catalogue: Catalogue, extra: Iterable[Mapping[str, Any]] = ()) -> None:
+        self.methods = catalogue.methods()
         self._catalogue = catalogue
-        self.methods: dict[str, Approximation | Estimator] = {**catalogue.approximations, **catalogue.estimators}
-        self._cases = functools.cache(self._sample_cases)
-        self._simulation = functools.cache(self._simulated)
-        self._extra: list[tuple[Question, dict[str, Any]]] = []
-        for case in extra:
-            if not isinstance(case, Mapping) or "model" not in case:
-                raise InputError('give each case as a dictionary with its model, as in {"model": "open", "load": 0.5}')
-            settings = flattened(case)
-            self._extra.append((catalogue.question(settings.pop("model"), settings.pop("quantity", None)), settings))
+        self._extra = [_question_and_settings(case, catalogue) for case in extra]
+        self._cases = functools.cache(self._build_cases)
+        self._simulation = functools.cache(self._build_simulation)
 
     def method(self, given: str | Method) -> Approximation | Estimator:
+        """Return the method that a name stands for, or check the parameters of one that is given itself."""
         return only(cast(str | Approximation | Estimator, given), self.methods)
 
     def run(self, method: Approximation | Estimator, checks: Sequence[str] = tuple(CHECKS)) -> list[Result]:
-        for name in set(checks) - set(CHECKS):
-            raise unknown_name("check", name, CHECKS)
-        questions = [each for each in self._catalogue.quantities.values() if method.applies(each.model, each.quantity)]
+        """Return the result of each check. A method that declines every case gets a single failure instead."""
+        for check in checks:
+            if check not in CHECKS:
+                raise unknown_name("check", check, CHECKS)
+        questions = [each for each in self._catalogue.quantities.values() if method.applies(*each.kind)]
         with one_thread():
-            probes = [Probe(method, case, self._catalogue) for question in questions for case in self._cases(question)]
-            if not any(answer.status != "declined" for probe in probes for answer in probe.answers.values()):
-                return [Result(method.name, "answers", "failed", 0, _nothing_to_check(questions, probes))]
-            return [self._result(name, method, probes) for name in checks]
+            cases = [case for question in questions for case in self._cases(question)]
+            probes = [Probe(method, case, self._catalogue) for case in cases]
+            if all(map(_declines_everything, probes)):
+                return [Result(method.name, "answers", "failed", 0, _why_nothing_is_checked(questions, probes))]
+            return [self._result(check, method, probes) for check in checks]
 
-    def _result(self, name: str, method: Method, probes: list[Probe]) -> Result:
-        made = [(probe, findings) for probe in probes if (findings := list(self._findings(name, probe)))]
-        wrong = [(probe, finding) for probe, findings in made if (finding := next(filter(None, findings), None))]
-        if wrong:
-            more = f" (and in {len(wrong) - 1} more of {len(made)} cases)" * (len(wrong) > 1)
-            return Result(method.name, name, "failed", len(made), f"{wrong[0][1]}, at: {wrong[0][0].case.label}{more}")
-        if made:
-            return Result(method.name, name, "passed", len(made))
-        claims = getattr(method, "exact", False)
-        reasons = {
-            "exact": "no simulation gives an interval to compare with" if claims else "it does not claim to be exact",
-            "unit": "it answers no sample case that has a unit of time",
-        }
-        return Result(method.name, name, "skipped", 0, reasons.get(name, "it gives no answers of this kind"))
+    def _result(self, check: str, method: Method, probes: list[Probe]) -> Result:
+        checked = 0
+        failures = []
+        for probe in probes:
+            comparisons = list(self._comparisons(check, probe))
+            if comparisons:
+                checked += 1
+            faults = [each for each in comparisons if each]
+            if faults:
+                failures.append(f"{faults[0]}, at: {probe.case.label}")
 
-    def _findings(self, name: str, probe: Probe) -> Iterator[str | None]:
+        if failures:
+            detail = failures[0]
+            if len(failures) > 1:
+                detail += f" (and in {len(failures) - 1} more of {checked} cases)"
+            return Result(method.name, check, "failed", checked, detail)
+        if checked:
+            return Result(method.name, check, "passed", checked)
+        return Result(method.name, check, "skipped", 0, _why_skipped(check, method))
+
+    def _comparisons(self, check: str, probe: Probe) -> Comparisons:
         try:
-            yield from CHECKS[name](probe, *[lambda: self._simulation(probe.case)] * (name == "exact"))
-        except Exception as error:
+            if check in _NEED_A_SIMULATION:
+                yield from CHECKS[check](probe, lambda: self._simulation(probe.case))
+            else:
+                yield from CHECKS[check](probe)
+        except Exception as error:  # What a single answer raises has become its status, so this is from the curve.
             yield f"its cdf or quantiles raise {describe(error)}"
 
-    def _sample_cases(self, question: Question) -> list[Case]:
-        usual, longer = (list(question.model.sample_cases(question.quantity, unit)) for unit in (1.0, UNIT))
-        pairs = [(one, other if other != one else None) for one, other in zip(usual, longer, strict=True)]
-        return [
-            Case(self._label(question, one), _cell(question, one), _cell(question, other) if other else None)
-            for one, other in [*pairs, *((settings, None) for own, settings in self._extra if own is question)]
-        ]
+    def _build_cases(self, question: Question) -> list[Case]:
+        """Return the model's own sample cases for a question, and then the extra ones."""
+        samples = list(question.model.sample_cases(question.quantity, 1.0))
+        scaled_samples = list(question.model.sample_cases(question.quantity, UNIT))
+        cases = []
+        for settings, scaled in zip(samples, scaled_samples, strict=True):
+            has_a_unit = scaled != settings
+            cases.append(self._case(question, settings, scaled if has_a_unit else None))
+        for its_question, settings in self._extra:
+            if its_question is question:
+                cases.append(self._case(question, settings, None))
+        return cases
 
-    def _label(self, question: Question, settings: Mapping[str, Any]) -> str:
-        """As the arguments of `psarena ask`."""
-        default = self._catalogue.question(question.model.name, None) is question
-        words = [question.model.name, *(f"{key}={label(value)}" for key, value in settings.items())]
-        return shlex.join(words + ["--quantity", question.quantity.name] * (not default))
+    def _case(self, question: Question, settings: Mapping[str, Any], scaled: Mapping[str, Any] | None) -> Case:
+        cell = _cell(question, settings)
+        scaled_cell = _cell(question, scaled) if scaled else None
+        return Case(self._as_ask_arguments(question, settings), cell, scaled_cell)
 
-    def _simulated(self, case: Case) -> Probe | None:
-        estimator = self._catalogue.referee(*case.cell.kind)
-        return Probe(estimator, case, self._catalogue) if estimator and not estimator.caveat(*case.cell.kind) else None
+    def _as_ask_arguments(self, question: Question, settings: Mapping[str, Any]) -> str:
+        words = [question.model.name]
+        words += [f"{key}={label(value)}" for key, value in settings.items()]
+        default_question = self._catalogue.question(question.model.name, None)
+        if question is not default_question:
+            words += ["--quantity", question.quantity.name]
+        return shlex.join(words)
+
+    def _build_simulation(self, case: Case) -> Probe | None:
+        estimator = own_estimator(self._catalogue, *case.cell.kind)
+        return Probe(estimator, case, self._catalogue) if estimator else None
+
+
+def _question_and_settings(case: Mapping[str, Any], catalogue: Catalogue) -> tuple[Question, dict[str, Any]]:
+    if not isinstance(case, Mapping) or "model" not in case:
+        raise InputError('give each case as a dictionary with its model, as in {"model": "open", "load": 0.5}')
+    settings = flattened(case)
+    model = settings.pop("model")
+    quantity = settings.pop("quantity", None)
+    return catalogue.question(model, quantity), settings
 
 
 def _cell(question: Question, settings: Mapping[str, Any]) -> Cell:
@@ -114,10 +156,28 @@ def _cell(question: Question, settings: Mapping[str, Any]) -> Cell:
         raise InputError(f'a sample case of the model "{question.model.name}" is not valid: {error}') from None
 
 
-def _nothing_to_check(questions: list[Question], probes: list[Probe]) -> str:
+def _declines_everything(probe: Probe) -> bool:
+    return all(answer.status == "declined" for answer in probe.answers.values())
+
+
+def _why_skipped(check: str, method: Method) -> str:
+    match check:
+        case "exact" if isinstance(method, Approximation) and method.exact:
+            return "no simulation gives an interval to compare with"
+        case "exact":
+            return "it does not claim to be exact"
+        case "features":
+            return "it does not list the features that it handles"
+        case "unit":
+            return "it answers no sample case that has a unit of time"
+        case _:
+            return "it gives no answers of this kind"
+
+
+def _why_nothing_is_checked(questions: list[Question], probes: list[Probe]) -> str:
     if not questions:
         return "it applies to no installed model: install the plugin that offers its model"
     if not probes:
         return f'the model "{questions[0].model.name}" has no sample cases: give it the class method sample_cases'
-    reason = next(iter(probes[0].answers.values())).reason
+    reason = probes[0].answers[MEAN].reason
     return f"it declines every sample case ({reason}): add cases that it answers, with --study or cases="

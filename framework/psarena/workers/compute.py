@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 import warnings
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +15,9 @@ from psarena.cells.task import Task
 from psarena.core.method import Estimator
 from psarena.core.provenance.reads import Reads
 from psarena.workers.cores import chosen_jobs, one_thread
-from psarena.workers.job import Unsendable, packed_job, with_parcels
+from psarena.workers.job import Unsendable, packed_job, with_pickled_cells
 from psarena.workers.pool import Pool
-from psarena.workers.process import can_fork, forked, spawned
+from psarena.workers.process import Inbox, Process, can_fork, forked, spawned
 from psarena.workers.resources import Resources
 
 
@@ -25,39 +25,63 @@ def compute(
     lineup: Lineup, cells: Sequence[Any], tasks: Iterator[Task], resources: Resources
 ) -> Generator[tuple[Task, Outcome]]:
     """Yield the outcome of each step as it comes. A task's `cell` is a position in `cells`."""
-    if (first := next(tasks, None)) is None:
+    first = next(tasks, None)
+    if first is None:
         return
-    tasks, jobs, timeout = itertools.chain([first], tasks), chosen_jobs(resources.jobs), resources.timeout
+    tasks = itertools.chain([first], tasks)
+    jobs = chosen_jobs(resources.jobs)
+    timeout = resources.timeout
+
     if resources.executor is not None:
         from psarena.workers.remote import on_executor
 
         yield from on_executor(lineup, cells, tasks, resources.executor, timeout)
         return
     if resources.here or not jobs:
-        yield from _here(lineup, cells, tasks, max(jobs, 1))
+        yield from _in_this_process(lineup, cells, tasks, threads=max(jobs, 1))
         return
-    if can_fork():
-        if isinstance(lineup.referee, Estimator) and first.referee is None:
-            from psarena.estimation.kernel import warm_up
 
-            warm_up()  # Once here, and not again in each worker of each run.
-        start = functools.partial(forked, lambda: (lineup, lambda task: cells[task.cell]), timeout)
+    if can_fork():
+        start_worker = _forker(lineup, cells, first, timeout)
     else:
         try:
-            start, tasks = functools.partial(spawned, packed_job(lineup, cells), timeout), with_parcels(cells, tasks)
+            job = packed_job(lineup, cells)
         except Unsendable as error:
-            if resources.jobs is not None or timeout is not None:
+            workers_were_asked_for = resources.jobs is not None or timeout is not None
+            if workers_were_asked_for:
                 raise
             warnings.warn(f"{error.cause}, so it is computed in this process", stacklevel=2)
-            yield from _here(lineup, cells, tasks, jobs)
+            yield from _in_this_process(lineup, cells, tasks, threads=jobs)
             return
-    with one_thread(), contextlib.closing(Pool(start, jobs, len(lineup.goal.statistics), timeout)) as pool:
+        start_worker = functools.partial(spawned, job, timeout)
+        tasks = with_pickled_cells(cells, tasks)
+
+    pool = Pool(start_worker, jobs, len(lineup.goal.statistics), timeout)
+    with one_thread(), contextlib.closing(pool):
         yield from pool.run(tasks, lineup.monitor)
 
 
-def _here(lineup: Lineup, cells: Sequence[Any], tasks: Iterator[Task], threads: int) -> Iterator[tuple[Task, Outcome]]:
-    lineup, reads = replace(lineup, monitor=replace(lineup.monitor, threads=lambda: threads)), Reads()
+def _forker(lineup: Lineup, cells: Sequence[Any], first: Task, timeout: float | None) -> Callable[[Inbox], Process]:
+    """Return a function that forks a worker, which then has the lineup and the cells in its own memory."""
+    will_simulate = isinstance(lineup.referee, Estimator) and first.referee is None
+    if will_simulate:
+        from psarena.estimation.kernel import warm_up
+
+        warm_up()  # Once here, and not again in each worker of each run.
+
+    def cell_of(task: Task) -> Any:
+        return cells[task.cell]
+
+    return functools.partial(forked, lambda: (lineup, cell_of), timeout)
+
+
+def _in_this_process(
+    lineup: Lineup, cells: Sequence[Any], tasks: Iterator[Task], threads: int
+) -> Iterator[tuple[Task, Outcome]]:
+    monitor = replace(lineup.monitor, threads=lambda: threads)
+    lineup = replace(lineup, monitor=monitor)
+    reads = Reads()
     with one_thread():
         for task in tasks:
             yield from evaluate(lineup, cells[task.cell], task, reads)
-            lineup.monitor.advance(0)
+            monitor.advance(0)  # The cell now counts as finished, and nothing of the next is done.

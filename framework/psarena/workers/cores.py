@@ -1,4 +1,4 @@
-"""How many cores a run takes, and how many the linear algebra may."""
+"""Decides how many cores a run takes, and keeps the linear algebra to one of them."""
 
 import contextlib
 import functools
@@ -9,13 +9,19 @@ from threadpoolctl import ThreadpoolController
 
 from psarena.core.errors import InputError
 
+# The environment variable that gives the number of workers where a run does not.
 VARIABLE = "PSARENA_JOBS"
 _MOST_JOBS = 1024
 
 
 def chosen_jobs(jobs: int | None) -> int:
-    """As given, or as the environment says, or one for each core that this process may use."""
-    name, given = ("jobs", jobs) if jobs is not None else (VARIABLE, os.environ.get(VARIABLE, "").strip())
+    """Return the number of workers: as given, or as the environment says, or one for each usable core."""
+    if jobs is not None:
+        return _checked("jobs", jobs)
+    return _checked(VARIABLE, os.environ.get(VARIABLE, "").strip())
+
+
+def _checked(name: str, given: int | str) -> int:
     if given == "":
         return _usable_cores()
     if not str(given).isdecimal() or int(given) > _MOST_JOBS:
@@ -35,7 +41,10 @@ def _usable_cores() -> int:
 
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
-    """The matrices are small. On a busy machine, threads that wait for each other make them many times slower."""
+    """Keep the linear algebra to one thread while the context lasts.
+
+    The matrices are small. On a busy machine, threads that wait for each other make them many times slower.
+    """
     with _thread_pools().limit(limits=1, user_api="blas"):
         yield
 

@@ -1,4 +1,4 @@
-"""Workers behind a `concurrent.futures` executor, such as a Dask cluster's.
+"""Computes tasks behind a `concurrent.futures` executor, such as a Dask cluster's.
 
 Each of the executor's threads keeps a worker process of its own. So a hang or a crash is contained as it is locally,
 and the user's plugins are never imported into a process that outlives the run.
@@ -12,7 +12,7 @@ import weakref
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from psarena.cells.lineup import Lineup
 from psarena.cells.outcome import Outcome
@@ -20,53 +20,70 @@ from psarena.cells.task import Task
 from psarena.core.errors import WorkerError, describe
 from psarena.estimation.stopping import Monitor
 from psarena.workers.cluster import is_cancelled
-from psarena.workers.job import packed_job, with_parcels
+from psarena.workers.job import packed_job, with_pickled_cells
 from psarena.workers.pool import Pool
 from psarena.workers.process import spawned
 
-# An executor does not say how many workers it has. These are enough for a thousand.
-_MOST_IN_FLIGHT, _MOST_A_CALL = 2048, 64
+# An executor does not say how many workers it has. So many calls at a time are enough for a thousand.
+_MOST_IN_FLIGHT = 2048
+# In a study with more cells than that, a call takes several tasks, up to so many.
+_MOST_A_CALL = 64
+# While no call finishes, the monitor is still told of progress after so many seconds.
+_POLL_SECONDS = 0.5
 
-_threads_own = threading.local()
+# On the executor, each thread keeps its `_ThreadWorker` here between calls.
+_this_thread = threading.local()
 
 
-_Reply = tuple[list[tuple[Task, Outcome]], list[str]]
-"""The outcomes of some tasks, and their warnings."""
+class _Reply(NamedTuple):
+    outcomes: list[tuple[Task, Outcome]]
+    warnings: list[str]
 
 
 def on_executor(
     lineup: Lineup, cells: Sequence[Any], tasks: Iterator[Task], executor: Executor, timeout: float | None
 ) -> Iterator[tuple[Task, Outcome]]:
-    job, tasks = packed_job(lineup, cells), with_parcels(cells, tasks)
-    at_once = min(1 + len(cells) // _MOST_IN_FLIGHT, _MOST_A_CALL)
+    """Hand the tasks to the executor, and yield the outcome of each step as its call finishes."""
+    job = packed_job(lineup, cells)
+    tasks = with_pickled_cells(cells, tasks)
+    statistics = len(lineup.goal.statistics)
+    tasks_per_call = min(1 + len(cells) // _MOST_IN_FLIGHT, _MOST_A_CALL)
     finished = queue.SimpleQueue[Future[_Reply]]()
-    flying: set[Future[_Reply]] = set()
+    in_flight: set[Future[_Reply]] = set()
+
+    def submit_while_there_is_room() -> None:
+        # A call that has finished is attended to first.
+        while len(in_flight) < _MOST_IN_FLIGHT and finished.empty():
+            some_tasks = list(itertools.islice(tasks, tasks_per_call))
+            if not some_tasks:
+                return
+            future = executor.submit(compute, job, statistics, timeout, some_tasks)
+            in_flight.add(future)
+            future.add_done_callback(finished.put)
+
     try:
         while True:
-            room = len(flying) < _MOST_IN_FLIGHT and finished.empty()
-            if room and (some := list(itertools.islice(tasks, at_once))):
-                flying.add(future := executor.submit(compute, job, len(lineup.goal.statistics), timeout, some))
-                future.add_done_callback(finished.put)
-                continue
-            if not flying:
+            submit_while_there_is_room()
+            if not in_flight:
                 return
             lineup.monitor.advance(0)
             try:
-                flying.remove(future := finished.get(timeout=0.5))
+                future = finished.get(timeout=_POLL_SECONDS)
             except queue.Empty:
                 continue
-            outcomes, warnings = _result(future)
-            for warning in warnings:
+            in_flight.remove(future)
+            reply = _reply_of(future)
+            for warning in reply.warnings:
                 lineup.monitor.warn(warning)
-            yield from outcomes
+            yield from reply.outcomes
     except BrokenExecutor as error:
         raise _lost(error) from None
     finally:
-        for future in flying:
+        for future in in_flight:
             future.cancel()
 
 
-def _result(future: Future[_Reply]) -> _Reply:
+def _reply_of(future: Future[_Reply]) -> _Reply:
     try:
         return future.result()
     except WorkerError:
@@ -76,31 +93,41 @@ def _result(future: Future[_Reply]) -> _Reply:
 
 
 def _lost(error: BaseException) -> WorkerError:
-    advice = "; its workers need the same psarena and plugins" * isinstance(error, ImportError | AttributeError)
-    return WorkerError(f"the executor failed or was lost ({describe(error)}){advice}")
+    message = f"the executor failed or was lost ({describe(error)})"
+    if isinstance(error, ImportError | AttributeError):
+        message += "; its workers need the same psarena and plugins"
+    return WorkerError(message)
 
 
-class _Kept:
+class _ThreadWorker:
     """The worker of one thread for one run. It is stopped when the thread ends, or meets another run."""
 
     def __init__(self, job: bytes, statistics: int, timeout: float | None) -> None:
-        self.job, self.pool = job, Pool(functools.partial(spawned, job, timeout), 1, statistics, timeout)
+        self.job = job
+        start = functools.partial(spawned, job, timeout)
+        self.pool = Pool(start, size=1, statistics=statistics, timeout=timeout)
         weakref.finalize(self, self.pool.close)
 
 
 def compute(job: bytes, statistics: int, timeout: float | None, tasks: list[Task]) -> _Reply:
-    """Runs on the executor."""
-    kept = vars(_threads_own).pop("kept", None)
-    if kept is None or kept.job != job:
-        kept = _Kept(job, statistics, timeout)
+    """Compute some tasks in this thread's worker process. This is the function that runs on the executor."""
+    worker = getattr(_this_thread, "worker", None)
+    _this_thread.worker = None  # It is kept again only if all goes well.
+    if worker is None or worker.job != job:
+        worker = _ThreadWorker(job, statistics, timeout)
+
     warnings: list[str] = []
+    monitor = Monitor(advance=_stop_if_abandoned, warn=warnings.append)
     try:
-        done = list(kept.pool.run(iter(tasks), Monitor(_stop_if_abandoned, warnings.append)))
+        done = list(worker.pool.run(iter(tasks), monitor))
     except BaseException:
-        kept.pool.close()
+        worker.pool.close()
         raise
-    _threads_own.kept = kept
-    return [(replace(task, referee=None, parcel=b""), outcome) for task, outcome in done], warnings
+    _this_thread.worker = worker
+
+    # The bulky parts of a task need not travel back.
+    outcomes = [(replace(task, referee=None, pickled_cell=b""), outcome) for task, outcome in done]
+    return _Reply(outcomes, warnings)
 
 
 def _stop_if_abandoned(_: float) -> None:

@@ -1,4 +1,4 @@
-"""Where the user wants the cells computed."""
+"""Holds the user's choice of where the cells are computed, and checks that it can be honoured."""
 
 import signal
 from concurrent.futures import Executor
@@ -11,7 +11,7 @@ from psarena.workers.cores import chosen_jobs
 
 @dataclass(frozen=True)
 class Resources:
-    """The arguments of `run`. With `here`, the `jobs` are threads of this process."""
+    """Holds the arguments of `run` that choose the workers. With `here`, the `jobs` are threads of this process."""
 
     jobs: int | None = None
     executor: Executor | None = None

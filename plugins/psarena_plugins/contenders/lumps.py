@@ -1,9 +1,9 @@
 """The jobs at a server with any sizes and bursty arrivals, as a one-dimensional chain.
 
 Sizes with an scv of c² bring work with the same mean and variance as exponential *lumps* that are f = (1 + c²)/2 times
-as large and as rare. While a server has no line, the number of jobs has the same law as the number of lumps would, and
-changes about as slowly. While it has one, the work in line is about that of the lumps in line. So the chain counts
-lumps.
+as large and as rare. While a server has no line, the number of jobs has the same distribution as the number of lumps
+would, and changes about as slowly. While it has one, the work in line is about that of the lumps in line. So the chain
+counts lumps.
 
 Bursts keep their own time scale, and so matter less where lumps are large. `mmpp` keeps its phases. Other gaps that are
 burstier than Poisson become a stream that is switched on and off, with the same renewal density at two time scales.
@@ -18,13 +18,19 @@ import numpy as np
 from scipy import sparse
 
 from psarena import Declined, Floats
-from psarena_plugins.numerics.legendre import geometric_edges, integration_rule
-from psarena_plugins.numerics.stretches import stationary
+from psarena_plugins.numerics.generators import stationary
+from psarena_plugins.numerics.legendre import integration_rule_around_mean
 from psarena_plugins.queues import Law
-from psarena_plugins.queues.arrivals import Batches, Mmpp
+from psarena_plugins.queues.arrivals import Batches
 from psarena_plugins.queues.servers import Service
 
-_RARE, _MOST_STATES = 1e-9, 200_000
+# The chain is long enough once the top eighth of its levels has less probability than this.
+_NEGLIGIBLE = 1e-6
+# A longer chain takes too long to solve.
+_MOST_STATES = 200_000
+
+TotalSpeed = Callable[[np.ndarray], Floats]
+"""Given numbers of jobs present, it returns the work done in a unit of time with each."""
 
 
 @dataclass(frozen=True)
@@ -35,66 +41,118 @@ class Stream:
     switches: Floats
     feedback: float = 0.0
 
-    def chain(self, leaving: Floats) -> tuple[sparse.csr_array, Floats]:
-        """The rates between states, numbered level by level, and each state's arrival rate. `leaving` is by level."""
+    def arrival_rates(self, leaving: Floats) -> Floats:
+        """Return the arrival rate by level and phase, given the rate of leaving at each level."""
+        rates = np.add.outer(self.feedback * leaving, self.rates)
+        # The feedback is negative for smooth gaps, and could take a rate below 0.
+        return np.asarray(np.maximum(rates, 1e-9 * self.rates.mean()))
+
+    def chain(self, leaving: Floats) -> sparse.csr_array:
+        """Return the rates between the states, numbered level by level, given the rate of leaving at each level."""
         phases = self.rates.size
-        coming = np.maximum(np.add.outer(self.feedback * leaving, self.rates), 1e-9 * self.rates.mean()).ravel()
-        steps = sparse.diags_array([coming[:-phases], np.repeat(leaving[1:], phases)], offsets=[phases, -phases])
-        return sparse.csr_array(steps + sparse.kron(sparse.eye_array(leaving.size), self.switches)), coming
+        up = self.arrival_rates(leaving)[:-1].ravel()
+        down = np.repeat(leaving[1:], phases)
+        between_levels = sparse.diags_array([up, down], offsets=[phases, -phases])
+        between_phases = sparse.kron(sparse.eye_array(leaving.size), self.switches)
+        return sparse.csr_array(between_levels + between_phases)
 
 
+@dataclass(frozen=True)
 class Lumps:
-    """`speed(n)` is the work done with n present. `found[n]` is the chance that an arrival finds n, by phase."""
+    """This is the steady state of the chain of lumps.
 
-    def __init__(self, model: Service, speed: Callable[[np.ndarray], Floats]) -> None:
-        self.size = model.mean_size * (1 + model.size_scv) / 2
-        work, levels = model.arrival_rate * model.mean_size, 32
-        while speed(np.array(levels)) <= work and levels < _MOST_STATES:
-            levels *= 2
-        self.likely = int(np.argmax(speed(np.arange(levels + 1)) > work))
-        levels = self.likely + math.ceil(8 * math.sqrt(self.likely) + 16 / (1 - model.load))
-        self.stream = _stream(model, self.size, float(speed(np.array(levels))) - work)
-        phases = self.stream.rates.size
+    size: the mean size of a lump.
+    masses: the probability of each number present.
+    found: the chance that an arrival finds each number and each phase.
+    """
+
+    size: float
+    stream: Stream
+    masses: Floats
+    found: Floats
+
+    @classmethod
+    def of(cls, model: Service, speed: TotalSpeed) -> "Lumps":
+        """Solve the chain for the model's traffic, with more levels until the highest are negligible."""
+        size = model.mean_size * (1 + model.size_scv) / 2
+        offered_work = model.arrival_rate * model.mean_size
+        # The chain drifts up below this level and down above it, so it is near the most likely one.
+        likely = _fewest_that_keep_up(speed, offered_work)
+        # A first guess: 8 Poisson standard deviations above that, and a geometric tail that falls by e⁻¹⁶ or more.
+        levels = likely + math.ceil(8 * math.sqrt(likely) + 16 / (1 - model.load))
+        stream = _stream(model, size, spare_capacity=float(speed(np.array(levels))) - offered_work)
+        phases = stream.rates.size
         while levels * phases <= _MOST_STATES:
-            rates, coming = self.stream.chain(speed(np.arange(levels)) / self.size)
-            masses = stationary(rates, max(self.likely - 1, 0) * phases).reshape(levels, phases)
-            self.masses, self.found = (
-                masses.sum(axis=1),
-                masses * coming.reshape(levels, phases) / (masses.ravel() @ coming),
-            )
-            if self.masses[-levels // 8 :].sum() < 1e3 * _RARE:
-                return
+            leaving = speed(np.arange(levels)) / size
+            likely_state = max(likely - 1, 0) * phases
+            by_state = stationary(stream.chain(leaving), likely_state).reshape(levels, phases)
+            masses = by_state.sum(axis=1)
+            if masses[-levels // 8 :].sum() < _NEGLIGIBLE:
+                arrival_rates = stream.arrival_rates(leaving)
+                found = by_state * arrival_rates / (by_state.ravel() @ arrival_rates.ravel())
+                return cls(size, stream, masses, found)
             levels *= 3
         raise Declined(f"the queue is so long that its chain would have over {_MOST_STATES:,} states")
 
 
-def _stream(model: Service, size: float, spare: float) -> Stream:
-    """`spare` is the capacity that is left over."""
-    gaps, rate = model.arrivals, model.arrival_rate * model.mean_size / size
-    if isinstance(gaps, Mmpp):
-        return Stream(rate * gaps.factors, np.maximum(gaps.generator, 0))
+def check_finite_variance(model: Service) -> None:
+    """Raise `Declined` if the lumps would be infinitely large."""
+    if model.size_scv == math.inf:
+        raise Declined("needs sizes of finite variance")
+
+
+def _fewest_that_keep_up(speed: TotalSpeed, offered_work: float) -> int:
+    """The least number of jobs with which work is done faster than it comes."""
+    enough = 32
+    while speed(np.array(enough)) <= offered_work and enough < _MOST_STATES:
+        enough *= 2
+    return int(np.argmax(speed(np.arange(enough + 1)) > offered_work))
+
+
+def _stream(model: Service, size: float, spare_capacity: float) -> Stream:
+    """The stream of lumps of this size that stands for the model's arrivals."""
+    process = model.arrival_process
+    gaps = process.gap_law
+    rate = model.arrival_rate * model.mean_size / size
+    if gaps is None:  # The arrivals have phases.
+        # The maximum drops the generator's negative diagonal, and leaves the rates between phases.
+        return Stream(rate * process.factors, np.maximum(process.generator, 0))
+    no_switches = np.zeros((1, 1))
     if model.poisson_arrivals:
-        return Stream(np.array([rate]), np.zeros((1, 1)))
+        return Stream(np.array([rate]), no_switches)
     if gaps.scv + model.size_scv < 0.5:
         raise Declined("gaps and sizes are both so regular that jobs hardly meet, which its chain cannot show")
-    # The queue forgets at about this rate. An arrival is followed by `excess` more than its share within that time.
-    pace = (
-        spare / size * 2 / (1 + max(1 + (min(gaps.scv, 100) - 1) * model.mean_size / size, 0.2))
-    ) / model.arrival_rate
-    slow, fast = (_excess(gaps, each) for each in (pace, 4 * pace))
-    if not 0 < 1.001 * fast < slow:
-        lumped = max(slow * model.mean_size / size, -0.49)
-        return Stream(np.array([rate / (1 + lumped)]), np.zeros((1, 1)), lumped / (1 + lumped))
+
+    # The variance over the mean of a long count of lumps, if one arrival in f is kept. It is 1 for Poisson arrivals.
+    lump_dispersion = max(1 + (min(gaps.scv, 100) - 1) * model.mean_size / size, 0.2)
+    # The queue forgets at about this rate, in units of the arrival rate.
+    forgetting = spare_capacity / size * 2 / (1 + lump_dispersion) / model.arrival_rate
+    # An arrival is followed by so many more than its share within that time, and within a quarter of it.
+    long_excess = _excess_arrivals(gaps, forgetting)
+    short_excess = _excess_arrivals(gaps, 4 * forgetting)
+    # On and off fits only an excess that grows with time. That of batches is all at once, and smooth gaps have none.
+    builds_up = 0 < 1.001 * short_excess < long_excess
+    if not builds_up:
+        # With this feedback, each lump from outside leads to 1 + excess_lumps in all, so the mean rate is kept.
+        # The floor keeps the feedback above −1.
+        excess_lumps = max(long_excess * model.mean_size / size, -0.49)
+        return Stream(np.array([rate / (1 + excess_lumps)]), no_switches, feedback=excess_lumps / (1 + excess_lumps))
+
     # On and off, the excess at the rate s is height / (s + fading), in units of the arrival rate.
-    fading = max((4 * fast - slow) / (slow - fast), 1e-3) * pace
-    height = slow * (pace + fading)
+    # Setting it to the long excess at s = forgetting, and to the short one at 4 times that, gives both unknowns.
+    fading = max((4 * short_excess - long_excess) / (long_excess - short_excess), 1e-3) * forgetting
+    height = long_excess * (forgetting + fading)
+    # The first phase is on, for 1 / (1 + height) of the time. The two rates add up to the rate of fading.
     switches = np.array([[0, height], [1, 0]]) * fading * model.arrival_rate / (1 + height)
     return Stream(np.array([rate * (1 + height), 0]), switches)
 
 
-def _excess(gaps: Law, s: float) -> float:
+def _excess_arrivals(gaps: Law, s: float) -> float:
     """The transform at s of the renewal density of gaps with mean 1, less that of a Poisson stream."""
     if isinstance(gaps, Batches):
+        # The mean number that follow a job in its own batch, with no delay and so at every s.
         return gaps.size - 1
-    values, weights = integration_rule(gaps, np.append(0, geometric_edges(1e-9 * gaps.mean, 1e9 * gaps.mean, 3)))
-    return 1 / float(weights @ -np.expm1(-s * values / gaps.mean)) - 1 - 1 / s
+    values, weights = integration_rule_around_mean(gaps, 1e-9, 1e9, ratio=3)
+    one_less_transform = float(weights @ -np.expm1(-s * values / gaps.mean))
+    # With g the transform of a gap, the renewal density's is g / (1 − g), and a Poisson stream's is 1 / s.
+    return 1 / one_less_transform - 1 - 1 / s

@@ -8,28 +8,46 @@ from psarena_plugins.queues import ClosedQueue
 
 
 def fluid_path(queue: ClosedQueue, work: ArrayLike, start: ArrayLike) -> Floats:
-    """The jobs at the processor once each has received `work`, indexed [work, class].
+    """Return the jobs at the processor once each has received `work`, indexed [work, class].
 
     It solves dnᵢ/dw = λᵢ(Nᵢ − nᵢ)Σn − μᵢnᵢ from `start`: the jobs of each class, or one number for all. In work time an
     empty processor stays empty, so start with at least one job.
     """
     from scipy.integrate import solve_ivp
 
-    terminals, think, serve = (np.array(x, float) for x in (queue.terminals, queue.think_rate, queue.service_rate))
-    points, first = np.asarray(work, dtype=float), np.asarray(start, dtype=float)
-    if not ((points >= 0) & (points < np.inf)).all():
-        raise InputError(f"work = {points.tolist()}: each should be a finite number of 0 or more")
-    if first.shape not in ((), (1,), terminals.shape) or not ((first >= 0) & (first <= terminals)).all():
-        raise InputError(f"start = {first.tolist()}: give the jobs of each class, from 0 up to {list(queue.terminals)}")
-    first = np.broadcast_to(first, terminals.shape)
+    points = _checked_work(work)
+    initial_jobs = _checked_start(queue, start)
     distinct, position = np.unique(points, return_inverse=True)
-    if not first.any() or not distinct.any():
-        return np.broadcast_to(first, (*points.shape, first.size)).copy()
+    if not initial_jobs.any() or not distinct.any():
+        return np.broadcast_to(initial_jobs, (*points.shape, initial_jobs.size)).copy()
+
+    terminals = np.array(queue.terminals, float)
+    think_rates = np.array(queue.think_rate, float)
+    service_rates = np.array(queue.service_rate, float)
 
     def drift(_: float, jobs: Floats) -> Floats:
-        return np.asarray(think * (terminals - jobs) * jobs.sum() - serve * jobs)
+        return np.asarray(think_rates * (terminals - jobs) * jobs.sum() - service_rates * jobs)
 
-    path = solve_ivp(drift, (0, distinct[-1]), first, "LSODA", distinct, rtol=1e-11, atol=1e-13 * first.sum())
+    span = (0, distinct[-1])
+    path = solve_ivp(drift, span, initial_jobs, "LSODA", t_eval=distinct, rtol=1e-11, atol=1e-13 * initial_jobs.sum())
     if not path.success:
         raise ArithmeticError(f"the fluid equations could not be integrated: {path.message}")
-    return np.asarray(np.maximum(path.y.T, 0)[position.reshape(points.shape)])
+    jobs = np.maximum(path.y.T, 0)
+    return np.asarray(jobs[position.reshape(points.shape)])
+
+
+def _checked_work(work: ArrayLike) -> Floats:
+    points = np.asarray(work, dtype=float)
+    if not ((points >= 0) & (points < np.inf)).all():
+        raise InputError(f"work = {points.tolist()}: each should be a finite number of 0 or more")
+    return points
+
+
+def _checked_start(queue: ClosedQueue, start: ArrayLike) -> Floats:
+    """The jobs of each class."""
+    terminals = np.array(queue.terminals, float)
+    jobs = np.asarray(start, dtype=float)
+    has_usable_shape = jobs.shape in ((), (1,), terminals.shape)
+    if not (has_usable_shape and ((jobs >= 0) & (jobs <= terminals)).all()):
+        raise InputError(f"start = {jobs.tolist()}: give the jobs of each class, from 0 up to {list(queue.terminals)}")
+    return np.broadcast_to(jobs, terminals.shape)

@@ -1,4 +1,8 @@
-"""Exact laws from finite Markov chains, which the approximations are measured against."""
+"""Exact distributions from finite Markov chains, which the approximations are measured against.
+
+The chains are built in `closed`, `transient`, `forward` and `server`. For a job of a given size, the sojourn time is a
+reward that the chain accumulates over the job's work, and `reward` finds its distribution.
+"""
 
 from psarena import Approximation, Declined, Prediction, approximation, hookimpl
 from psarena_plugins.markov_reward import closed, forward, server
@@ -10,28 +14,33 @@ __all__: list[str] = []
 
 @approximation("markov-reward", exact=True)
 def markov_reward(queue: ClosedQueue | TransientQueue, quantity: Sojourn | QueueLength) -> Prediction:
-    """The whole law, atoms included, from the chain of the jobs present. A transient queue needs constant rates."""
-    if isinstance(queue, ClosedQueue):
+    """Finds the whole distribution from the chain of the jobs present. A transient queue needs constant rates."""
+    if isinstance(queue, TransientQueue):
         if isinstance(quantity, QueueLength):
-            return closed.queue_length(queue)
-        return closed.AnySize(queue) if quantity.size is None else closed.GivenSize(queue, quantity.size)
+            raise Declined('"forward-equations" gives the transient queue length')
+        return TransientSojourn(queue, quantity.size or 0.0)
     if isinstance(quantity, QueueLength):
-        raise Declined('"forward-equations" gives the transient queue length')
-    return TransientSojourn(queue, quantity.size or 0.0)
+        return closed.queue_length(queue)
+    if quantity.size is None:
+        return closed.SojournOfAnySize(queue)
+    return closed.SojournOfGivenSize(queue, quantity.size)
 
 
 @approximation("forward-equations", exact=True)
 def forward_equations(queue: TransientQueue, length: QueueLength) -> Prediction:
-    """The queue length for any rates, by integrating the chain's forward equations."""
+    """Finds the queue length for any rates, by integrating the chain's forward equations."""
     return forward.queue_length(queue, length.time or 0.0)
 
 
-@approximation("tagged-chain", exact=True)
+@approximation(
+    "tagged-chain", exact=True, handles=["arrivals", "speed", "weights", "limit", "room", "patience", "routing"]
+)
 def tagged_chain(model: Server | Farm, quantity: Sojourn | Wait | Lost | QueueLength) -> Prediction:
-    """The whole law, if sizes and patience are exponential: for one server, or two with least-jobs."""
-    return server.answer(model, quantity)
+    """Finds the whole distribution, if sizes and patience are exponential: for one server, or two with least-jobs."""
+    return server.predict(model, quantity)
 
 
 @hookimpl
 def psarena_approximations() -> list[Approximation]:
+    """Offer the three exact methods."""
     return [markov_reward, forward_equations, tagged_chain]

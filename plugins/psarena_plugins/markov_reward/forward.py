@@ -5,46 +5,66 @@ of the mean, so the level is raised until that is negligible. Rates that only ju
 go to an ODE solver, whose error is estimated from two tolerances.
 """
 
-import math
-
 import numpy as np
 
 from psarena import Declined, Floats, Prediction
-from psarena_plugins.markov_reward.forward_solvers import integrate, uniformise
+from psarena_plugins.markov_reward.forward_solvers import Solution, integrate, uniformise
 from psarena_plugins.numerics.pointwise import Tabulated
 from psarena_plugins.queues import TransientQueue
 
+# The highest top level that is tried.
 MOST_STATES = 100_000
+# The ODE solver's two tolerances.
+_ROUGH_TOLERANCE = 1e-10
+_FINE_TOLERANCE = 1e-12
 
 
 def queue_length(queue: TransientQueue, time: float) -> Prediction:
+    """Return the number of jobs present at this time."""
     arrivals = queue.acceleration * float(queue.arrival_rate.integral(time))
-    if not arrivals and not (queue.jobs_at_start and queue.service_rate.integral(time)):
+    some_may_leave = queue.jobs_at_start and queue.service_rate.integral(time)
+    if not arrivals and not some_may_leave:
         return Prediction(atoms={queue.jobs_at_start: 1.0})
+
+    # The rates are smooth between knots. The solvers start afresh at each edge, where a rate may jump.
     knots = np.union1d(queue.arrival_rate.knots(time), queue.service_rate.knots(time))
-    edges = np.union1d(np.append(queue.arrival_rate.jumps(time), queue.service_rate.jumps(time)), [0, time])
+    jumps = np.append(queue.arrival_rate.jumps(time), queue.service_rate.jumps(time))
+    edges = np.union1d(jumps, [0, time])
     top = _likely_top(queue, np.union1d(knots, np.linspace(0, time, 1025))) if arrivals else queue.jobs_at_start
     while top < MOST_STATES:
+        # This is None if the rates do more than jump, or if uniformisation would take too long.
         exact = uniformise(queue, edges, int(top))
-        rough = integrate(queue, edges, knots, int(top), 1e-10) if exact is None else exact
-        # With N turned away, the second moment is off by 2·top·E N + E N² at most, and E N² ≤ (1 + 2·arrivals) E N.
-        turned_away = abs(rough[-1]) if arrivals else 0.0
-        if turned_away > 1e-13 or turned_away * (2 * top + 1 + 2 * arrivals) > 1e-9 * min(arrivals, 1):
+        solution = exact or integrate(queue, edges, knots, int(top), _ROUGH_TOLERANCE)
+        turned_away = abs(solution.turned_away) if arrivals else 0.0
+        if _is_too_low(top, turned_away, arrivals):
             top *= 2
-        elif exact is not None:
-            return Tabulated(exact[:-1] / exact[:-1].sum(), turned_away + 1e-22 * edges.size)
+        elif exact:
+            # The second term allows for the Poisson weights that uniformisation leaves out between two edges.
+            return Tabulated(exact.masses / exact.masses.sum(), error=turned_away + 1e-22 * edges.size)
         else:
-            return _Integrated(integrate(queue, edges, knots, int(top), 1e-12)[:-1], rough[:-1], turned_away)
+            fine = integrate(queue, edges, knots, int(top), _FINE_TOLERANCE)
+            return _Integrated(fine, solution, turned_away)
     raise Declined(f"the queue may grow past {MOST_STATES:,} jobs, the limit on states")
 
 
+def _is_too_low(top: float, turned_away: float, arrivals: float) -> bool:
+    """With N turned away, the second moment is off by 2·top·E N + E N² at most, and E N² ≤ (1 + 2·arrivals) E N."""
+    second_moment_error = turned_away * (2 * top + 1 + 2 * arrivals)
+    return turned_away > 1e-13 or second_moment_error > 1e-9 * min(arrivals, 1)
+
+
 class _Integrated(Tabulated):
-    def __init__(self, masses: Floats, rough: Floats, turned_away: float) -> None:
-        error = float(max(np.abs(np.cumsum(masses - rough)).max(), np.abs(masses - rough).max(), 1e-12)) + turned_away
+    """The ODE solver's result at the fine tolerance, with that at the rough one as a check."""
+
+    def __init__(self, fine: Solution, rough: Solution, turned_away: float) -> None:
+        differences = fine.masses - rough.masses
+        in_a_cdf = np.abs(np.cumsum(differences)).max()
+        in_a_mass = np.abs(differences).max()
+        error = float(max(in_a_cdf, in_a_mass, _FINE_TOLERANCE)) + turned_away
         if error > 1e-5:
             raise Declined(f"the integration reaches only {error:.0e}")
-        super().__init__(masses / masses.sum(), error)
-        self._rough = Tabulated(rough / rough.sum(), error)
+        super().__init__(fine.masses / fine.masses.sum(), error)
+        self._rough = Tabulated(rough.masses / rough.masses.sum(), error)
 
     def mean(self) -> float:
         return _agreed(super().mean(), self._rough.mean(), "mean")
@@ -52,23 +72,33 @@ class _Integrated(Tabulated):
     def variance(self) -> float:
         return _agreed(super().variance(), self._rough.variance(), "variance")
 
-    def _scale(self) -> tuple[float, float]:
-        return self._rough.mean(), math.sqrt(self._rough.variance())
+    def search_scale(self) -> tuple[float, float]:
+        """A quantile can be found even where the moments are declined."""
+        return self._rough.search_scale()
 
 
 def _agreed(fine: float, rough: float, name: str) -> float:
+    # Written with `not`, so that a NaN declines too.
     if not abs(fine - rough) <= 1e-4 * fine:
-        raise Declined(
-            f"the {name} is about {max(abs(fine), abs(rough)):.0e} at most, too small for the integration to resolve"
-        )
+        larger = max(abs(fine), abs(rough))
+        raise Declined(f"the {name} is about {larger:.0e} at most, too small for the integration to resolve")
     return fine
 
 
 def _likely_top(queue: TransientQueue, times: Floats) -> float:
     """A first guess: the fluid, and the noise since it was last empty."""
-    come, go = (queue.acceleration * rate.integral(times) for rate in (queue.arrival_rate, queue.service_rate))
-    free = queue.jobs_at_start + come - go
-    floor = np.minimum(np.minimum.accumulate(free), 0)
-    emptied = np.maximum.accumulate(np.where(np.diff(floor, prepend=0) < 0, come + go, 0))
-    spread = np.sqrt(np.maximum(come + go - emptied, 0))
-    return float(np.minimum(free - floor + 8.5 * spread, queue.jobs_at_start + come + 9 * np.sqrt(come)).max()) + 128
+    arrivals = queue.acceleration * queue.arrival_rate.integral(times)
+    services = queue.acceleration * queue.service_rate.integral(times)
+    unreflected = queue.jobs_at_start + arrivals - services
+    # Service that finds the queue empty is lost, so add back the deepest fall below 0.
+    lowest_so_far = np.minimum(np.minimum.accumulate(unreflected), 0)
+    fluid = unreflected - lowest_so_far
+
+    events = arrivals + services
+    is_empty = np.diff(lowest_so_far, prepend=0) < 0
+    events_when_last_empty = np.maximum.accumulate(np.where(is_empty, events, 0))
+    # Arrivals and services are Poisson counts, so the variance is the expected number of events.
+    sd = np.sqrt(np.maximum(events - events_when_last_empty, 0))
+    if_nobody_left = queue.jobs_at_start + arrivals + 9 * np.sqrt(arrivals)
+    # The margins need only be generous, since a top that proves too low is doubled.
+    return float(np.minimum(fluid + 8.5 * sd, if_nobody_left).max()) + 128

@@ -1,4 +1,4 @@
-"""The compiled loops over a sparse chain. Each takes the off-diagonal of a matrix in compressed rows."""
+"""The compiled loops over a uniformised chain. Each takes the off-diagonal of a matrix in compressed rows."""
 
 import numpy as np
 
@@ -6,34 +6,52 @@ from psarena import Floats, compiled
 from psarena_plugins.numerics.chains import Rows
 from psarena_plugins.numerics.fourier import Complexes
 
-_TINY = 1e-280  # Smaller numbers would become subnormal, which is slow.
+# Smaller numbers would become subnormal, which is slow.
+_TINY = 1e-280
+# In `evolve` this is added to every entry, for the same reason.
+_FLOOR = 1e-200
 
 
 @compiled
 def moments(into: Rows, stay: Floats, leak: Floats, gain: Floats, start: Floats, weights: Floats) -> Floats:
-    """The mass lost, and E Y and E Y² on the paths that are not, after a number of steps with these `weights`.
+    """Return the mass lost, and E Y and E Y² on the paths that are not, after a number of steps with these `weights`.
 
-    `into` is the transposed matrix of one step. `gain` is each state's reward over the uniformising rate.
+    into: the transposed matrix of one step.
+    stay, leak: each state's chances of not moving, and of leaving the chain.
+    gain: each state's reward over the uniformising rate.
     """
-    starts, sources, shares = into
-    now, following = np.zeros((start.size, 3)), np.zeros((start.size, 3))
+    starts, sources, chances = into
+    # Column k holds the part of E Yᵏ that comes from the paths in each state.
+    now = np.zeros((start.size, 3))
     now[:, 0] = start
-    results, lost = np.zeros(3), 0.0
+    following = np.zeros((start.size, 3))
+    results = np.zeros(3)
+    lost = 0.0
     for weight in weights:
         results[0] += weight * lost
-        first = second = 0.0
+        total_first = 0.0
+        total_second = 0.0
         for state in range(start.size):
-            p0, p1, p2 = now[state, 0], now[state, 1], now[state, 2]
-            lost, first, second = lost + leak[state] * p0, first + p1, second + p2
-            q0, q1, q2 = stay[state] * p0, stay[state] * p1 + gain[state] * p0, stay[state] * p2 + 2 * gain[state] * p1
+            mass, first, second = now[state, 0], now[state, 1], now[state, 2]
+            lost += leak[state] * mass
+            total_first += first
+            total_second += second
+            next_mass = stay[state] * mass
+            next_first = stay[state] * first + gain[state] * mass
+            next_second = stay[state] * second + 2 * gain[state] * first
             for entry in range(starts[state], starts[state + 1]):
-                source, share = sources[entry], shares[entry]
-                q0, q1, q2 = q0 + share * now[source, 0], q1 + share * now[source, 1], q2 + share * now[source, 2]
-            if q0 < _TINY and abs(q1) < _TINY and abs(q2) < _TINY:
-                q0 = q1 = q2 = 0.0
-            following[state, 0], following[state, 1], following[state, 2] = q0, q1, q2
-        results[1] += weight * first
-        results[2] += weight * second
+                source = sources[entry]
+                chance = chances[entry]
+                next_mass += chance * now[source, 0]
+                next_first += chance * now[source, 1]
+                next_second += chance * now[source, 2]
+            if next_mass < _TINY and abs(next_first) < _TINY and abs(next_second) < _TINY:
+                next_mass = next_first = next_second = 0.0
+            following[state, 0] = next_mass
+            following[state, 1] = next_first
+            following[state, 2] = next_second
+        results[1] += weight * total_first
+        results[2] += weight * total_second
         now, following = following, now
     return results
 
@@ -42,56 +60,96 @@ def moments(into: Rows, stay: Floats, leak: Floats, gain: Floats, start: Floats,
 def bernstein(
     out_of: Rows, stay: Floats, level: np.ndarray, rewards: Floats, start: Floats, weights: Floats, tail: bool
 ) -> Floats:
-    """Sericola's recursion: between each two `rewards`, the Bernstein coefficients of the average reward's cdf or tail.
+    """Return the Bernstein coefficients of the average reward's cdf or tail, between each two `rewards`.
 
-    `level` gives each state's place among the increasing `rewards`. b[i, h, k] is coefficient k in stretch h, from
-    state i, given n steps. Each is an average of earlier ones, so nothing cancels.
+    This is Sericola's recursion. `level` gives each state's place among the increasing `rewards`. b[i, h, k] is
+    coefficient k in interval h, from state i, given n steps. Each is an average of earlier ones, so nothing cancels.
     """
-    starts, targets, shares = out_of
-    states, stretches, last = start.size, rewards.size - 1, weights.size - 1
-    b, stepped = np.zeros((states, stretches, last + 1)), np.zeros((states, stretches, last + 1))
-    total, alive = np.zeros((stretches, last + 1)), np.ones(states)
-    for n in range(last + 1):
-        before = alive.copy()
-        for i in range(states if n else 0):
-            alive[i] = stay[i] * before[i]
-            for entry in range(starts[i], starts[i + 1]):
-                alive[i] += shares[entry] * before[targets[entry]]
-            for h in range(stretches):
-                row, own, share = stepped[i, h], b[i, h], stay[i]
-                for k in range(n):
-                    row[k] = share * own[k]
-                for entry in range(starts[i], starts[i + 1]):
-                    other, share = b[targets[entry], h], shares[entry]
-                    for k in range(n):
-                        row[k] += share * other[k]
-        for h in range(stretches):  # Raise the degree of the sum so far by one.
-            for k in range(n, 0, -1):
-                total[h, k] = (k * total[h, k - 1] + (n - k) * total[h, k]) / n
+    states = start.size
+    intervals = rewards.size - 1
+    b = np.zeros((states, intervals, weights.size))
+    stepped = np.zeros_like(b)
+    total = np.zeros((intervals, weights.size))
+    # From each state, the chance of still being in the chain after n steps.
+    alive = np.ones(states)
+    for n in range(weights.size):
+        if n > 0:
+            _step_back(out_of, stay, n, b, stepped, alive)
+            _raise_degree(total, n)
         for i in range(states):
-            reward, carried = rewards[level[i]], alive[i] if tail else 0.0
-            for h in range(level[i]):
-                row, own = stepped[i, h], b[i, h]
-                span = reward - rewards[h]
-                old, new = (reward - rewards[h + 1]) / span, (rewards[h + 1] - rewards[h]) / span
-                own[0] = carried
-                for k in range(n):
-                    own[k + 1] = carried = old * carried + (new * row[k] + _TINY)
-            carried = 0.0 if tail else alive[i]
-            for h in range(stretches - 1, level[i] - 1, -1):
-                row, own = stepped[i, h], b[i, h]
-                span = rewards[h + 1] - reward
-                old, new = (rewards[h] - reward) / span, (rewards[h + 1] - rewards[h]) / span
-                own[n] = carried
-                for k in range(n - 1, -1, -1):
-                    own[k] = carried = old * carried + (new * row[k] + _TINY)
+            reward = rewards[level[i]]
+            _fill_below(b[i], stepped[i], n, rewards, level[i], reward, alive[i] if tail else 0.0)
+            _fill_above(b[i], stepped[i], n, rewards, level[i], reward, 0.0 if tail else alive[i])
             weight = weights[n] * start[i]
             if weight > 1e-31:
-                for h in range(stretches):
-                    own, row = b[i, h], total[h]
-                    for k in range(n + 1):
-                        row[k] += weight * own[k]
+                for h in range(intervals):
+                    _add_multiple(total[h], weight, b[i, h], n + 1)
     return total
+
+
+@compiled
+def _add_multiple(target: Floats, factor: float, source: Floats, count: int) -> None:
+    for k in range(count):
+        target[k] += factor * source[k]
+
+
+@compiled
+def _step_back(out_of: Rows, stay: Floats, n: int, b: Floats, stepped: Floats, alive: Floats) -> None:
+    """Average over each state's first step: the coefficients `b` into `stepped`, and `alive` in place."""
+    starts, targets, chances = out_of
+    alive_before = alive.copy()
+    for i in range(stay.size):
+        own_chance = stay[i]
+        alive[i] = own_chance * alive_before[i]
+        for entry in range(starts[i], starts[i + 1]):
+            alive[i] += chances[entry] * alive_before[targets[entry]]
+        for h in range(b.shape[1]):
+            row = stepped[i, h]
+            own = b[i, h]
+            for k in range(n):
+                row[k] = own_chance * own[k]
+            for entry in range(starts[i], starts[i + 1]):
+                _add_multiple(row, chances[entry], b[targets[entry], h], n)
+
+
+@compiled
+def _raise_degree(polynomials: Floats, n: int) -> None:
+    """Rewrite each row, a polynomial of degree n − 1, in the Bernstein basis of degree n."""
+    for h in range(polynomials.shape[0]):
+        for k in range(n, 0, -1):
+            polynomials[h, k] = (k * polynomials[h, k - 1] + (n - k) * polynomials[h, k]) / n
+
+
+@compiled
+def _fill_below(b: Floats, stepped: Floats, n: int, rewards: Floats, level: int, reward: float, first: float) -> None:
+    """Fill in one state's coefficients in the intervals below its own reward, working upward from `first`."""
+    carried = first
+    for h in range(level):
+        span = reward - rewards[h]
+        carried_share = (reward - rewards[h + 1]) / span
+        stepped_share = (rewards[h + 1] - rewards[h]) / span
+        row = b[h]
+        stepped_row = stepped[h]
+        row[0] = carried
+        for k in range(n):
+            carried = carried_share * carried + (stepped_share * stepped_row[k] + _TINY)
+            row[k + 1] = carried
+
+
+@compiled
+def _fill_above(b: Floats, stepped: Floats, n: int, rewards: Floats, level: int, reward: float, last: float) -> None:
+    """Fill in one state's coefficients in the intervals above its own reward, working downward from `last`."""
+    carried = last
+    for h in range(rewards.size - 2, level - 1, -1):
+        span = rewards[h + 1] - reward
+        carried_share = (rewards[h] - reward) / span
+        stepped_share = (rewards[h + 1] - rewards[h]) / span
+        row = b[h]
+        stepped_row = stepped[h]
+        row[n] = carried
+        for k in range(n - 1, -1, -1):
+            carried = carried_share * carried + (stepped_share * stepped_row[k] + _TINY)
+            row[k] = carried
 
 
 @compiled
@@ -101,48 +159,71 @@ def evolve(
     """Multiply each row of `vectors` by (Σ weights[k] Pᵏ)^stages, where the rows cover the states from `low` on.
 
     P has the three `bands` (below, on and above its diagonal), plus i × that row of `turns` on the diagonal, plus the
-    entries of `far`. Returns the logarithm of a factor that was divided out, and that of each state's largest size.
+    entries of `far`. Return the logarithm of a factor that was divided out, and that of each state's largest magnitude.
     """
-    starts, others, shares = far
-    below, stay, above, size = bands[0], bands[1], bands[2], np.uint64(bands.shape[1])
-    # Each has a 0 at either end. Real and imaginary parts are apart, so that the loops run on whole vector registers.
-    real, imag, new_real, new_imag = np.zeros(size + 2), np.zeros(size + 2), np.zeros(size + 2), np.zeros(size + 2)
+    starts, sources, chances = far
+    below, stay, above = bands[0], bands[1], bands[2]
+    # Indices are unsigned, which spares the check for negative ones.
+    size = np.uint64(bands.shape[1])
+    offset = np.uint64(low)
+    one = np.uint64(1)
+    two = np.uint64(2)
+    # Real and imaginary parts are apart, so that the loops run on whole vector registers.
+    # Those of a power and of the next have a 0 at either end, so that state i is at i + 1.
+    real, imag = np.zeros(size + 2), np.zeros(size + 2)
+    next_real, next_imag = np.zeros(size + 2), np.zeros(size + 2)
     sum_real, sum_imag = np.empty(size), np.empty(size)
-    scale, peaks, one, two = 0.0, np.full(size, -np.inf), np.uint64(1), np.uint64(2)
-    for stage in range(stages + 1):
-        sizes = np.full(size, 1e-200)
-        for vector in vectors:
-            sizes = np.maximum(sizes, np.abs(vector.real) + np.abs(vector.imag))
-        peaks = np.maximum(peaks, scale + np.log(sizes))
-        if stage == stages:
-            break
-        largest = sizes.max()
-        scale += np.log(largest)
+
+    log_scale = 0.0
+    magnitudes = _magnitudes(vectors)
+    log_peaks = np.log(magnitudes)
+    for _ in range(stages):
+        largest = magnitudes.max()
+        log_scale += np.log(largest)
         for row in range(vectors.shape[0]):
-            vector, turn = vectors[row], turns[row]
+            vector = vectors[row]
+            turn = turns[row]
             for i in range(size):
-                real[i + one], imag[i + one] = vector[i].real / largest, vector[i].imag / largest
-                sum_real[i], sum_imag[i] = weights[0] * real[i + one], weights[0] * imag[i + one]
+                real[i + one] = vector[i].real / largest
+                imag[i + one] = vector[i].imag / largest
+                sum_real[i] = weights[0] * real[i + one]
+                sum_imag[i] = weights[0] * imag[i + one]
+
             for weight in weights[1:]:
-                for i in range(size):  # The last term keeps what decays from becoming subnormal.
+                # The next power: first the bands, then the far entries.
+                for i in range(size):
                     near = below[i] * real[i] + stay[i] * real[i + one] + above[i] * real[i + two]
-                    new_real[i + one] = near - turn[i] * imag[i + one] + 1e-200
+                    next_real[i + one] = near - turn[i] * imag[i + one] + _FLOOR
                 for i in range(size):
                     near = below[i] * imag[i] + stay[i] * imag[i + one] + above[i] * imag[i + two]
-                    new_imag[i + one] = near + turn[i] * real[i + one] + 1e-200
-                for i in range(size if shares.size else np.uint64(0)):
-                    more_real = more_imag = 0.0
-                    for entry in range(starts[np.uint64(low) + i], starts[np.uint64(low) + i + one]):
-                        other = np.uint64(others[entry]) - np.uint64(low)  # One below the window wraps around.
-                        if other < size:
-                            more_real += shares[entry] * real[other + one]
-                            more_imag += shares[entry] * imag[other + one]
-                    new_real[i + one] += more_real
-                    new_imag[i + one] += more_imag
+                    next_imag[i + one] = near + turn[i] * real[i + one] + _FLOOR
+                if chances.size:
+                    for i in range(size):
+                        far_real = far_imag = 0.0
+                        for entry in range(starts[offset + i], starts[offset + i + one]):
+                            source = np.uint64(sources[entry]) - offset  # One below the window wraps around.
+                            if source < size:
+                                far_real += chances[entry] * real[source + one]
+                                far_imag += chances[entry] * imag[source + one]
+                        next_real[i + one] += far_real
+                        next_imag[i + one] += far_imag
                 for i in range(size):
-                    sum_real[i] += weight * new_real[i + one]
-                    sum_imag[i] += weight * new_imag[i + one]
-                real, imag, new_real, new_imag = new_real, new_imag, real, imag
+                    sum_real[i] += weight * next_real[i + one]
+                    sum_imag[i] += weight * next_imag[i + one]
+                real, next_real = next_real, real
+                imag, next_imag = next_imag, imag
+
             for i in range(size):
                 vector[i] = complex(sum_real[i], sum_imag[i])
-    return scale, peaks
+        magnitudes = _magnitudes(vectors)
+        log_peaks = np.maximum(log_peaks, log_scale + np.log(magnitudes))
+    return log_scale, log_peaks
+
+
+@compiled
+def _magnitudes(vectors: Complexes) -> Floats:
+    """For each state, a bound on its largest absolute value in any of the vectors."""
+    largest = np.full(vectors.shape[1], _FLOOR)
+    for vector in vectors:
+        largest = np.maximum(largest, np.abs(vector.real) + np.abs(vector.imag))
+    return largest

@@ -8,24 +8,40 @@ from scipy import special
 from psarena import Declined, Floats
 from psarena_plugins.queues.servers import Service
 
+# The longest queue that is listed, to bound the memory.
 MOST_LEVELS = 4_000_000
 
 
 def markovian_counts(model: Service, smallest: float = 1e-20) -> Floats:
-    """P(N = n) from n = 0, at one server with its share of the arrivals. What lies beyond is less than `smallest`."""
-    rate, impatience = model.arrival_rate / model.layout[0], 1 / model.patience.mean if model.patience else 0.0
-    # Until here the rate of leaving may yet fall, so a small probability says nothing of those further on.
-    settled = min(model.most_served, model.speed.head.size if not model.speed.terms[2] else math.inf)
-    settled = min(settled, rate / impatience if impatience else math.inf)
+    """Return P(N = n) from n = 0, at one server with its share of the arrivals.
+
+    What lies beyond the last entry is less than `smallest`.
+    """
+    servers, _ = model.layout
+    arrival_rate = model.arrival_rate / servers
+    impatience = 1 / model.patience.mean if model.patience else 0.0
+    settled = _settled_from(model, arrival_rate, impatience)
     count = 64
     while count <= MOST_LEVELS:
-        n = np.arange(1, min(count, model.room or count) + 1)
-        ratios = rate / (model.speed(np.minimum(n, model.limit or n)) / model.mean_size + n * impatience)
+        jobs = np.arange(1, min(count, model.room or count) + 1)
+        in_service = np.minimum(jobs, model.limit) if model.limit else jobs
+        leaving = model.speed(in_service) / model.mean_size + jobs * impatience
+        ratios = arrival_rate / leaving
         masses = special.softmax(np.append(0, np.cumsum(np.log(ratios))))
-        if n[-1] == model.room:
+        if jobs[-1] == model.room:
             return np.asarray(masses)
         if count >= settled and masses[-1] < smallest * (1 - ratios[-1]):
-            beyond = np.cumsum(masses[::-1])[::-1] + masses[-1] / (1 - ratios[-1])
-            return np.asarray(masses[: max(np.count_nonzero(beyond >= smallest), 2)])
+            geometric_rest = masses[-1] / (1 - ratios[-1])
+            at_least = np.cumsum(masses[::-1])[::-1] + geometric_rest
+            kept = max(np.count_nonzero(at_least >= smallest), 2)
+            return np.asarray(masses[:kept])
         count *= 2
     raise Declined(f"the queue reaches over {MOST_LEVELS:,} jobs, which is the limit")
+
+
+def _settled_from(model: Service, arrival_rate: float, impatience: float) -> float:
+    """Until this many jobs the rate of leaving may yet fall, so a small probability says nothing of those beyond."""
+    _, _, square_term = model.speed.terms
+    speed_settles = math.inf if square_term else model.speed.head.size
+    giving_up_suffices = arrival_rate / impatience if impatience else math.inf
+    return min(model.most_served, speed_settles, giving_up_suffices)

@@ -1,4 +1,4 @@
-"""The number of jobs in an M/G/1 processor-sharing queue, whatever the size law."""
+"""The number of jobs in an M/G/1 processor-sharing queue, whatever the size distribution."""
 
 import math
 
@@ -6,7 +6,7 @@ from psarena_plugins.numerics.pointwise import UNDERFLOW, Bounded, Pointwise, Si
 
 
 class Geometric(Pointwise):
-    """P(n) = (1 − ρ)ρⁿ. It is computed from ρ itself, since 1 − ρ loses a small load."""
+    """This count has P(n) = (1 − ρ)ρⁿ. It is computed from ρ itself, since 1 − ρ loses a small load."""
 
     discrete = True
 
@@ -15,15 +15,22 @@ class Geometric(Pointwise):
         self._load = load
 
     def mean(self) -> float:
+        """Return ρ / (1 − ρ)."""
         return self._load / (1 - self._load)
 
     def variance(self) -> float:
+        """Return ρ / (1 − ρ)²."""
         return self._load / (1 - self._load) ** 2
 
     def probability(self, side: Side, at: float, good_enough: float) -> Bounded:
+        """Return the probability in closed form, which only underflow can spoil."""
         if not self._load:
-            return float(side == "cdf" or (side == "pmf" and not at)), 0.0
-        log = math.log(self._load)
+            certain = side == "cdf" or (side == "pmf" and at == 0)
+            return float(certain), 0.0
+        log_load = math.log(self._load)
         if side == "cdf":
-            return -math.expm1((at + 1) * log), 0.0
-        return math.exp(at * log) * (self._load if side == "tail" else 1 - self._load), UNDERFLOW
+            return -math.expm1((at + 1) * log_load), 0.0
+        at_least = math.exp(at * log_load)
+        if side == "tail":
+            return at_least * self._load, UNDERFLOW
+        return at_least * (1 - self._load), UNDERFLOW

@@ -4,10 +4,11 @@ With j the other jobs present by class, N′ the other terminals, and the clock 
 
     jᵢ → jᵢ + 1 at rate λᵢ(N′ᵢ − jᵢ)(|j| + 1),    jᵢ → jᵢ − 1 at rate μᵢjᵢ,    reward |j| + 1.
 
-It is reversible, with the stationary law π(j) ∝ |j|! Π C(N′ᵢ, jᵢ)(λᵢ/μᵢ)^jᵢ, which is also what an arrival sees.
+It is reversible, and its stationary distribution π(j) ∝ |j|! Π C(N′ᵢ, jᵢ)(λᵢ/μᵢ)^jᵢ is also what an arrival sees.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse, special
@@ -17,81 +18,125 @@ from psarena import Declined, Floats
 from psarena_plugins.numerics.chains import Chain
 from psarena_plugins.queues import ClosedQueue
 
+# The largest chain that is built, to bound the memory.
 MOST_STATES = 1_000_000
+# So small a chain is not worth cutting down.
 _FEW_STATES = 256
+# With three classes or more, the factors of a larger chain fill in too much.
 _MOST_STATES_TO_FACTOR = 5000
 
 
+class _JobClass(NamedTuple):
+    """`stride` is how much a state's index grows with one more job of this class."""
+
+    terminals: int
+    think_rate: float
+    service_rate: float
+    stride: int
+
+    def jobs(self, states: np.ndarray) -> np.ndarray:
+        return np.asarray(states // self.stride % (self.terminals + 1))
+
+
 def log_weights(terminals: int, ratio: float) -> Floats:
-    """log(C(N, j) ratio^j) for each j, less a constant."""
+    """Return log(C(N, j) ratio^j) for each j, less a constant."""
     jobs = np.arange(terminals + 1.0)
     return np.asarray(jobs * math.log(ratio) - special.gammaln(jobs + 1) - special.gammaln(terminals - jobs + 1))
 
 
 def work_time_chain(queue: ClosedQueue) -> Chain:
-    """It starts from π."""
-    shape = [count + 1 for count in queue.other_terminals]
-    if (states := math.prod(shape)) > MOST_STATES:
-        count = f"{states:,}" if states < 10**15 else f"about 1e{len(str(states)) - 1}"
+    """Build the chain of the jobs beside the tagged one, starting from its stationary distribution."""
+    shape = [terminals + 1 for terminals in queue.other_terminals]
+    size = math.prod(shape)
+    if size > MOST_STATES:
+        count = f"{size:,}" if size < 10**15 else f"about 1e{len(str(size)) - 1}"
         raise Declined(f"the chain has {count} states; the limit is {MOST_STATES:,}")
-    index = np.arange(states)
-    strides = [math.prod(shape[position + 1 :]) for position in range(len(shape))]
     classes = [
-        (stride, size - 1, think, serve)
-        for stride, size, think, serve in zip(strides, shape, queue.think_rate, queue.service_rate, strict=True)
-        if size > 1
+        _JobClass(terminals, queue.think_rate[index], queue.service_rate[index], math.prod(shape[index + 1 :]))
+        for index, terminals in enumerate(queue.other_terminals)
+        if terminals
     ]
-    sharing = np.ones(states)
-    for stride, others, _, _ in classes:
-        sharing += index // stride % (others + 1)
-    logs, rates = special.gammaln(sharing), sparse.csr_array((states, states))
-    for stride, others, think, serve in classes:
-        jobs = index // stride % (others + 1)
-        logs += log_weights(others, think / serve)[jobs]
-        up, down = think * (others - jobs) * sharing, serve * jobs
+    states = np.arange(size)
+    concurrency = np.ones(size)
+    for job_class in classes:
+        concurrency += job_class.jobs(states)
+
+    log_masses = special.gammaln(concurrency)
+    rates = sparse.csr_array((size, size))
+    for job_class in classes:
+        terminals, think_rate, service_rate, stride = job_class
+        jobs = job_class.jobs(states)
+        log_masses += log_weights(terminals, think_rate / service_rate)[jobs]
+        up = think_rate * (terminals - jobs) * concurrency
+        down = service_rate * jobs
         rates += sparse.diags_array([up[:-stride], down[stride:]], offsets=[stride, -stride], format="csr", dtype=float)
     rates.eliminate_zeros()
-    return Chain(rates, rates.sum(axis=1), sharing, special.softmax(logs))
+    return Chain(rates, exits=rates.sum(axis=1), rewards=concurrency, start=special.softmax(log_masses))
 
 
 def likely_part(chain: Chain, work: float, budget: float) -> tuple[Chain, float]:
-    """Less the states whose chance of a visit within `work` adds up to under `budget`; and a bound on that chance.
+    """Drop the states whose chance of a visit within `work` adds up to under `budget`.
 
-    A stationary chain enters a state as often as it leaves it.
+    Return the rest of the chain, and a bound on that chance.
     """
-    visits = chain.start * (1 + chain.exits * work)
-    if visits.size <= _FEW_STATES:
+    if chain.start.size <= _FEW_STATES:
         return chain, 0.0
-    order = np.argsort(visits)
-    dropped = order[: np.searchsorted(np.cumsum(visits[order]), budget)]
+    # A stationary chain enters a state as often as it leaves it.
+    visits = chain.start * (1 + chain.exits * work)
+    rarest_first = np.argsort(visits)
+    dropped = rarest_first[: np.searchsorted(np.cumsum(visits[rarest_first]), budget)]
     kept = np.ones(visits.size, bool)
     kept[dropped] = False
     # The least of the dropped states may have underflowed.
-    return chain.within(kept), float(visits[dropped].sum()) + 1e-300 * (dropped.size > 0)
+    underflowed = 1e-300 if dropped.size else 0.0
+    return chain.within(kept), float(visits[dropped].sum()) + underflowed
 
 
 def covariance_transform(chain: Chain, decay: float, classes: int) -> float:
-    """∫₀^∞ exp(−decay·w) Cov(reward at 0, reward at w) dw = Σ π f g, where (decay − G)g = f, the centred reward."""
-    chain = likely_part(chain, 0.0, 1e-40 * float(chain.start @ (chain.rewards - chain.start @ chain.rewards) ** 2))[0]
-    root = np.sqrt(chain.start)
-    load = root * (chain.rewards - chain.start @ chain.rewards)
+    """Return ∫₀^∞ exp(−decay·w) Cov(reward at 0, reward at w) dw, for a chain with so many classes.
+
+    That is Σ π f g, where f is the centred reward, G the generator, and (decay − G)g = f.
+    """
+    variance = float(chain.start @ _centred_rewards(chain) ** 2)
+    chain, _ = likely_part(chain, 0.0, 1e-40 * variance)
+
     # Scaled by √π the generator is symmetric. With no decay it is singular, and g is fixed at 0 in the likeliest state.
-    exits = chain.rates.sum(axis=1) + decay
-    free = np.flatnonzero((np.arange(root.size) != root.argmax()) | (decay > 0))
-    scale = 1 / np.sqrt(exits[free])
-    if not (norm := float(np.abs(load[free]).max(initial=0))):
+    root = np.sqrt(chain.start)
+    free = np.arange(root.size)
+    if not decay > 0:
+        free = np.delete(free, root.argmax())
+    source = (root * _centred_rewards(chain))[free]
+    norm = float(np.abs(source).max(initial=0))
+    if not norm:
         return 0.0
-    coupling = chain.rates.sqrt().multiply(chain.rates.T.sqrt()).tocsr()[free][:, free]
-    matrix = sparse.eye_array(free.size) - sparse.diags_array(scale) @ coupling @ sparse.diags_array(scale)
-    right = load[free] / norm * scale
-    unsolved = True
-    if classes > 2:  # Factors of a chain in three dimensions fill in.
-        solution, unsolved = linalg.cg(matrix, right, rtol=1e-11, maxiter=min(20_000, 2 * 10**9 // matrix.nnz))
-        if unsolved and free.size > _MOST_STATES_TO_FACTOR:
-            raise Declined(f"the equations of the chain's {free.size:,} likely states did not converge")
-    if unsolved:
-        solution = linalg.splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0).solve(right)
+
+    # A second scaling puts ones on the diagonal.
+    exits = chain.rates.sum(axis=1) + decay
+    scale = 1 / np.sqrt(exits[free])
+    symmetric = chain.rates.sqrt().multiply(chain.rates.T.sqrt()).tocsr()[free][:, free]
+    matrix = sparse.eye_array(free.size) - sparse.diags_array(scale) @ symmetric @ sparse.diags_array(scale)
+    right_side = source / norm * scale
+    solution = _solve_symmetric(matrix, right_side, classes)
+
     # The condition number is at least this, and multiplies the rounding error.
-    if not 0 < (solution @ solution) / (right @ solution) < 1e9:
+    least_condition = (solution @ solution) / (right_side @ solution)
+    if not 0 < least_condition < 1e9:
         raise Declined("the classes' rates are too many orders of magnitude apart to solve the chain's equations")
-    return float(right @ solution) * norm**2
+    return float(right_side @ solution) * norm**2
+
+
+def _centred_rewards(chain: Chain) -> Floats:
+    return np.asarray(chain.rewards - chain.start @ chain.rewards)
+
+
+def _solve_symmetric(matrix: sparse.sparray, right_side: Floats, classes: int) -> Floats:
+    """Factors of a chain in three dimensions fill in, so there conjugate gradients are tried first."""
+    if classes > 2:
+        most_iterations = min(20_000, 2 * 10**9 // matrix.nnz)
+        solution, failed = linalg.cg(matrix, right_side, rtol=1e-11, maxiter=most_iterations)
+        if not failed:
+            return np.asarray(solution)
+        if right_side.size > _MOST_STATES_TO_FACTOR:
+            raise Declined(f"the equations of the chain's {right_side.size:,} likely states did not converge")
+    factors = linalg.splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+    return np.asarray(factors.solve(right_side))

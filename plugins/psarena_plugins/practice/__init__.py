@@ -18,87 +18,152 @@ from psarena_plugins.queues.speeds import STALLED, Speed, as_speed
 
 __all__: list[str] = []
 
+# The most that `cores(c)` takes.
+_MOST_CORES = 1_000_000
+# A pooled server's speed is listed for each number of jobs up to its cores.
+_MOST_POOLED_CORES = 4_000_000
 
-@approximation("pretend-one-server")
+
+@approximation(
+    "pretend-one-server",
+    handles=["arrivals", "sizes"],
+    ignores=["speed", "weights", "limit", "room", "patience", "routing"],
+)
 def pretend_one_server(model: Server | Farm, quantity: Sojourn | QueueLength) -> Prediction:
     """Pretends that it is the open model at the same load: all the capacity in one egalitarian server."""
     needs(model, "a load below 1")
-    plain = dict.fromkeys(["limit", "room", "patience", "weights"])
-    return best_answer(Server(**model.replaced(speed=model.layout[0] * model.full_speed, **plain)), quantity)
+    servers, _ = model.layout
+    keys = model.replaced(speed=servers * model.full_speed, limit=None, room=None, patience=None, weights=None)
+    return best_answer(Server(**keys), quantity)
 
 
-@approximation("pretend-markovian")
+@approximation(
+    "pretend-markovian",
+    handles=["speed", "weights", "limit", "room", "patience", "routing"],
+    ignores=["arrivals", "sizes"],
+)
 def pretend_markovian(model: Server | Farm, quantity: Asked) -> Prediction:
     """Pretends that arrivals are Poisson, and sizes and patience exponential, as an autoscaler's Markov chain does."""
-    sizes, patience = (
-        [Exponential(mean=law.mean) for law in model.laws],
-        model.patience and Exponential(mean=model.patience.mean),
+    keys = model.replaced(
+        arrivals=Exponential(),
+        sizes=[Exponential(mean=law.mean) for law in model.laws],
+        patience=Exponential(mean=model.patience.mean) if model.patience else None,
     )
-    keys = model.replaced(sizes=sizes, arrivals=Exponential(), patience=patience)
     simpler = Farm(servers=model.servers, routing=model.routing, **keys) if isinstance(model, Farm) else Server(**keys)
     return best_answer(simpler, quantity, only_exact=True)
 
 
-@approximation("erlang-c")
+@approximation(
+    "erlang-c", handles=["speed"], ignores=["arrivals", "sizes", "weights", "limit", "room", "patience", "routing"]
+)
 def erlang_c(model: Server | Farm, quantity: Sojourn | Wait | QueueLength) -> Prediction:
     """Pretends that it is M/M/c, first come first served, where c is the cores or else the limit."""
     needs(model, "a load below 1")
-    each = min(math.ceil(model.speed.cores), model.most_served) if model.speed.cores else model.limit or 1
-    count, load = int(each) * model.layout[0], model.load
-    speed = model.full_speed / each
+    servers, _ = model.layout
+    cores_each = _cores_of_one_server(model)
+    cores = cores_each * servers
+    core_speed = model.full_speed / cores_each
     if isinstance(quantity, QueueLength):
-        if count > 10**6:
-            raise Declined("takes up to 1,000,000 cores")
-        rate = model.arrival_rate * model.mean_size / speed
-        return best_answer(Server(arrival_rate=rate, speed=as_speed(f"cores({count})")), quantity, only_exact=True)
-    blocked = stats.poisson.pmf(count, count * load) / special.pdtr(count, count * load)
-    waits, rate = blocked / (1 - load * (1 - blocked)), (1 - load) * count * speed / model.mean_size
-    if isinstance(quantity, Wait) or quantity.size:
-        served = quantity.size / speed if isinstance(quantity, Sojourn) and quantity.size else 0.0
-        return Prediction(stats.expon(served, 1 / rate), atoms={served: 1 - waits})
-    service = speed / model.asked_mean(None)
-    rates, exits = sparse.csr_array([[0, rate], [0, 0]]), np.array([rate, service])
-    return PhaseType(Chain(rates, exits, np.ones(2), np.array([waits, 1 - waits])), np.array([0, service]))
+        if cores > _MOST_CORES:
+            raise Declined(f"takes up to {_MOST_CORES:,} cores")
+        # The number of jobs is the same as if the cores were shared.
+        offered_cores = model.arrival_rate * model.mean_size / core_speed
+        shared = Server(arrival_rate=offered_cores, speed=as_speed(f"cores({cores})"))
+        return best_answer(shared, quantity, only_exact=True)
+
+    # A job that waits does so for an exponential time.
+    chance_of_waiting = _chance_of_waiting(cores, model.load)
+    wait_rate = (1 - model.load) * cores * core_speed / model.mean_size
+
+    def wait_plus(service_time: float) -> Prediction:
+        return Prediction(stats.expon(service_time, 1 / wait_rate), atoms={service_time: 1 - chance_of_waiting})
+
+    if isinstance(quantity, Wait):
+        return wait_plus(0.0)
+    if quantity.size:
+        return wait_plus(quantity.size / core_speed)
+    service_rate = core_speed / model.asked_mean(None)
+    waiting_then_served = Chain(
+        rates=sparse.csr_array([[0, wait_rate], [0, 0]]),
+        exits=np.array([wait_rate, service_rate]),
+        rewards=np.ones(2),
+        start=np.array([chance_of_waiting, 1 - chance_of_waiting]),
+    )
+    return PhaseType(waiting_then_served, ends=np.array([0, service_rate]))
 
 
-@approximation("split")
+def _cores_of_one_server(model: Server | Farm) -> int:
+    if model.speed.cores:
+        return int(min(math.ceil(model.speed.cores), model.most_served))
+    return model.limit or 1
+
+
+def _chance_of_waiting(cores: int, load: float) -> float:
+    """Erlang's C formula, from his B formula."""
+    blocked = stats.poisson.pmf(cores, cores * load) / special.pdtr(cores, cores * load)
+    return float(blocked / (1 - load * (1 - blocked)))
+
+
+@approximation(
+    "split", handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience"], ignores=["routing"]
+)
 def split(farm: Farm, quantity: Asked) -> Prediction:
     """Pretends that a farm is one server with its share of the arrivals, dealt in turn or else at random."""
-    count, gaps = farm.servers, farm.arrivals
-    if farm.layout[1].name == "round-robin":
+    servers, routing = farm.layout
+    arrivals = farm.arrivals
+    if routing.name == "round-robin":
         needs(farm, "finite variances")
-        gaps = _gaps(farm.dispersion / count)
-    elif isinstance(gaps, Batches):
-        gaps = Batches(1 + (gaps.size - 1) / count)
-    elif isinstance(gaps, Law) and count > 1 and not farm.poisson_arrivals:
+        arrivals = _gaps_with_scv(farm.dispersion / servers)
+    elif isinstance(arrivals, Batches):
+        arrivals = Batches(1 + (arrivals.size - 1) / servers)
+    elif isinstance(arrivals, Law) and servers > 1 and not farm.poisson_arrivals:
         needs(farm, "finite variances")
-        gaps = _gaps(1 + (gaps.scv - 1) / count)
-    one = best_answer(Server(**farm.replaced(arrival_rate=farm.arrival_rate / count, arrivals=gaps)), quantity)
-    return Prediction(mean=count * one.answer(Statistic("mean")).value) if isinstance(quantity, QueueLength) else one
+        arrivals = _gaps_with_scv(1 + (arrivals.scv - 1) / servers)
+    one_server = Server(**farm.replaced(arrival_rate=farm.arrival_rate / servers, arrivals=arrivals))
+    prediction = best_answer(one_server, quantity)
+    if isinstance(quantity, QueueLength):
+        return Prediction(mean=servers * prediction.answer(Statistic("mean")).value)
+    return prediction
 
 
-def _gaps(scv: float) -> Law:
-    return Hyperexponential(scv=scv) if scv > 1 else Gamma(scv=scv) if scv else as_law("deterministic")
+def _gaps_with_scv(scv: float) -> Law:
+    if scv > 1:
+        return Hyperexponential(scv=scv)
+    if scv > 0:
+        return Gamma(scv=scv)
+    return as_law("deterministic")
 
 
-@approximation("pooled")
+@approximation(
+    "pooled", handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience"], ignores=["routing"]
+)
 def pooled(farm: Farm, quantity: Asked) -> Prediction:
     """Pretends that a farm is one server with all the cores, so that no server is idle while another has a queue."""
-    count, own = farm.servers, farm.speed
-    listed = np.arange(own.head.size + 2)
-    if count * listed[-1] > 4 * 10**6:
-        raise Declined("takes up to 4,000,000 cores")
-    jobs = np.arange(1, count * listed[-1] + 1)
-    head = jobs / np.maximum(count * np.interp(jobs / count, listed, own(listed)), 1 / STALLED)
-    terms = own.terms[0], own.terms[1] / count, own.terms[2] / count**2
-    limit, room = (each and each * count for each in (farm.limit, farm.room))
+    keys = farm.replaced(
+        speed=_pooled_speed(farm.speed, farm.servers),
+        limit=farm.limit * farm.servers if farm.limit else None,
+        room=farm.room * farm.servers if farm.room else None,
+    )
     try:
-        server = Server(**farm.replaced(speed=Speed(f"{count} × {own}", head, terms), limit=limit, room=room))
+        server = Server(**keys)
     except ImpossibleModel as error:
         raise Declined(f"as one server, {error}") from None
     return best_answer(server, quantity)
 
 
+def _pooled_speed(speed: Speed, servers: int) -> Speed:
+    """The total speed of so many servers, with the jobs spread evenly over them."""
+    listed = np.arange(speed.head.size + 2)
+    if servers * listed[-1] > _MOST_POOLED_CORES:
+        raise Declined(f"takes up to {_MOST_POOLED_CORES:,} cores")
+    jobs = np.arange(1, servers * listed[-1] + 1)
+    total_speeds = servers * np.interp(jobs / servers, listed, speed(listed))
+    slowdowns = jobs / np.maximum(total_speeds, 1 / STALLED)
+    constant, linear, square = speed.terms
+    return Speed(f"{servers} × {speed}", slowdowns, (constant, linear / servers, square / servers**2))
+
+
 @hookimpl
 def psarena_studies() -> list[Path]:
+    """Offer the study of an autoscaler's rules."""
     return sorted((Path(__file__).parent / "studies").glob("*.toml"))

@@ -1,52 +1,26 @@
 """The answer for the simpler system that a rule of thumb pretends to have, by the best method that is quick."""
 
-from collections.abc import Callable, Sequence
-from functools import cache, partial
-from typing import TypeVar
+from functools import partial
 
-from psarena import Declined, Estimate, Floats, Prediction, Statistic, solve
+from psarena import Prediction, solve
+from psarena_plugins.numerics.first_of import FirstOf
 from psarena_plugins.queues import Farm, Lost, OpenQueue, QueueLength, Server, Sojourn, Wait
 
 Asked = Sojourn | Wait | Lost | QueueLength
-Found = TypeVar("Found")
 
 
 def best_answer(model: Server | Farm, quantity: Asked, only_exact: bool = False) -> Prediction:
-    """Each statistic comes from the first of these that gives it: the exact methods, and then our own approximation."""
-    names = ["product-form", "tagged-chain", *([] if only_exact else ["lumped-work"])]
-    ways = [partial(solve, name, model, quantity) for name in names]
-    is_open = model.poisson_arrivals and model.speed.constant == 1 and len(model.laws) == model.layout[0] == 1
-    if is_open and not (model.has_line or model.loses) and isinstance(quantity, Sojourn):
-        ways.insert(2, partial(solve, "eps-transform", OpenQueue(load=model.load, sizes=model.laws[0]), quantity))
-    return _FirstOf(ways)
+    """Take each statistic from the first method that gives it: the exact ones, and then our own approximation."""
+    solvers = [partial(solve, "product-form", model, quantity), partial(solve, "tagged-chain", model, quantity)]
+    if _is_open_queue(model) and isinstance(quantity, Sojourn):
+        solvers.append(partial(solve, "eps-transform", OpenQueue(load=model.load, sizes=model.laws[0]), quantity))
+    if not only_exact:
+        solvers.append(partial(solve, "lumped-work", model, quantity))
+    return FirstOf(solvers, opening="the simpler system has no quick answer either: ")
 
 
-class _FirstOf(Prediction):
-    def __init__(self, ways: Sequence[Callable[[], Prediction]]) -> None:
-        super().__init__()
-        self._ways = [cache(partial(_tried, way)) for way in ways]
-
-    def _first(self, ask: Callable[[Prediction], Found]) -> Found:
-        for way in self._ways:
-            if isinstance(found := way(), Prediction):
-                try:
-                    return ask(found)
-                except Declined as error:
-                    found = error
-        raise Declined(f"the simpler system has no quick answer either: {found}")
-
-    def answer(self, statistic: Statistic) -> Estimate:
-        return self._first(lambda each: each.answer(statistic))
-
-    def cdf(self, points: Floats) -> Floats:
-        return self._first(lambda each: each.cdf(points))
-
-    def quantiles(self, levels: Floats) -> Floats:
-        return self._first(lambda each: each.quantiles(levels))
-
-
-def _tried(way: Callable[[], Prediction]) -> Prediction | Declined:
-    try:
-        return way()
-    except Declined as error:
-        return error
+def _is_open_queue(model: Server | Farm) -> bool:
+    """Whether it is just M/G/1 under processor sharing."""
+    servers, _ = model.layout
+    plain_server = servers == 1 and model.speed.constant == 1 and not model.has_line and not model.loses
+    return plain_server and model.poisson_arrivals and len(model.laws) == 1

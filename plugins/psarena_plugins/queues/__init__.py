@@ -1,9 +1,10 @@
-"""The queueing models, their quantities, the laws of sizes and gaps, and rates."""
+"""The queueing models, their quantities, the distributions of sizes and gaps, and rates."""
 
 from psarena import Model, Question, hookimpl
 from psarena_plugins.queues.closed_queue import ClosedQueue
 from psarena_plugins.queues.continuous import Exponential
 from psarena_plugins.queues.discrete import Empirical
+from psarena_plugins.queues.law_reading import as_law
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.open_queue import OpenQueue
 from psarena_plugins.queues.quantities import (
@@ -17,7 +18,6 @@ from psarena_plugins.queues.quantities import (
     Wait,
 )
 from psarena_plugins.queues.rates import Rate
-from psarena_plugins.queues.reading import as_law
 from psarena_plugins.queues.servers import Farm, Server
 from psarena_plugins.queues.transient_queue import TransientQueue
 
@@ -45,22 +45,25 @@ __all__ = [
 
 @hookimpl
 def psarena_models() -> list[type[Model]]:
+    """Offer the five models."""
     return [OpenQueue, ClosedQueue, TransientQueue, Server, Farm]
 
 
 @hookimpl
 def psarena_quantities() -> list[Question]:
-    return [
+    """Offer each model's quantities, with the conditions that they may have there."""
+    questions = [
         Sojourn.on(OpenQueue, "size", "seen"),
         QueueLength.on(OpenQueue),
-        *(count.on(OpenQueue, "seen") for count in (ArrivalsSeen, DeparturesSeen, EventsSeen, LeftBehind)),
+        ArrivalsSeen.on(OpenQueue, "seen"),
+        DeparturesSeen.on(OpenQueue, "seen"),
+        EventsSeen.on(OpenQueue, "seen"),
+        LeftBehind.on(OpenQueue, "seen"),
         Sojourn.on(ClosedQueue, "size"),
         QueueLength.on(ClosedQueue),
         Sojourn.on(TransientQueue, required=["size"]),
         QueueLength.on(TransientQueue, required=["time"]),
-        *(
-            question
-            for model in (Server, Farm)
-            for question in (Sojourn.on(model, "size"), Wait.on(model), Lost.on(model, "size"), QueueLength.on(model))
-        ),
     ]
+    for model in (Server, Farm):
+        questions += [Sojourn.on(model, "size"), Wait.on(model), Lost.on(model, "size"), QueueLength.on(model)]
+    return questions

@@ -1,4 +1,4 @@
-"""The `closed` model."""
+"""The `closed` model: a fixed number of terminals that share one processor."""
 
 import bisect
 from collections.abc import Sequence
@@ -10,13 +10,16 @@ from pydantic import BeforeValidator, Field, model_validator
 from psarena import ImpossibleModel, InputError, Model, Quantity
 from psarena_plugins.queues.quantities import Sojourn
 
+# These keys have an entry for each class.
 _BY_CLASS = ("terminals", "think_rate", "service_rate")
+# So many atoms are listed, at most.
 _ATOMS = 2048
 
 
 def _by_class(value: Any) -> Any:
     entries = value.tolist() if isinstance(value, np.ndarray) else value
-    entries = entries if isinstance(entries, list | tuple) else [entries]
+    if not isinstance(entries, list | tuple):
+        entries = [entries]
     if not entries or any(isinstance(entry, bool | str | list | tuple) for entry in entries):
         raise InputError("give a number, or a list with one number for each class, as in [5, 5]")
     return entries
@@ -34,6 +37,7 @@ class ClosedQueue(Model):
     """
 
     name = "closed"
+    original_parameters = frozenset(["terminals", "think_rate", "service_rate", "tagged_class"])
 
     terminals: _Counts = Field(description="their number, or a list with one number for each class")
     think_rate: _Rates = Field(description="1 / the mean time that a terminal thinks, or a list of these by class")
@@ -52,16 +56,20 @@ class ClosedQueue(Model):
             if key != "terminals" and not 1e-100 <= min(entries) <= max(entries) <= 1e100:
                 raise ImpossibleModel(f"{shown}: a rate should lie between 1e-100 and 1e+100")
             object.__setattr__(self, key, entries * (classes // len(entries)))
+        self._check_tagged_class(classes)
+        return self
+
+    def _check_tagged_class(self, classes: int) -> None:
         if self.tagged_class >= classes:
             choices = f"0 to {classes - 1}" if classes > 1 else "0, for the only class"
             raise ImpossibleModel(f"tagged_class = {self.tagged_class}: classes count from 0, so it can be {choices}")
         if not self.terminals[self.tagged_class]:
             shown = str(list(self.terminals) if classes > 1 else 0)
             raise ImpossibleModel(f"terminals = {shown}: the tagged job's class needs at least 1")
-        return self
 
     @classmethod
     def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        """Return a few small, varied questions for `psarena check`, with times in this `unit`."""
         light = {"terminals": 4, "think_rate": 0.2 / unit, "service_rate": 2 / unit}
         heavy = {"terminals": 12, "think_rate": 0.25 / unit, "service_rate": 1 / unit}
         mixed = {"terminals": [3, 2], "think_rate": [0.5 / unit, 2 / unit], "service_rate": [1 / unit, 3 / unit]}
@@ -76,16 +84,28 @@ class ClosedQueue(Model):
 
     @property
     def other_terminals(self) -> tuple[int, ...]:
-        """By class, less the one that sent the tagged job."""
-        return tuple(count - (index == self.tagged_class) for index, count in enumerate(self.terminals))
+        """Return the terminals of each class, less the one that sent the tagged job."""
+        counts = list(self.terminals)
+        counts[self.tagged_class] -= 1
+        return tuple(counts)
 
     def atoms(self, quantity: Quantity) -> Sequence[float]:
-        """A job of size x stays (n + 1)x if n others stay throughout. The likeliest n balances the flows."""
+        """List the stays (n + 1)x of a job of size x with which n others stay throughout, the likeliest first."""
         if not isinstance(quantity, Sojourn) or quantity.size is None:
             return ()
-        others, ratios = np.array(self.other_terminals), np.divide(self.service_rate, self.think_rate)
-        total = int(others.sum())
-        likeliest = bisect.bisect(range(total), False, key=lambda n: (others / (n + ratios)).sum() < 1)
-        counts = np.arange(max(likeliest - _ATOMS, 0), min(likeliest + _ATOMS, total) + 1)
+        likeliest = self._likeliest_others()
+        fewest = max(likeliest - _ATOMS, 0)
+        most = min(likeliest + _ATOMS, sum(self.other_terminals))
+        counts = np.arange(fewest, most + 1)
         nearest = counts[np.argsort(np.abs(counts - likeliest), kind="stable")[:_ATOMS]]
         return [*((nearest + 1) * quantity.size).tolist()]
+
+    def _likeliest_others(self) -> int:
+        """Return the least number of other jobs at which the processor finishes them faster than they are sent."""
+        others = np.array(self.other_terminals)
+        ratios = np.divide(self.service_rate, self.think_rate)
+
+        def drains(jobs: int) -> bool:
+            return bool((others / (jobs + ratios)).sum() < 1)
+
+        return bisect.bisect_left(range(int(others.sum())), True, key=drains)

@@ -12,14 +12,20 @@ from numpy.random import Generator
 from psarena import Floats, compiled
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
-_BASE = 7.69711747013104972  # The edge of the lowest of 256 layers of equal area.
+# The ziggurat covers the density with so many layers of equal area. The lowest one ends at `_BASE`.
+_LAYERS = 256
+_BASE = 7.69711747013104972
+# These lowest bits of a draw choose its layer.
+_LAYER_BITS = np.uint64(_LAYERS - 1)
 
 
 def _layer_widths() -> Floats:
-    """From the lowest, which is widened by the area of the tail, to a width of 0 above the highest."""
-    area, widths = (_BASE + 1) * math.exp(-_BASE), [_BASE + 1, _BASE]
-    while len(widths) < 256:
-        widths.append(-math.log(math.exp(-widths[-1]) + area / widths[-1]))
+    """Return the widths from the lowest layer, which is widened by the area of the tail, to 0 above the highest."""
+    area = (_BASE + 1) * math.exp(-_BASE)
+    widths = [_BASE + 1, _BASE]
+    while len(widths) < _LAYERS:
+        top = math.exp(-widths[-1]) + area / widths[-1]
+        widths.append(-math.log(top))
     return np.array([*widths, 0.0])
 
 
@@ -27,6 +33,7 @@ _WIDTHS = _layer_widths()
 
 
 def counter_from(rng: Generator) -> np.uint64:
+    """Draw a counter for a compiled loop to start from."""
     return np.uint64(rng.bit_generator.random_raw())
 
 
@@ -39,44 +46,52 @@ def _mixed(bits: np.uint64) -> np.uint64:
 
 @compiled
 def _share(bits: np.uint64) -> float:
+    """Return the highest 53 bits as a number in [0, 1)."""
     return float(np.int64(bits >> np.uint64(11))) * 2.0**-53
 
 
 @compiled
 def uniform(counter: np.uint64) -> float:
-    """In [0, 1)."""
+    """Return the uniform number in [0, 1) that belongs to this counter."""
     return _share(_mixed(counter))
 
 
 @compiled
 def exponential(counter: np.uint64) -> float:
+    """Return the exponential number, of mean 1, that belongs to this counter."""
     bits = _mixed(counter)
-    layer = bits & np.uint64(255)
+    layer = bits & _LAYER_BITS
     x = _share(bits) * _WIDTHS[layer]
     return x if x < _WIDTHS[layer + np.uint64(1)] else _at_the_edge(bits)
 
 
 @compiled
 def _at_the_edge(bits: np.uint64) -> float:
-    """One draw in 45. It takes its further numbers from a stream that starts at its own bits."""
+    """Finish a draw that the layer above does not cover, as happens once in 45.
+
+    It takes its further numbers from a stream that starts at its own bits.
+    """
     counter = bits
     while True:
-        layer = bits & np.uint64(255)
-        wide, narrow = _WIDTHS[layer], _WIDTHS[layer + np.uint64(1)]
+        layer = bits & _LAYER_BITS
+        wide = _WIDTHS[layer]
+        narrow = _WIDTHS[layer + np.uint64(1)]
         x = _share(bits) * wide
         if x < narrow:
             return float(x)
         counter += STEP + STEP
         height = uniform(counter - STEP)
-        if not layer:
+        if layer == 0:  # It is in the tail, which is exponential again.
             return _BASE - math.log1p(-height)
-        if math.exp(x - wide) * (1 - height) + math.exp(x - narrow) * height < 1:
+        height_over_density = math.exp(x - wide) * (1 - height) + math.exp(x - narrow) * height
+        if height_over_density < 1:
             return float(x)
         bits = _mixed(counter)
 
 
 @compiled
 def exponentials(counter: np.uint64, mean: float, out: Floats) -> None:
+    """Fill `out` with exponential numbers of this mean."""
     for i in range(out.size):
         counter += STEP
         out[i] = mean * exponential(counter)

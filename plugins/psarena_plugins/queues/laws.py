@@ -1,4 +1,4 @@
-"""Laws of job sizes and of the gaps between arrivals."""
+"""The interface of a distribution of job sizes, or of the gaps between arrivals."""
 
 import math
 from abc import ABC, abstractmethod
@@ -12,7 +12,7 @@ from psarena import Call, Floats
 
 
 class Law(ABC):
-    """A law on [0, ∞) with a finite, positive `mean`."""
+    """A `Law` is a distribution on [0, ∞) with a finite, positive `mean`."""
 
     name: ClassVar[str]
     mean: float
@@ -21,45 +21,49 @@ class Law(ABC):
 
     @property
     def moments(self) -> float:
-        """The moments below this order are finite."""
+        """Return the order below which the moments are finite."""
         return math.inf
 
     @property
     def support(self) -> tuple[float, float]:
+        """Return the least value and the greatest."""
         return 0.0, math.inf
 
     @property
     def atoms(self) -> tuple[Floats, Floats]:
-        """Increasing values and their masses. A law has a density, and no atoms, or else only atoms."""
+        """Return the atoms in increasing order, and their masses. A `Law` has either a density or only atoms."""
         return np.empty(0), np.empty(0)
 
     @abstractmethod
     def survival(self, sizes: Floats) -> Floats:
-        """P(S > size), for sizes of 0 or more."""
+        """Return P(S > size) for each size, which is 0 or more."""
 
     @abstractmethod
     def sample(self, rng: Generator, count: int) -> Floats:
-        """Independent draws."""
+        """Draw `count` independent values."""
 
     def sample_length_biased(self, rng: Generator, count: int) -> Floats:
-        """Draws from size × dB(size) / mean: the size of a job that is found in service."""
+        """Draw the sizes of jobs that are found in service: each size is likelier in proportion to itself."""
         raise NotImplementedError
 
     def sample_residual(self, rng: Generator, count: int) -> Floats:
-        """What is left of such a job."""
+        """Draw what is left of jobs that are found in service."""
         return self.sample_length_biased(rng, count) * rng.random(count)
 
     @property
     def has_length_biased(self) -> bool:
+        """Tell whether it can draw with the length bias, and so start a simulation in the steady state."""
         return type(self).sample_length_biased is not Law.sample_length_biased
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class NamedLaw(Law):
-    """A law that the notation can write."""
+    """A named distribution is one that the notation can write, with its fields as the arguments."""
 
     mean: float = 1.0
 
     def __repr__(self) -> str:
         arguments = {field.name: getattr(self, field.name) for field in reversed(fields(self)) if field.init}
-        return str(Call(self.name, {key: value for key, value in arguments.items() if (key, value) != ("mean", 1)}))
+        if self.mean == 1:
+            del arguments["mean"]
+        return str(Call(self.name, arguments))

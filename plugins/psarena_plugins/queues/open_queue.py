@@ -1,4 +1,4 @@
-"""The `open` model."""
+"""The `open` model: one processor-sharing server with independent gaps and sizes."""
 
 import math
 from collections.abc import Sequence
@@ -9,9 +9,14 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from psarena import ImpossibleModel, InputError, Model, Quantity
 from psarena_plugins.queues.continuous import Exponential, is_exponential
+from psarena_plugins.queues.law_reading import as_law
 from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.quantities import Sojourn
-from psarena_plugins.queues.reading import as_law
+
+# About so many atoms of each of the two kinds are listed.
+_ATOMS = 1024
+# Those of the second kind are sums of two terms, with so many choices of each.
+_TERMS = 32
 
 
 class OpenQueue(Model):
@@ -22,6 +27,7 @@ class OpenQueue(Model):
     """
 
     name = "open"
+    original_parameters = frozenset(["load", "arrival_rate", "sizes", "arrivals"])
 
     load: float = Field(default=math.nan, gt=0)
     arrival_rate: float = Field(default=math.nan, gt=0)
@@ -51,7 +57,9 @@ class OpenQueue(Model):
 
     @classmethod
     def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
-        exponential, gamma = f"exponential(mean={unit})", f"gamma(scv=2, mean={1.5 * unit})"
+        """Return a few small, varied questions for `psarena check`, with times in this `unit`."""
+        exponential = f"exponential(mean={unit})"
+        gamma = f"gamma(scv=2, mean={1.5 * unit})"
         cases: list[dict[str, Any]] = [
             {"load": 0.6, "sizes": exponential},
             {"load": 0.4, "sizes": f"deterministic(mean={unit})"},
@@ -66,20 +74,27 @@ class OpenQueue(Model):
 
     @property
     def poisson_arrivals(self) -> bool:
+        """Tell whether the gaps are exponential."""
         return is_exponential(self.arrivals)
 
     @property
     def exponential_sizes(self) -> bool:
+        """Tell whether the sizes are exponential."""
         return is_exponential(self.sizes)
 
     def atoms(self, quantity: Quantity) -> Sequence[float]:
-        """A job of size x stays (n + 1)x if n others stay throughout, plus the size of any that comes and goes."""
+        """List the sojourn times that may have positive probability.
+
+        A job of size x stays (n + 1)x if n others stay throughout, plus the size of any that comes and goes.
+        """
         if not isinstance(quantity, Sojourn):
             return ()
         values, masses = self.sizes.atoms
-        common = values[np.argsort(-masses, kind="stable")[:1024]]
-        own = common if quantity.size is None else np.array([quantity.size])
-        if not own.size:
+        common_sizes = values[np.argsort(-masses, kind="stable")[:_ATOMS]]
+        own_sizes = common_sizes if quantity.size is None else np.array([quantity.size])
+        if not own_sizes.size:
             return ()
-        multiples = (1 + (quantity.seen or 0) + np.arange(1024 // own.size))[:, None] * own
-        return [*multiples.ravel().tolist(), *(multiples.ravel()[:32, None] + common[:32]).ravel().tolist()]
+        concurrencies = 1 + (quantity.seen or 0) + np.arange(_ATOMS // own_sizes.size)
+        undisturbed = np.outer(concurrencies, own_sizes).ravel()
+        with_one_visitor = np.add.outer(undisturbed[:_TERMS], common_sizes[:_TERMS]).ravel()
+        return [*undisturbed.tolist(), *with_one_visitor.tolist()]

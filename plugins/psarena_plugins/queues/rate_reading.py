@@ -1,10 +1,11 @@
 """Reads a rate from a number, a function or the notation, as in `sine(mean=1, amplitude=0.5, frequency=2)`."""
 
+import math
 import numbers
 from typing import Any
 
 from psarena import Call, ImpossibleModel, InputError, unknown_name
-from psarena_plugins.queues.arguments import named_arguments
+from psarena_plugins.queues.arguments import check_is_number, named_arguments
 from psarena_plugins.queues.function_rate import FunctionRate
 from psarena_plugins.queues.rates import Constant, Rate, Sine, Steps
 
@@ -13,6 +14,7 @@ _EXAMPLES = {"sine": "sine(mean=1, amplitude=0.5, frequency=2)", "steps": "steps
 
 
 def as_rate(value: Any) -> Rate:
+    """Return the rate that a number, a function of time or some text stands for."""
     if isinstance(value, Rate):
         return value
     if isinstance(value, str):
@@ -33,20 +35,32 @@ def _parse(text: str) -> Rate:
     if name not in _ARGUMENTS:
         raise unknown_name("rate", call.name, _ARGUMENTS)
     given = named_arguments(call, _ARGUMENTS[name], _ARGUMENTS[name], _EXAMPLES[name])
-    if name == "sine":
-        return Sine(*(_number(key, given[key], signed=key == "amplitude") for key in _ARGUMENTS[name]))
+    return _sine(given) if name == "sine" else _steps(given)
+
+
+def _sine(given: dict[str, Any]) -> Sine:
+    return Sine(
+        mean=_number("mean", given["mean"]),
+        amplitude=_number("amplitude", given["amplitude"], signed=True),
+        frequency=_number("frequency", given["frequency"]),
+    )
+
+
+def _steps(given: dict[str, Any]) -> Steps:
     for key, values in given.items():
         if not isinstance(values, list) or not values:
-            raise InputError(f"{key} should be a list of numbers, as in {_EXAMPLES[name]}")
-    return Steps(*([_number(f"each of the {key}", value) for value in given[key]] for key in _ARGUMENTS[name]))
+            raise InputError(f"{key} should be a list of numbers, as in {_EXAMPLES['steps']}")
+    rates = [_number("each of the rates", value) for value in given["rates"]]
+    durations = [_number("each of the durations", value) for value in given["durations"]]
+    return Steps(rates, durations)
 
 
 def _number(subject: str, value: Any, signed: bool = False) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float | numbers.Real):
-        raise InputError(f"{subject} should be a number")
-    size: Any = abs(value) if signed else value
-    if not 0 <= size < float("inf"):
-        raise ImpossibleModel(f"{subject} should be a finite number{'' if signed else ' of 0 or more'}")
-    if size and not 1e-100 <= size <= 1e100:
+    check_is_number(subject, value)
+    magnitude = abs(value) if signed else value
+    if not 0 <= magnitude < math.inf:
+        wanted = "a finite number" if signed else "a finite number of 0 or more"
+        raise ImpossibleModel(f"{subject} should be {wanted}")
+    if magnitude and not 1e-100 <= magnitude <= 1e100:
         raise ImpossibleModel(f"{subject} should be 0, or lie between 1e-100 and 1e+100")
     return float(value)

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 from psarena import Call, Declined, Floats, ImpossibleModel, InputError
 
 MOST_KNOTS = 1_000_000
+"""A rate that turns more often than this is declined, since every method follows it from knot to knot."""
 
 
 class Rate(ABC):
-    """A rate on [0, ∞). Call it with times to get its values; at a jump, that is the value after it."""
+    """A rate is a function of time on [0, ∞), which is called with times. At a jump it gives the value after it."""
 
     mean: float | None = None
     """The long-run average, where that is known."""
@@ -25,18 +26,18 @@ class Rate(ABC):
 
     @abstractmethod
     def integral(self, times: ArrayLike) -> Floats:
-        """From 0 to each of the times."""
+        """Return the integral from 0 to each of the times."""
 
     def slope(self, time: float) -> float:
-        """The derivative, away from any jump."""
+        """Return the derivative, away from any jump."""
         return 0.0
 
     def jumps(self, stop: float) -> Floats:
-        """The times in (0, stop) at which it jumps."""
+        """Return the times in (0, stop) at which it jumps."""
         return np.empty(0)
 
     def knots(self, stop: float) -> Floats:
-        """Times in (0, stop), the jumps among them, between which a polynomial of degree 12 matches the rate."""
+        """Return times in (0, stop), the jumps among them, between which a polynomial of degree 12 matches the rate."""
         return self.jumps(stop)
 
     def __eq__(self, other: object) -> bool:
@@ -47,6 +48,8 @@ class Rate(ABC):
 
 
 class Constant(Rate):
+    """A constant rate has the same value at all times."""
+
     def __init__(self, value: float) -> None:
         self.mean = self.constant = self._value = value
 
@@ -54,6 +57,7 @@ class Constant(Rate):
         return np.full(np.shape(times), self._value)
 
     def integral(self, times: ArrayLike) -> Floats:
+        """Return the integral from 0 to each of the times."""
         return np.asarray(self._value * np.asarray(times, dtype=float))
 
     def __repr__(self) -> str:
@@ -61,31 +65,39 @@ class Constant(Rate):
 
 
 class Sine(Rate):
-    """mean + amplitude × sin(2π × frequency × t)."""
+    """A sine rate is mean + amplitude × sin(2π × frequency × t)."""
 
     mean: float
 
     def __init__(self, mean: float, amplitude: float, frequency: float) -> None:
         if abs(amplitude) > mean:
             raise ImpossibleModel(f"the rate would fall below 0; the amplitude should be at most the mean, {mean:g}")
-        self.mean, self.amplitude, self.frequency = mean, amplitude, frequency
+        self.mean = mean
+        self.amplitude = amplitude
+        self.frequency = frequency
         self.constant = None if amplitude and frequency else mean
 
     def __call__(self, times: ArrayLike) -> Floats:
         return np.asarray(self.mean + self.amplitude * np.sin(2 * math.pi * np.multiply(self.frequency, times)))
 
     def integral(self, times: ArrayLike) -> Floats:
+        """Return the integral from 0 to each of the times."""
         cycles = np.multiply(self.frequency, times)
-        return np.asarray(np.multiply(times, self.mean + self.amplitude * np.sin(math.pi * cycles) * np.sinc(cycles)))
+        # In this form the average needs no division by the frequency, and has no cancellation near time 0.
+        average = self.mean + self.amplitude * np.sin(math.pi * cycles) * np.sinc(cycles)
+        return np.asarray(np.multiply(times, average))
 
     def slope(self, time: float) -> float:
+        """Return the derivative."""
         return 2 * math.pi * self.frequency * self.amplitude * math.cos(2 * math.pi * self.frequency * time)
 
     def knots(self, stop: float) -> Floats:
+        """Return the ends of the quarter cycles in (0, stop)."""
         if self.constant is not None:
             return np.empty(0)
-        _check_count(4 * self.frequency * stop, self, stop)
-        knots = np.arange(1, 4 * self.frequency * stop) / (4 * self.frequency)
+        quarters = 4 * self.frequency * stop
+        _check_count(quarters, self, stop)
+        knots = np.arange(1, quarters) / (4 * self.frequency)
         return knots[knots < stop]
 
     def __repr__(self) -> str:
@@ -93,38 +105,46 @@ class Sine(Rate):
 
 
 class Steps(Rate):
-    """Each rate holds for its duration, and then the whole repeats. `edges` run from 0 to the period."""
+    """Each of the `rates` holds for its duration, and then the whole repeats. `edges` run from 0 to the period."""
 
     def __init__(self, rates: Sequence[float], durations: Sequence[float]) -> None:
         if len(rates) != len(durations):
             raise InputError(f"there are {len(rates)} rates and {len(durations)} durations; give one for each")
         if min(durations) <= 0:
             raise ImpossibleModel("each duration should be greater than 0")
-        self.rates, self._durations = np.array(rates, dtype=float), np.array(durations, dtype=float)
+        self.rates = np.array(rates, dtype=float)
+        self._durations = np.array(durations, dtype=float)
         self.edges = np.append(0.0, np.cumsum(self._durations))
-        self._upto = np.append(0.0, np.cumsum(self.rates * self._durations))
-        self.mean = float(self._upto[-1] / self.edges[-1])
+        self._period = self.edges[-1]
+        self._integral_at_edges = np.append(0.0, np.cumsum(self.rates * self._durations))
+        self.mean = float(self._integral_at_edges[-1] / self._period)
         self.constant = float(rates[0]) if min(rates) == max(rates) else None
 
-    def _place(self, times: ArrayLike) -> tuple[Floats, np.ndarray, Floats]:
-        """Whole cycles, the step, and the time into it."""
-        cycles, phase = np.divmod(np.asarray(times, dtype=float), self.edges[-1])
-        step = np.searchsorted(self.edges[1:-1], phase, side="right")
-        return cycles, step, phase - self.edges[step]
+    def _locate(self, times: ArrayLike) -> tuple[Floats, np.ndarray, Floats]:
+        """Return the whole cycles before each time, the step that it falls in, and how far into that step it is."""
+        cycles, into_cycle = np.divmod(np.asarray(times, dtype=float), self._period)
+        step = np.searchsorted(self.edges[1:-1], into_cycle, side="right")
+        return cycles, step, into_cycle - self.edges[step]
 
     def __call__(self, times: ArrayLike) -> Floats:
-        return np.asarray(self.rates[self._place(times)[1]])
+        _, step, _ = self._locate(times)
+        return np.asarray(self.rates[step])
 
     def integral(self, times: ArrayLike) -> Floats:
-        cycles, step, into = self._place(times)
-        return np.asarray(cycles * self._upto[-1] + self._upto[step] + self.rates[step] * into)
+        """Return the integral from 0 to each of the times."""
+        cycles, step, into_step = self._locate(times)
+        before_step = cycles * self._integral_at_edges[-1] + self._integral_at_edges[step]
+        return np.asarray(before_step + self.rates[step] * into_step)
 
     def jumps(self, stop: float) -> Floats:
+        """Return the times in (0, stop) at which one rate gives way to a different one."""
         if self.constant is not None:
             return np.empty(0)
-        within = self.edges[1:][self.rates != np.roll(self.rates, -1)]
-        _check_count(stop / self.edges[-1] * within.size, self, stop)
-        times = np.add.outer(self.edges[-1] * np.arange(stop / self.edges[-1]), within).ravel()
+        differs_from_next = self.rates != np.roll(self.rates, -1)
+        within_cycle = self.edges[1:][differs_from_next]
+        cycles = stop / self._period
+        _check_count(cycles * within_cycle.size, self, stop)
+        times = np.add.outer(self._period * np.arange(cycles), within_cycle).ravel()
         return np.asarray(times[times < stop])
 
     def __repr__(self) -> str:

@@ -1,4 +1,4 @@
-"""The `transient` model."""
+"""The `transient` model: one server from a given start, with rates that may vary with time."""
 
 import math
 from collections.abc import Sequence
@@ -21,6 +21,7 @@ class TransientQueue(Model):
     """
 
     name = "transient"
+    original_parameters = frozenset(["arrival_rate", "service_rate", "initial_jobs", "customer", "acceleration"])
 
     arrival_rate: Annotated[Rate, BeforeValidator(as_rate)] = Field(description="a number, sine(...) or steps(...)")
     service_rate: Annotated[Rate, BeforeValidator(as_rate)] = Constant(1.0)
@@ -31,13 +32,16 @@ class TransientQueue(Model):
     @model_validator(mode="after")
     def _whole_jobs(self) -> Self:
         jobs = self.acceleration * self.initial_jobs
-        if not math.isclose(jobs, round(jobs), rel_tol=1e-12):
-            cause = f" with acceleration = {self.acceleration:.12g} makes {jobs:.12g} jobs" * (self.acceleration != 1)
-            raise ImpossibleModel(f"initial_jobs = {self.initial_jobs:.12g}{cause}: it should be a whole number")
-        return self
+        if math.isclose(jobs, round(jobs), rel_tol=1e-12):
+            return self
+        cause = f"initial_jobs = {self.initial_jobs:.12g}"
+        if self.acceleration != 1:
+            cause += f" with acceleration = {self.acceleration:.12g} makes {jobs:.12g} jobs"
+        raise ImpossibleModel(f"{cause}: it should be a whole number")
 
     @classmethod
     def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        """Return a few small, varied questions for `psarena check`, with times in this `unit`."""
         sine = f"sine(mean={0.5 / unit}, amplitude={0.1 / unit}, frequency={0.05 / unit})"
         steps = f"steps(rates=[{1.6 / unit}, {0.3 / unit}], durations=[{6 * unit}, {4 * unit}])"
         cases: list[dict[str, Any]] = [
@@ -51,9 +55,11 @@ class TransientQueue(Model):
 
     @property
     def jobs_at_start(self) -> int:
-        """With the acceleration."""
+        """Return the number of other jobs at time 0, with the acceleration applied."""
         return round(self.acceleration * self.initial_jobs)
 
     def atoms(self, quantity: Quantity) -> Sequence[float]:
-        """The job may be done before anyone comes or goes."""
-        return [(1 + self.initial_jobs) * quantity.size] if isinstance(quantity, Sojourn) and quantity.size else []
+        """List the sojourn time of a job that is done before any other comes or goes."""
+        if not isinstance(quantity, Sojourn) or quantity.size is None:
+            return []
+        return [(1 + self.initial_jobs) * quantity.size]

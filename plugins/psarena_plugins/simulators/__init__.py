@@ -21,14 +21,17 @@ __all__ = ["first_sojourn_times", "sojourn_times", "time_average_number"]
 
 @hookimpl
 def psarena_estimators() -> list[Estimator]:
+    """Offer the simulators."""
     return [_virtual_time, _remaining_list, _work_time, _thinning, _event_heap, _splitting]
 
 
 @hookimpl
 def psarena_studies() -> list[Path]:
+    """Offer the studies of Sigman's notes and of far tails."""
     return sorted((Path(__file__).parent / "studies").glob("*.toml"))
 
 
 @hookimpl
 def psarena_papers() -> list[Paper]:
+    """Offer the exhibits of Sigman's notes."""
     return [Paper("sigman", "Sigman: simulating processor sharing", paper.exhibits)]

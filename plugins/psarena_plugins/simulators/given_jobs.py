@@ -8,8 +8,11 @@ from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from psarena import Floats, ImpossibleModel, InputError, unknown_name
-from psarena_plugins.queues import Farm
+from psarena_plugins.queues.deployment import Deployment, written_keys
 from psarena_plugins.queues.speeds import STALLED
+from psarena_plugins.queues.station import check_weights
+
+_ALGORITHMS = ("virtual-time", "remaining-list")
 
 
 def sojourn_times(
@@ -27,80 +30,150 @@ def sojourn_times(
     routing: str = "random",
     rng: Generator | int | None = 0,
 ) -> Floats:
-    """Each job's sojourn time, or NaN if it is lost, at servers that start empty. The jobs may come in any order.
+    """Return each job's sojourn time, or NaN if it is lost, at servers that start empty.
 
-    Jobs with the same arrival time get in in the order given. The keywords are those of the model `farm`, except:
+    The jobs may come in any order, and those with the same arrival time get in in the order given. The keywords are
+    those of the model `farm`, except:
 
-    patience: a number, a law, or a list with a timeout for each job.
+    patience: a number, a distribution, or a list with a timeout for each job.
     weights: one for each job; or one for each class, if `classes` gives each job's class, from 0.
-    rng: a seed or a generator, for random routing, ties between servers, and a law of patience.
+    rng: a seed or a generator, for random routing, ties between servers, and a distribution of patience.
     """
-    if algorithm not in ("virtual-time", "remaining-list"):
-        raise unknown_name("algorithm", algorithm, ["virtual-time", "remaining-list"])
+    if algorithm not in _ALGORITHMS:
+        raise unknown_name("algorithm", algorithm, _ALGORITHMS)
     if np.ndim(speed):
         raise InputError('speed: give one number, or a curve such as "table(values=[1, 2])"')
-    times = _checked("arrivals", arrivals, None, least=-math.inf)
-    work, order = _checked("sizes", sizes, times), np.argsort(times, kind="stable")
-    gaps, sojourns = np.diff(times[order], append=np.inf), np.empty(times.size)
-    if (speed, limit, room, servers, routing) == (
-        1,
-        None,
-        None,
-        1,
-        "random",
-    ) and patience is None is weights is classes:
-        from psarena_plugins.simulators.remaining_list.loops import run
-        from psarena_plugins.simulators.virtual_time.replay import replay
-
-        sojourns[order] = replay(gaps, work[order]) if algorithm == "virtual-time" else run(gaps, work[order])[0]
-        return sojourns
+    jobs = _Jobs(arrivals, sizes)
+    keys: dict[str, Any] = {"speed": speed, "limit": limit, "room": room, "servers": servers, "routing": routing}
+    if _are_defaults(keys) and patience is None and weights is None and classes is None:
+        return _on_an_ideal_server(jobs, algorithm)
     if algorithm != "virtual-time":
         raise InputError(f'algorithm = "{algorithm}" knows only one server of speed 1, with no limit: leave it out')
+
+    job_weights = _weights(weights, classes, jobs)
+    has_timeouts = np.ndim(patience) > 0
+    deployment = Deployment(patience=None if has_timeouts else patience, **keys)
+    timeouts = patience if has_timeouts else None
+    sojourns = _on_a_deployment(deployment, jobs, job_weights, timeouts, np.random.default_rng(rng))
+    _check_all_finish(sojourns, speed)
+    return sojourns
+
+
+def sojourn_times_on(
+    deployment: Deployment, arrivals: Floats, sizes: Floats, timeouts: Floats | None, written_speed: object
+) -> Floats:
+    """Do as `sojourn_times` does, on a deployment.
+
+    Any `timeouts`, one for each job, take the place of its patience. An error shows its speed as `written_speed`.
+    """
+    jobs = _Jobs(arrivals, sizes)
+    sojourns = _on_a_deployment(deployment, jobs, np.ones(jobs.count), timeouts, np.random.default_rng(0))
+    _check_all_finish(sojourns, written_speed)
+    return sojourns
+
+
+class _Jobs:
+    """`order` sorts the jobs by their arrival. `gaps` and `sizes` are in that order, and the last gap is infinite."""
+
+    def __init__(self, arrivals: ArrayLike, sizes: ArrayLike) -> None:
+        times = _checked("arrivals", arrivals, signed=True)
+        self.count = times.size
+        self.order = np.argsort(times, kind="stable")
+        self.gaps = np.diff(times[self.order], append=np.inf)
+        self.sizes = _checked("sizes", sizes, self.count)[self.order]
+
+    def in_the_given_order(self, values: Floats) -> Floats:
+        unsorted = np.empty(self.count)
+        unsorted[self.order] = values
+        return unsorted
+
+
+def _are_defaults(keys: dict[str, Any]) -> bool:
+    written = written_keys()
+    return all(value == written[key].default for key, value in keys.items())
+
+
+def _on_an_ideal_server(jobs: _Jobs, algorithm: str) -> Floats:
+    from psarena_plugins.simulators.remaining_list.loops import run
+    from psarena_plugins.simulators.virtual_time.replay import replay
+
+    if algorithm == "virtual-time":
+        return jobs.in_the_given_order(replay(jobs.gaps, jobs.sizes))
+    return jobs.in_the_given_order(run(jobs.gaps, jobs.sizes).ages)
+
+
+def _on_a_deployment(
+    deployment: Deployment, jobs: _Jobs, weights: Floats, timeouts: ArrayLike | None, rng: Generator
+) -> Floats:
     from psarena_plugins.simulators.event_heap import engine
 
-    claims, listed, rng = _weights(weights, classes, times), np.ndim(patience) > 0, np.random.default_rng(rng)
-    keys: dict[str, Any] = {"speed": speed, "limit": limit, "room": room, "servers": servers, "routing": routing}
-    keys["weights"] = [claims.min(), claims.max()] if claims.size else None
-    # Given jobs come to an end, so no server is overloaded for ever. With some patience, the model does not ask.
-    keys["patience"] = 1 if listed or patience is None else patience
-    farm = Farm(arrival_rate=1, **keys)
-    timeouts = np.full(times.size, np.inf)
-    if listed:
-        timeouts = _checked("patience", patience, times, finite=False)
-    elif patience is not None and farm.patience:
-        timeouts = farm.patience.sample(rng, times.size)
-    columns = {"size": work, "weight": claims / claims.max(initial=0), "patience": timeouts}
-    sojourns[order] = engine.replay(farm, {"gap": gaps} | {key: each[order] for key, each in columns.items()}, rng)[0]
+    if jobs.count:
+        lightest = weights.min()
+        heaviest = weights.max()
+        check_weights(deployment, [lightest, heaviest], unequal=lightest < heaviest)
+        weights = weights / heaviest
+    columns = {
+        "gap": jobs.gaps,
+        "size": jobs.sizes,
+        "weight": weights[jobs.order],
+        "patience": _timeouts(deployment, timeouts, jobs.count, rng)[jobs.order],
+    }
+    sojourns, _ = engine.replay(deployment, columns, rng)
+    return jobs.in_the_given_order(sojourns)
+
+
+def _timeouts(deployment: Deployment, given: ArrayLike | None, count: int, rng: Generator) -> Floats:
+    if given is not None:
+        return _checked("patience", given, count, finite=False)
+    if deployment.patience is not None:
+        return deployment.patience.sample(rng, count)
+    return np.full(count, np.inf)
+
+
+def _check_all_finish(sojourns: Floats, speed: object) -> None:
+    # A stalled server multiplies a size by STALLED, and no real sojourn time comes near the root of that.
     if (sojourns > math.sqrt(STALLED)).any():
         raise ImpossibleModel(
             f"speed = {speed}: these jobs bring it to 0, so they never finish; give a limit or patience"
         )
-    return sojourns
 
 
-def _weights(weights: ArrayLike | None, classes: ArrayLike | None, times: Floats) -> Floats:
+def _weights(weights: ArrayLike | None, classes: ArrayLike | None, jobs: _Jobs) -> Floats:
+    """Return each job's weight, in the given order."""
     if weights is None:
-        return np.ones(times.size)
+        return np.ones(jobs.count)
     if classes is None:
-        if np.shape(weights) != times.shape:
+        if np.shape(weights) != (jobs.count,):
             raise InputError("weights: give one for each job; or one for each class, and each job's class as classes")
-        return _checked("weights", weights, times)
-    table, own = _checked("weights", weights, None), _checked("classes", classes, times)
-    if (bad := np.flatnonzero((own >= table.size) | (own % 1 > 0))).size:
-        raise InputError(f"classes[{bad[0]}] = {own[bad[0]]:g}: with these weights, give 0 to {table.size - 1}")
-    return np.asarray(table[own.astype(int)])
+        return _checked("weights", weights, jobs.count)
+    by_class = _checked("weights", weights)
+    job_classes = _checked("classes", classes, jobs.count)
+    unknown = np.flatnonzero((job_classes >= by_class.size) | (job_classes % 1 > 0))
+    if unknown.size:
+        job = unknown[0]
+        raise InputError(f"classes[{job}] = {job_classes[job]:g}: with these weights, give 0 to {by_class.size - 1}")
+    return np.asarray(by_class[job_classes.astype(int)])
 
 
-def _checked(key: str, values: ArrayLike, times: Floats | None, least: float = 0.0, finite: bool = True) -> Floats:
+def _checked(
+    key: str, values: ArrayLike, count: int | None = None, *, signed: bool = False, finite: bool = True
+) -> Floats:
+    """Return the values as an array. With a `count`, there should be one for each of so many arrivals."""
     try:
         array = np.asarray(values, dtype=float)
     except ValueError:
         raise InputError(f"{key}: give a list of numbers") from None
-    if times is not None and array.shape != times.shape:
-        raise InputError(f"arrivals has shape {times.shape} and {key} {array.shape}: give two lists of one length")
+    if count is not None and array.shape != (count,):
+        raise InputError(f"arrivals has shape {(count,)} and {key} {array.shape}: give two lists of one length")
     if array.ndim != 1:
         raise InputError(f"{key} has shape {array.shape}: give a list of numbers")
-    if (bad := np.flatnonzero(~(array >= least) | (np.isinf(array) & finite))).size:
-        wanted = f"a {'finite ' * finite}number" + " of 0 or more" * (least == 0)
-        raise InputError(f"{key}[{bad[0]}] = {array[bad[0]]}: it should be {wanted}")
+
+    valid = np.isfinite(array) if finite else ~np.isnan(array)
+    wanted = "a finite number" if finite else "a number"
+    if not signed:
+        valid &= array >= 0
+        wanted += " of 0 or more"
+    if not valid.all():
+        first = valid.argmin()
+        raise InputError(f"{key}[{first}] = {array[first]}: it should be {wanted}")
     return array

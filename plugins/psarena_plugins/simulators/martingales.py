@@ -7,25 +7,32 @@ zero for any f. So have their sums up to a stopping time. They need only the inp
 from psarena import Floats, compiled
 
 COUNT = 5
+"""The number of controls. `add_controls` names them."""
 
 
 @compiled
 def add_controls(
-    gaps: Floats, sizes: Floats, mean_gap: float, mean_size: float, varied: float, work: float, sums: Floats
+    gaps: Floats, sizes: Floats, mean_gap: float, mean_size: float, gaps_count: bool, work: float, sums: Floats
 ) -> float:
-    """Add to `sums`, in units of the mean size, and return the next arrival's work. Gaps count if `varied`."""
-    per = 1 / mean_size
-    size_sum = gap_sum = by_size = by_gap = squared = 0.0
+    """Add these arrivals' controls to `sums`, in units of the mean size, and return the work that the next one finds.
+
+    `work` is what the first one finds. Unless `gaps_count`, the gaps are taken not to differ from their mean.
+    """
+    scale = 1 / mean_size
+    gap_scale = scale if gaps_count else 0.0
+    size_sum = gap_sum = work_by_size = work_by_gap = by_squared_work = 0.0
     for i in range(sizes.size):
-        found, after = work * per, (work + sizes[i]) * per
-        larger, longer = (sizes[i] - mean_size) * per, (gaps[i] - mean_gap) * (per * varied)
-        size_sum += larger
-        gap_sum += longer
-        by_size += found * larger
-        by_gap += after * longer
-        squared += found * found * (larger - longer)
+        work_found = work * scale
+        work_after = (work + sizes[i]) * scale
+        size_excess = (sizes[i] - mean_size) * scale
+        gap_excess = (gaps[i] - mean_gap) * gap_scale
+        size_sum += size_excess
+        gap_sum += gap_excess
+        work_by_size += work_found * size_excess
+        work_by_gap += work_after * gap_excess
+        by_squared_work += work_found * work_found * (size_excess - gap_excess)
         work += sizes[i] - gaps[i]
         work = work if work > 0 else 0.0
-    for place, total in enumerate((size_sum, gap_sum, by_size, by_gap, squared)):
+    for place, total in enumerate((size_sum, gap_sum, work_by_size, work_by_gap, by_squared_work)):
         sums[place] += total
     return work

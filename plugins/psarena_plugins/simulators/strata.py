@@ -11,12 +11,17 @@ _PLAIN = 16
 
 
 def spread_shares(rng: Generator, count: int) -> Floats:
-    """One drawn at random is uniform from 0 to 1. Most lie each in a stratum of its own, in decreasing order."""
-    shares, strata = rng.random(count), count - 1 - count // _PLAIN
-    shares[:strata] = (np.arange(strata - 1, -1, -1.0) + shares[:strata]) / max(strata, 1)
+    """Draw numbers of which one taken at random is uniform from 0 to 1.
+
+    Most lie each in a stratum of its own, in decreasing order.
+    """
+    shares = rng.random(count)
+    strata = count - 1 - count // _PLAIN
+    lower_edges = np.arange(strata - 1, -1, -1.0)
+    shares[:strata] = (lower_edges + shares[:strata]) / max(strata, 1)
     return shares
 
 
 def spread_exponentials(rng: Generator, count: int) -> Floats:
-    """One drawn at random is exponential with mean 1."""
+    """Draw numbers of which one taken at random is exponential with mean 1."""
     return -np.log(np.maximum(spread_shares(rng, count), 1e-300))

@@ -1,4 +1,4 @@
-"""The paper's exact laws, its asymptotes and its approximation."""
+"""The methods of Guillemin and Quintuna Rodriguez: the exact distributions, the random pick, and their asymptotes."""
 
 import math
 from collections.abc import Callable
@@ -11,10 +11,15 @@ from psarena_plugins.numerics.geometric import Geometric
 from psarena_plugins.numerics.pointwise import UNDERFLOW, stated
 from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, LeftBehind, OpenQueue, Sojourn
 from psarena_plugins.queues.quantities import StayCount
-from psarena_plugins.spectral_departures import asymptotes, laws
+from psarena_plugins.spectral_departures import asymptotes
+from psarena_plugins.spectral_departures.distributions import Count, JobsLeftBehind, SojournTime
 from psarena_plugins.spectral_departures.random_pick import RandomPick
 
+# An asymptote gives quantiles only in the far tail: from p99.9 on, with room for rounding.
 _LEAST_LEVEL = 0.999 - 1e-12
+# The exponential of more than this is about to overflow.
+_LARGEST_LOG = 700
+_NOT_A_DISTRIBUTION = "an asymptote is not a distribution"
 
 
 @approximation("spectral", exact=True)
@@ -23,16 +28,19 @@ def spectral(
 ) -> Prediction:
     """M/M/1: the stay of a job taken at random, and what it sees, from the Pollaczek measure."""
     _require_mm1(queue, quantity)
-    load, seen = queue.load, quantity.seen
     match quantity:
         case Sojourn():
-            return laws.Time(load, seen, queue.sizes.mean)
+            return SojournTime(queue.load, quantity.seen, queue.sizes.mean)
         case LeftBehind():
-            return Geometric(load) if seen is None else laws.Behind(load, seen)
+            if quantity.seen is None:
+                return Geometric(queue.load)
+            return JobsLeftBehind(queue.load, quantity.seen)
         case EventsSeen():
-            return laws.Count(load, "events", seen)
+            return Count(queue.load, "events", quantity.seen)
+        case ArrivalsSeen():
+            return Count(queue.load, "arrivals", quantity.seen)
         case _:
-            return laws.Count(load, "arrivals" if isinstance(quantity, ArrivalsSeen) else "departures", seen)
+            return Count(queue.load, "departures", quantity.seen)
 
 
 @approximation("spectral-tail")
@@ -40,8 +48,8 @@ def spectral_tail(queue: OpenQueue, quantity: Sojourn | ArrivalsSeen | Departure
     """M/M/1: the asymptote of the sojourn time's tail and far quantiles, and of pmf(j) for the counts seen."""
     _require_steady_mm1(queue, quantity)
     if isinstance(quantity, Sojourn):
-        return _asymptote("tail", lambda time: asymptotes.sojourn(queue.load, time / queue.sizes.mean))
-    return _asymptote("pmf", partial(asymptotes.departures, queue.load))
+        return _tail_asymptote(lambda time: asymptotes.sojourn(queue.load, time / queue.sizes.mean))
+    return _pmf_asymptote(partial(asymptotes.departures, queue.load))
 
 
 @approximation("random-pick")
@@ -55,24 +63,38 @@ def random_pick(queue: OpenQueue, departures: DeparturesSeen) -> Prediction:
 def random_pick_tail(queue: OpenQueue, departures: DeparturesSeen) -> Prediction:
     """M/M/1: the asymptote of the random pick's pmf(j)."""
     _require_steady_mm1(queue, departures)
-    return _asymptote("pmf", partial(asymptotes.random_pick, queue.load))
+    return _pmf_asymptote(partial(asymptotes.random_pick, queue.load))
 
 
-def _asymptote(kind: str, logarithm: Callable[[float], float]) -> Prediction:
+def _tail_asymptote(log_tail: Callable[[float], float]) -> Prediction:
     def answer(statistic: Statistic) -> Estimate:
-        if kind == "tail" and statistic.kind == "quantile" and statistic.at >= _LEAST_LEVEL:
+        if statistic.kind == "quantile" and statistic.at >= _LEAST_LEVEL:
             wanted = math.log1p(-statistic.at)
-            return Estimate(math.exp(optimize.brentq(lambda x: logarithm(math.exp(x)) - wanted, -150, 150)))
-        if statistic.kind != kind or not statistic.at > 0 or (kind == "pmf" and not statistic.at.is_integer()):
-            form = "pmf(j) for a whole j" if kind == "pmf" else "quantiles from p99.9 on, and tail(t) for t"
-            raise Declined(f"an asymptote is not a law: it gives only {form} above 0")
-        if (log := logarithm(statistic.at)) > 700:
-            raise Declined(f"the asymptote is about 1e{log / math.log(10):.0f} here: it holds only much farther out")
-        if log > 0:
-            return Estimate(math.exp(log), note="above 1: the asymptote holds only farther out")
-        return stated(math.exp(log), UNDERFLOW, tail=False)
+            log_time = optimize.brentq(lambda log_time: log_tail(math.exp(log_time)) - wanted, -150, 150)
+            return Estimate(math.exp(log_time))
+        if statistic.kind == "tail" and statistic.at > 0:
+            return _probability_from(log_tail(statistic.at))
+        raise Declined(f"{_NOT_A_DISTRIBUTION}: it gives only quantiles from p99.9 on, and tail(t) for t above 0")
 
     return Prediction(statistics=answer)
+
+
+def _pmf_asymptote(log_pmf: Callable[[float], float]) -> Prediction:
+    def answer(statistic: Statistic) -> Estimate:
+        if statistic.kind == "pmf" and statistic.at > 0 and statistic.at.is_integer():
+            return _probability_from(log_pmf(statistic.at))
+        raise Declined(f"{_NOT_A_DISTRIBUTION}: it gives only pmf(j) for a whole j above 0")
+
+    return Prediction(statistics=answer)
+
+
+def _probability_from(log: float) -> Estimate:
+    """The value of an asymptote, which may be far above 1 where it does not yet hold."""
+    if log > _LARGEST_LOG:
+        raise Declined(f"the asymptote is about 1e{log / math.log(10):.0f} here: it holds only much farther out")
+    if log > 0:
+        return Estimate(math.exp(log), note="above 1: the asymptote holds only farther out")
+    return stated(math.exp(log), UNDERFLOW, tail=False)
 
 
 def _require_mm1(queue: OpenQueue, quantity: Sojourn | StayCount) -> None:

@@ -1,37 +1,33 @@
 """`psarena trace`."""
 
-import itertools
 import warnings
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 import psarena
-from psarena import Figure, InputError, Statistic, Study, Table
+from psarena import Details, Figure, InputError, Table
 from psarena_plugins.logs.options import Options
-from psarena_plugins.traces import findings, traffic
-from psarena_plugins.traces.capacity import FINDS, Target, cautions_at, check_searchable, starting_keys
-from psarena_plugins.traces.doubts import GRAVE
-from psarena_plugins.traces.model import LogWarning, Trace, reading
-from psarena_plugins.traces.options import (
-    as_options,
-    given,
-    keys_as_options,
-    options_of,
-    source,
-    with_options,
-    write_whole,
-)
-from psarena_plugins.traces.replaying import jobs_of
-from psarena_plugins.traces.server_file import read_server
+from psarena_plugins.traces import traffic
+from psarena_plugins.traces.assumptions import assumptions_of
+from psarena_plugins.traces.capacity import tables
+from psarena_plugins.traces.capacity.by_replay import FINDS, check_searchable
+from psarena_plugins.traces.capacity.target import Target
+from psarena_plugins.traces.cautions import Caution, Gravity, LogWarning, gravest_first
+from psarena_plugins.traces.command_line import as_options, given, keys_as_options, options_of
+from psarena_plugins.traces.model import scenario_of
+from psarena_plugins.traces.replay_table import replay_table
 from psarena_plugins.traces.serving import ServerKeys
+from psarena_plugins.traces.sweep import Sweep, sweep_of
+from psarena_plugins.traces.validation import Agreement, cautions_of
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_LOADS = (0.3, 0.5, 0.7, 0.9)
+    Shown = Table | Figure | Details | xr.Dataset
 
 
 @click.command(context_settings={"default_map": {"tolerance": "25%"}})
@@ -41,8 +37,14 @@ _LOADS = (0.3, 0.5, 0.7, 0.9)
 @click.option("--server", type=Path, metavar="FILE", help="The server from a TOML file, as `psarena calibrate` writes.")
 @click.option("--logged-on", type=Path, metavar="FILE", help="The server that wrote the log, to recover the sizes.")
 @click.option("--logged-cores", type=float, metavar="N", help="The same, by its cores alone.  [default: 1]")
+@click.option("--delay", type=float, metavar="SECONDS", help="The part of each duration that is spent elsewhere.")
 @click.option(
-    "--traffic", "speedups", type=float, multiple=True, metavar="X", help="Requests X times as fast. May be repeated."
+    "--traffic",
+    "speedups",
+    type=float,
+    multiple=True,
+    metavar="X",
+    help="Requests X times as fast, which do not wait for answers. May be repeated.",
 )
 @click.option("--load", type=float, multiple=True, help="May be repeated.  [default: 0.3, 0.5, 0.7, 0.9]")
 @click.option("--capacity", type=float, multiple=True, help="Multiplies the speed, instead of loads. May be repeated.")
@@ -76,90 +78,118 @@ def trace(
     statistics: tuple[str, ...],
     methods: tuple[str, ...],
     **options: Any,
-) -> Generator["Table | Figure | xr.Dataset", None, Table | None]:
+) -> Generator["Shown", None, Table | None]:
     """Replay a request log, and rank the models fitted to it.
 
     FILE is the log of a web server, a proxy or a load tester, or CSV, JSON, Parquet or xlsx, and may be packed. Give -
     for standard input, or `synthetic` for a generated example.
     """
-    if load and capacity:
-        raise InputError("--load and --capacity each set the other: give one of them")
-    if jobs_file == Path("-"):
-        raise InputError("--per-job needs the name of a file, since the tables go to standard output")
     if find and not targets:
         raise InputError("--find says what --target solves for: add one, as in --target p99=2.5")
-    find, seed = find or "capacity", click.get_current_context().params["seed"] or 0
-    keys: dict[str, Any] = given(options) | ({"jitter_seed": abs(seed)} if options["jitter"] else {})
-    keys |= starting_keys(find, keys) if find == "servers" else {}
+    shared = click.get_current_context().params
+    seed = shared["seed"] or 0
+    keys = given(options)
+    if options["jitter"]:
+        keys["jitter_seed"] = abs(seed)
     warnings.simplefilter("ignore", LogWarning)  # They are given once, below, with the keys as options.
+
     with keys_as_options():
         wanted = [Target.parse(text) for text in targets]
-        labels = [Statistic.parse(text).label.lower() for text in statistics or ("mean", "p50", "p99")]
-        keys["file"], name = source(file, reading(keys, read_server("server", keys.get("server"))))
-        usual = Trace(**keys, capacity=1)._usual_capacity
-        if find != "capacity" and not (usual or load or capacity):
-            raise InputError(
-                f"--find {find} needs to know how fast the server is, since these sizes are not in seconds: "
-                "give --capacity or --load, or --size-from-duration"
-            )
-        key, values = ("load", load or _LOADS) if load or not (capacity or usual) else ("capacity", capacity or [usual])
-        grid: dict[str, list[Any]] = {key: list(dict.fromkeys(values))} | (
-            {"traffic": list(dict.fromkeys(speedups))} if speedups else {}
-        )
-        traces = [Trace(**keys | dict(zip(grid, each, strict=True))) for each in itertools.product(*grid.values())]
-        for target in wanted:
-            target.floor(traces[0]._replayed)
-            check_searchable(traces[0], find)
-
-    # A search needs only the traffics, or only the capacities.
-    count = len(grid.get("traffic", [1]))
-    searched = traces[:count] if find == "capacity" else traces[::count] if find == "traffic" else traces
-    table = findings.needs(searched, wanted, find) if find != "capacity" else None
-    answers = zip(itertools.product(searched, wanted), table.rows, strict=True) if table else ()
-    doubts = [text for (each, _), row in answers if row[find] > 0 for text in cautions_at(each, find, row[find])]
-    doubts = list(dict.fromkeys([*(text for each in traces[::-1] for text in each._cautions()), *doubts]))
-    if grave := [text for text in doubts if text.startswith(GRAVE)]:
-        yield Table("caution", "Caution", [], note=grave[0])
-    yield with_options(traffic.account(log := traces[0]._recorded))
-    _warn(grave[:1] + [text for text in doubts if text not in grave])
+        sweep = sweep_of(file, keys, load, capacity, speedups, statistics, find or "capacity")
+        agreement = Agreement(shared["tolerance"], tuple(target.statistic for target in wanted))
+        searched = _searched(sweep, wanted, find or "capacity", agreement)
     if jobs_file:
-        _write_jobs(jobs_file, traces, [key for key in grid if len(grid[key]) > 1])
-    yield traffic.summary(log)
-    yield traffic.picture(log)
+        sweep.write_jobs(jobs_file)
+    command = _Command(sweep, run, methods, seed, agreement)
+    if searched:
+        return (yield from command.answer(searched))
+    yield from command.describe()
+    return None
 
-    study = {"title": f"The models fitted to {name}", "statistics": labels, "methods": methods or None}
-    study |= {"methods": []} if table and not methods else {}  # Such a search has no use for the models.
-    results = run(Study(model="trace", fixed=keys, grid=grid, **study), name.partition(".")[0] or "log")
-    yield findings.by_load(results, traces, list(grid), seed)
-    if study["methods"] != []:
+
+def _searched(sweep: Sweep, targets: Sequence[Target], find: str, agreement: Agreement) -> list[tables.Search]:
+    if not targets:
+        return []
+    traces = sweep.without(find)
+    first = traces[0]
+    check_searchable(scenario_of(first), find, agreement, cores_stated=bool(first.logged_on or first.logged_cores))
+    return list(tables.searches(traces, targets, find, agreement))
+
+
+@dataclass(frozen=True)
+class _Command:
+    """The two things that the command can print. Each has the doubts first, and all of it goes into the report."""
+
+    sweep: Sweep
+    run: Callable[..., "xr.Dataset"]
+    methods: tuple[str, ...]
+    seed: int
+    agreement: Agreement
+
+    def describe(self) -> Iterator["Shown"]:
+        """With no target: the log, its replay and the leaderboard of the models."""
+        scenarios = [scenario_of(trace) for trace in self.sweep.traces]
+        workload = scenarios[0].workload
+        # The busiest scenario comes last, and has the most to be doubted.
+        yield from _doubts(_one_of_each_kind(cautions_of(each, self.agreement) for each in reversed(scenarios)))
+        yield traffic.account(workload.log)
+        summary = traffic.summary(workload.log)
+        yield summary if workload.own_capacity is None else Details(summary)
+        yield traffic.picture(workload.log)
+        results = self.run(self.sweep.study(self.methods or None), self.sweep.folder_name)
+        yield replay_table(results, self.sweep.traces, list(self.sweep.grid), self.seed)
+        assumptions = assumptions_of(scenarios[0], scaled="traffic" in self.sweep.grid)
+        if assumptions:
+            yield Table("assumptions", "What this rests on", [], note=as_options(" ".join(assumptions)))
         yield results
-    if wanted and not table:
-        sound = results["approximation"].values[(results["status"] != "failed").all(["statistic", *grid]).values]
-        table = findings.capacities(searched, wanted, list(sound), run)
-        replayed = [row["capacity"] for row in table.rows if row["method"] == "replay"]
-        for (each, _), found in zip(itertools.product(searched, wanted), replayed, strict=True):
-            _warn(cautions_at(each, find, found) if found > 0 else [])
-    if table:
+
+    def answer(self, searched: Sequence[tables.Search]) -> Generator["Shown", None, Table]:
+        """With targets: the answers, and what they rest on. It returns them as a table for programs."""
+        find = searched[0].find
+        scenario = scenario_of(searched[0].trace)
+        log = scenario.workload.log
+        at_answers = [search.found.cautions for search in searched if search.found]
+        yield from _doubts(_one_of_each_kind(at_answers or [cautions_of(scenario, self.agreement)]))
+        for place, search in enumerate(searched, 1):
+            yield tables.in_words(search, place, self.seed)
+        assumptions = assumptions_of(scenario, scaled=find == "traffic" or "traffic" in self.sweep.grid)
+        note = " ".join([*map(as_options, assumptions), traffic.account_in_brief(log), "--verbose shows more."])
+        yield Table("assumptions", "What this rests on", [], note=note)
+
+        yield Details(traffic.account(log))
+        yield Details(traffic.summary(log))
+        yield traffic.picture(log)
+        # Only a search for the capacity asks the models, unless some are named.
+        methods = self.methods or (None if find == "capacity" else ())
+        results = self.run(self.sweep.study(methods), self.sweep.folder_name)
+        yield Details(replay_table(results, self.sweep.traces, list(self.sweep.grid), self.seed))
+        if methods != ():
+            yield Details(results)
+        if find != "capacity":
+            table = tables.of_the_searches(searched)
+            yield Details(table)
+            return table
+        never_failed = (results["status"] != "failed").all(["statistic", *self.sweep.grid])
+        sound = list(results["approximation"].values[never_failed.values])
+        table = tables.of_the_models(searched, sound, self.run, self.agreement)
         yield table
-    return table
+        return table
 
 
-def _warn(cautions: Iterable[str]) -> None:
-    for caution in cautions:
-        warnings.warn(as_options(caution), stacklevel=1)
+def _one_of_each_kind(by_scenario: Iterable[Sequence[Caution]]) -> list[Caution]:
+    """Scenarios give the same caution with other figures after its colon. The first scenario's is kept."""
+    kept: list[Caution] = []
+    for cautions in by_scenario:
+        openings = {each.text.partition(":")[0] for each in kept}
+        kept += [each for each in cautions if each.text.partition(":")[0] not in openings]
+    return gravest_first(kept)
 
 
-def _write_jobs(target: Path, traces: Sequence[Trace], varied: list[str]) -> None:
-    """With several replays there is a column for each."""
-    for other in (traces[0].file, traces[0].server, traces[0].logged_on):
-        if isinstance(other, Path) and other.exists() and target.exists() and target.samefile(other):
-            what = "log" if other is traces[0].file else "server file"
-            raise InputError(f'--per-job "{target}": that is the {what} itself; choose another file')
-    table = jobs_of(traces[0])
-    if varied:
-        names = ("_".join(f"{key}_{getattr(each, key):.12g}" for key in varied) for each in traces)
-        columns = {f"sojourn_at_{name}": jobs_of(each)["sojourn"] for name, each in zip(names, traces, strict=True)}
-        table = table.drop(columns="sojourn").assign(**columns)
-        table["arrival"] *= traces[0].traffic if "traffic" in varied else 1
-    write_whole(target, lambda path: table.to_csv(path, index=False))
-    click.echo(f"Saved {len(table):,} sojourn times in {target}", err=True)
+def _doubts(cautions: Sequence[Caution]) -> Iterator[Table]:
+    """Grave ones open the output. The others are warnings. Each is said once."""
+    grave = [as_options(each.text) for each in cautions if each.gravity is not Gravity.MILD]
+    mild = [as_options(each.text) for each in cautions if each.gravity is Gravity.MILD]
+    for place, text in enumerate(grave, 1):
+        yield Table("caution" if place == 1 else f"caution-{place}", "Caution", [], note=text)
+    for text in mild:
+        warnings.warn(text, stacklevel=1)

@@ -13,37 +13,48 @@ from psarena import Floats, compiled
 from psarena_plugins.traces.periods import Periods
 
 # The most that 1 + q changes in a step, relatively.
-_STEP = 0.005
+_LARGEST_CHANGE = 0.005
 
 
 def sojourn_times(periods: Periods, sizes: Floats) -> Floats:
-    """Of the log's sizes, evenly spread over their periods."""
+    """Return the sojourn time of each of the log's sizes, when they arrive evenly spread over their periods."""
     unit = float(sizes.mean()) or 1.0
-    edges, work = periods.edges / unit, np.append(0, np.cumsum(sizes / unit))[periods.firsts]
+    edges = periods.edges / unit
+    work_by_edge = np.append(0, np.cumsum(sizes / unit))[periods.firsts]
+    loads = np.diff(work_by_edge) / np.diff(edges)
+
     # A last period with no arrivals, long enough for all to leave.
-    drained = edges[-1] + 2 * (work[-1] + sizes.max() / unit) + 50
-    times, attained = _path(np.append(edges, drained), np.append(np.diff(work) / np.diff(edges), 0))
+    drained = edges[-1] + 2 * (work_by_edge[-1] + sizes.max() / unit) + 50
+    times, attained = _attained_service(np.append(edges, drained), np.append(loads, 0))
+
     arrivals = periods.place(np.linspace(0.5, sizes.size - 0.5, sizes.size)) / unit
-    departures = np.interp(np.interp(arrivals, times, attained) + sizes / unit, attained, times)
-    return np.asarray(np.maximum((departures - arrivals) * unit, sizes) * (sizes > 0))
+    attained_on_leaving = np.interp(arrivals, times, attained) + sizes / unit
+    departures = np.interp(attained_on_leaving, attained, times)
+    # Rounding must neither let a job beat its size, nor delay one that has no size.
+    sojourns = np.maximum((departures - arrivals) * unit, sizes)
+    return np.where(sizes > 0, sojourns, 0.0)
 
 
 @compiled
-def _path(edges: Floats, loads: Floats) -> tuple[Floats, Floats]:
+def _attained_service(edges: Floats, loads: Floats) -> tuple[Floats, Floats]:
     """Times, and the service that a job present throughout has had by then. The steps are implicit, and so stable."""
-    now, jobs, times, attained = edges[0], 0.0, [edges[0]], [0.0]
+    jobs = 0.0
+    times = [edges[0]]
+    attained = [0.0]
     for period in range(loads.size):
-        load, left = loads[period], edges[period + 1] - edges[period]
-        while left > 0:
-            step = min(_STEP * (1 + jobs) / max(abs(load - jobs / (1 + jobs)), 1e-300), left)
-            # The positive root of q = known − step·q/(1 + q), in the form that does not cancel.
+        load = loads[period]
+        time_left = edges[period + 1] - edges[period]
+        while time_left > 0:
+            drift = max(abs(load - jobs / (1 + jobs)), 1e-300)
+            step = min(_LARGEST_CHANGE * (1 + jobs) / drift, time_left)
+
+            # The new q is the positive root of q = known − step·q/(1 + q), in the form that does not cancel.
             known = jobs + step * load
             half = (1 + step - known) / 2
             root = math.sqrt(half * half + known)
-            later = known / (half + root) if half > 0 else root - half
-            left -= step
-            now = edges[period + 1] - left
-            times.append(now)
-            attained.append(attained[-1] + step / (1 + later))
-            jobs = later
+            jobs = known / (half + root) if half > 0 else root - half
+
+            time_left -= step
+            times.append(edges[period + 1] - time_left)
+            attained.append(attained[-1] + step / (1 + jobs))
     return np.array(times), np.array(attained)

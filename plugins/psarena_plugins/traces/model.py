@@ -1,28 +1,26 @@
 """The `trace` model."""
 
-import functools
+import hashlib
 import math
 import os
 import warnings
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import Field, InstanceOf, PrivateAttr, model_validator
 
 from psarena import Floats, ImpossibleModel, InputError, Model, Quantity
-from psarena_plugins.logs.log import Log, jittered, split
+from psarena_plugins.logs.log import Log, jittered
 from psarena_plugins.logs.options import Options, Reading
 from psarena_plugins.logs.sources import load_log
-from psarena_plugins.traces import sizes
-from psarena_plugins.traces.doubts import NOT_SECONDS, cautions, closed_loop, outside_the_fit
-from psarena_plugins.traces.sample import SYNTHETIC, sample_log
+from psarena_plugins.traces.cautions import LogWarning
+from psarena_plugins.traces.example_logs import SYNTHETIC, sample_log
+from psarena_plugins.traces.scenario import Scenario
 from psarena_plugins.traces.server_file import ServerFile, read_server
-from psarena_plugins.traces.serving import ServerKeys, Serving
-
-
-class LogWarning(UserWarning):
-    """Rows were skipped, or the log may not mean what the replay takes it to."""
+from psarena_plugins.traces.serving import ServerKeys
+from psarena_plugins.traces.validation import cautions_of
+from psarena_plugins.traces.workload import Workload, reading, workload_of
 
 
 class Trace(Model, Options, ServerKeys):
@@ -32,10 +30,15 @@ class Trace(Model, Options, ServerKeys):
     columns. `capacity` multiplies the server's speed, and is in size units a second. Give it or `load`; the other is
     filled in from load = total size / (capacity × full speed × (last arrival − first)). With a `server` file or with
     recovered sizes, the capacity is 1 by default. `traffic` then makes the same requests come that many times as fast.
-    A log is finite, so a load of 1 or more can be replayed.
+    A log is finite, so a load of 1 or more can be replayed. `delay` is the seconds that each request spends elsewhere.
     """
 
     name = "trace"
+    original_parameters = frozenset(
+        {"file", "capacity", "load", "traffic", "holdout", "jitter", "jitter_seed", "synthetic_requests"}
+        | {"server", "logged_on", "logged_cores", "cores", "speed", "limit", "room", "patience", "servers", "routing"}
+        | Options.model_fields.keys()  # How a log is read is no concern of a method.
+    )
 
     file: Path | object = Field(description="the path of a log", union_mode="left_to_right")
     capacity: float = Field(default=math.nan, gt=0)
@@ -44,119 +47,105 @@ class Trace(Model, Options, ServerKeys):
     server: Path | InstanceOf[ServerFile] | None = None
     logged_on: Path | InstanceOf[ServerFile] | None = None
     logged_cores: float | None = Field(default=None, gt=0)
+    delay: float | None = Field(default=None, ge=0, le=1e9)
     holdout: float | None = Field(default=None, gt=0, lt=1)
     jitter: bool = False
     jitter_seed: int = Field(default=0, ge=0)
     synthetic_requests: int = Field(default=10**6, ge=1, le=10**10)
-    _server_file: ServerFile = PrivateAttr()
-    _serving: Serving = PrivateAttr()
-    _usual_capacity: float | None = PrivateAttr()
-    _unscaled: bool = PrivateAttr()
-    _recorded: Log = PrivateAttr()
-    _whole: Log = PrivateAttr()
-    _fitted: Log = PrivateAttr()
-    _replayed: Log = PrivateAttr()
+    _scenario: Scenario = PrivateAttr()
 
     @model_validator(mode="after")
     def _read(self) -> Self:
-        given = self.model_fields_set & {"capacity", "load"}
-        if len(given) == 2:
+        if self.model_fields_set >= {"capacity", "load"}:
             raise InputError(f"capacity = {self.capacity} and load = {self.load}: give one, which sets the other")
-        self._server_file = read_server("server", self.server)
-        self._recorded = self._sized(loaded := self._loaded())
-        self._unscaled = self._recorded is loaded
-        if not given and self._usual_capacity is None:
-            raise InputError("load is missing: give a load, or a capacity in size units a second")
-        self._divide(_faster(self._recorded, self.traffic))
-        demand = self._recorded.demand / self._serving.throughput
-        if "load" not in given:
-            object.__setattr__(self, "capacity", self.capacity if given else self._usual_capacity)
-            object.__setattr__(self, "load", demand / self.capacity)
-        elif self._whole.span:
-            object.__setattr__(self, "capacity", demand / self.load)
-        else:
-            raise ImpossibleModel(f"load = {self.load}: all requests arrive at one instant, so give a capacity instead")
-        for caution in self._cautions():
-            warnings.warn(caution, LogWarning, stacklevel=1)
-        return self
-
-    def _loaded(self) -> Log:
-        source = Path(self.file) if isinstance(self.file, os.PathLike) else self.file
-        is_example = isinstance(source, Path) and source.name == SYNTHETIC.stem and not os.path.exists(source)  # noqa: PTH110
-        log = load_log(SYNTHETIC if is_example else source, reading(dict(self), self._server_file))
-        if not isinstance(source, Path):  # The other columns of a DataFrame go no further.
-            object.__setattr__(self, "file", log)
-        return jittered(log, self.jitter_seed) if self.jitter else log
-
-    def _sized(self, log: Log) -> Log:
-        """Gives it its sizes, and settles the server. That is the one which wrote the log, but for what is stated."""
-        file, inherited = self._server_file, {}
-        self._usual_capacity = (file.capacity or 1) if self.server else None
         if self.logged_on and self.logged_cores:
             raise InputError("logged_on and logged_cores each give the server that wrote the log: keep one")
-        if not log.account.size_columns:
-            logged = read_server("logged_on", self.logged_on or ServerFile(cores=self.logged_cores))
-            filtered = bool(self.where or file.where)
-            log = sizes.recovered(log, Serving(**logged.stated()), logged.capacity or 1, filtered)
-            inherited, self._usual_capacity = logged.stated(), self._usual_capacity or logged.capacity or 1
-        elif file.size and reading(dict(self), file).weighed:
-            log = sizes.weighed(log, file.size.fixed, tuple(file.size.per.values()), str(file.size))
-        self._serving = Serving(**(file.stated() if self.server else inherited) | self.stated())
-        return log
+        workload = self._workload()
+        self._fill_in_capacity_and_load(workload)
+        self._scenario = Scenario(workload, workload.serving, self.capacity, self.traffic, self.holdout)
+        self._scenario.parts()  # This refuses a holdout that leaves too little.
+        for caution in cautions_of(self._scenario):
+            warnings.warn(caution.text, LogWarning, stacklevel=1)
+        return self
 
-    def _outside_the_fit(self) -> list[str]:
-        return outside_the_fit(self._server_file.fit, self._serving, self._whole, self.capacity)
+    def _workload(self) -> Workload:
+        file = read_server("server", self.server) if self.server else None
+        logged_on = read_server("logged_on", self.logged_on or ServerFile(cores=self.logged_cores))
+        options = reading(dict(self), file)
+        log = self._loaded(options)
+        return workload_of(log, options, self.stated(), file, logged_on, self.delay)
 
-    def _cautions(self) -> list[str]:
-        scaled = closed_loop(self._recorded) if self.traffic != 1 else []
-        units = [
-            f"{NOT_SECONDS}, which makes the load {self.load:.3g}. If they are in another unit, give the server file a "
-            "capacity in size units a second, or give size_from_duration = true."
-        ] * (self.load > 10 and self.capacity == self._usual_capacity == 1 and self._unscaled)
-        return [*units, *self._outside_the_fit(), *scaled, *cautions(self._recorded, self.capacity)]
+    def _loaded(self, options: Reading) -> Log:
+        source = Path(self.file) if isinstance(self.file, os.PathLike) else self.file
+        if isinstance(source, Path):
+            # Unlike Path.exists, this never raises.
+            is_example = source.name == SYNTHETIC.stem and not os.path.exists(source)  # noqa: PTH110
+            log = load_log(SYNTHETIC if is_example else source, options)
+        else:
+            log = load_log(source, options)
+            object.__setattr__(self, "file", log)  # The other columns of a DataFrame go no further.
+        return jittered(log, self.jitter_seed) if self.jitter else log
 
-    def _divide(self, log: Log) -> None:
-        self._whole = self._fitted = self._replayed = log
-        if self.holdout is not None:
-            at = round(len(log) * (1 - self.holdout))
-            if not (2 <= at <= len(log) - 2 and log.sizes[:at].any() and log.sizes[at:].any()):
-                raise ImpossibleModel(f"holdout = {self.holdout}: each part needs two requests, and some work")
-            self._fitted, self._replayed = split(log, at)
+    def _fill_in_capacity_and_load(self, workload: Workload) -> None:
+        full_load_capacity = workload.log.demand / workload.serving.throughput
+        if "load" in self.model_fields_set:
+            if not workload.log.span:
+                why = "all requests arrive at one instant, so give a capacity instead"
+                raise ImpossibleModel(f"load = {self.load}: {why}")
+            object.__setattr__(self, "capacity", full_load_capacity / self.load)
+            return
+        if "capacity" not in self.model_fields_set:
+            if workload.own_capacity is None:
+                raise InputError("load is missing: give a load, or a capacity in size units a second")
+            object.__setattr__(self, "capacity", workload.own_capacity)
+        object.__setattr__(self, "load", full_load_capacity / self.capacity)
 
     @classmethod
     def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        """Return a small generated log, for `psarena check`."""
         return [{"file": sample_log(unit), "load": 0.5, "synthetic_requests": 20_000}]
 
     @property
     def arrivals(self) -> Floats:
-        """Seconds since the first request, in order. With `holdout`, of the first part alone."""
-        return self._fitted.arrivals.copy()
+        """Return the seconds since the first request, in order. With `holdout`, they are of the first part alone."""
+        return self._scenario.fitted.arrivals.copy()
 
     @property
     def service_times(self) -> Floats:
-        """The seconds that each of those requests would take alone, at speed 1."""
-        return self._fitted.sizes / self.capacity
+        """Return the seconds that each of those requests would take alone, at speed 1."""
+        return self._scenario.fitted.sizes / self.capacity
+
+    @property
+    def delays(self) -> Floats:
+        """Return the seconds that each of those requests spends elsewhere. They are part of its sojourn time."""
+        log = self._scenario.fitted
+        return np.zeros(len(log)) if log.delays is None else log.delays.copy()
+
+    def features_in_use(self) -> dict[str, str]:
+        """Return the features in use. A delay may also come from a column or from the server file."""
+        features = super().features_in_use() | {"delay": "no delay"}
+        if self._scenario.whole.delays is None:
+            del features["delay"]
+        return features
 
     def identity(self) -> str:
-        farm, keys = self._serving.farm, self._serving.keys
-        server = "".join(f", {key}={getattr(farm, key)!r}" for key in keys if not self._serving.is_ideal)
-        return f"trace({self._whole.digest}, {self.capacity!r}, {len(self._fitted)}, {self.synthetic_requests}{server})"
+        """Return text that is equal where the requests and the server are, whatever the file is called."""
+        scenario = self._scenario
+        serving = scenario.serving
+        parts = [scenario.whole.digest, repr(self.capacity), str(len(scenario.fitted)), str(self.synthetic_requests)]
+        if not serving.is_ideal:
+            parts += [f"{key}={getattr(serving.deployment, key)!r}" for key in serving.keys]
+        if scenario.whole.delays is not None:
+            parts.append(f"delays={hashlib.sha256(scenario.whole.delays.tobytes()).hexdigest()}")
+        return f"trace({', '.join(parts)})"
 
 
-def reading(keys: dict[str, Any], file: ServerFile) -> Reading:
-    """The options among the keys, over those of the server file."""
-    own = {key: value for key in Options.model_fields if (value := keys.get(key))}
-    if keys.get("logged_on") or keys.get("logged_cores"):
-        own["size_from_duration"] = True
-    named, formula = own.get("size_column", "").strip().lower(), file.size.per if file.size else {}
-    # To name one of the formula's columns is no request to drop the formula.
-    overridden = "size_from_duration" in own or (named and named not in map(str.lower, formula))
-    usual = {key: getattr(file, key) for key in Options.model_fields if not (overridden and key.startswith("size"))}
-    weighed = () if overridden else tuple(formula)
-    return Reading.among(usual | {"duration_column": None} | own, weighed=weighed, usual_duration=file.duration_column)
+def scenario_of(trace: Trace) -> Scenario:
+    """Return what the keys of a trace come to. It is for this package, and so is no attribute of the public class."""
+    return trace._scenario
 
 
-@functools.lru_cache(maxsize=8)
-def _faster(log: Log, traffic: float) -> Log:
-    """The durations that were measured are not those of this traffic."""
-    return log if traffic == 1 else replace(log, arrivals=log.arrivals / traffic, durations=None)
+def quietly(**keys: Any) -> Trace:
+    """Return a trace that gives no warnings, for a caller that reports its cautions itself."""
+    with warnings.catch_warnings(action="ignore", category=LogWarning):
+        return Trace(**keys)

@@ -8,71 +8,100 @@ import numpy as np
 from psarena import Declined, Floats, Prediction, Statistic, estimator
 from psarena_plugins.logs.log import Log
 from psarena_plugins.queues import Lost, Sojourn
-from psarena_plugins.traces.model import Trace
-from psarena_plugins.traces.serving import Serving
+from psarena_plugins.traces.model import Trace, scenario_of
+from psarena_plugins.traces.scenario import Scenario
 from psarena_plugins.traces.synthetic import statistic_of
 
 if TYPE_CHECKING:
     import pandas as pd
 
 BLOCKS = 10
-_FEWEST_REQUESTS = 100
-_IDEAL = Serving()
-_STUDENT = 2.262
+FEWEST_FOR_BLOCKS = 100
+STUDENT = 2.262
 """The 97.5% point with BLOCKS − 1 degrees of freedom."""
 
 
-@estimator("replay")
+@estimator("replay", handles=["delay"])
 def replay(trace: Trace, quantity: Sojourn | Lost) -> Prediction:
     """Serves the log's own requests, from empty until the last one leaves. Exact for that file."""
-    sojourns = served(trace, trace._replayed)
+    scenario = scenario_of(trace)
+    sojourns = scenario.serve(scenario.replayed)
+    lost = np.isnan(sojourns)
     if isinstance(quantity, Lost):
-        return Prediction.of_values(np.isnan(sojourns))
-    if np.isnan(sojourns).all():
+        return Prediction.of_values(lost)
+    if lost.all():
         raise Declined("every request is lost")
-    return Prediction.of_values(sojourns[~np.isnan(sojourns)])
-
-
-def served(trace: Trace, log: Log) -> Floats:
-    return trace._serving.serve(log.arrivals, log.sizes / trace.capacity)
+    return Prediction.of_values(sojourns[~lost])
 
 
 def per_job(file: Any, **keys: Any) -> "pd.DataFrame":
-    """Each request's `line`, `arrival`, `size` and `sojourn`, in the order of the log. Times are in seconds.
+    """Return each request's `line`, `arrival`, `size` and `sojourn`, in the order of the log. Times are in seconds.
 
-    The sojourn of a lost request is NaN. If the log has a measured `duration`, that is a column too.
-    `file` and `keys` are those of `Trace`. For a log in memory, `line` is the row's position from 0.
+    The sojourn of a lost request is NaN. If the log has a measured `duration`, that is a column too, and so is any
+    `delay`, which the sojourn includes. `file` and `keys` are those of `Trace`. For a log in memory, `line` is the
+    row's position from 0.
     """
-    return jobs_of(Trace(file=file, **keys))
+    return jobs_of(scenario_of(Trace(file=file, **keys)))
 
 
-def jobs_of(trace: Trace) -> "pd.DataFrame":
+def jobs_of(scenario: Scenario) -> "pd.DataFrame":
+    """Return the table of `per_job` for a scenario."""
     import pandas as pd
 
-    log, order = trace._whole, np.argsort(trace._whole.lines, kind="stable")
-    columns = {"line": log.lines, "arrival": log.arrivals, "size": log.sizes, "sojourn": served(trace, log)}
-    columns |= {} if trace._recorded.durations is None else {"duration": trace._recorded.durations}
-    return pd.DataFrame({name: values[order] for name, values in columns.items()})
+    log = scenario.whole
+    columns = {
+        "line": log.lines,
+        "arrival": log.arrivals,
+        "size": log.sizes,
+        "sojourn": scenario.serve(log),
+        "duration": scenario.workload.log.durations,
+        "delay": log.delays,
+    }
+    order = np.argsort(log.lines, kind="stable")
+    return pd.DataFrame({name: values[order] for name, values in columns.items() if values is not None})
 
 
-def stretch_factors(
-    log: Log, capacity: float, statistics: Sequence[Statistic], seed: int, serving: Serving = _IDEAL
-) -> Floats:
-    """For each statistic, the factor within which another stretch as long should fall 95% of the time; NaN if unknown.
+def another_stretch(scenario: Scenario, statistic: Statistic, value: float, factor: float) -> tuple[float, float]:
+    """Return the range around a replayed value, by a factor from `stretch_factors`, within what the statistic can
+    be.
+    """
+    most = 1 if statistic.is_probability else scenario.serving.longest_stay
+    if statistic.kind == "variance":
+        most = most**2
+    return value / factor, min(value * factor, most)
+
+
+def stretch_factors(scenario: Scenario, statistics: Sequence[Statistic], seed: int) -> Floats:
+    """Return, for each statistic, the factor within which another stretch as long should fall 95% of the time; NaN
+    if unknown.
 
     A circular block bootstrap: stretches are pieced together from tenths of the log, and replayed. Two stretches differ
     by √2 times the spread of one. Traffic that changes more slowly than a tenth of the log is not allowed for.
     """
-    if len(log) < _FEWEST_REQUESTS or not log.span:
+    log = scenario.replayed
+    if len(log) < FEWEST_FOR_BLOCKS or not log.span:
         return np.full(len(statistics), np.nan)
-    rng, length, logarithms = np.random.default_rng(seed), log.span / BLOCKS, []
-    twice, sizes = np.append(log.arrivals, log.arrivals + log.span), np.tile(log.sizes / capacity, 2)
+    rng = np.random.default_rng(seed)
+    twice = np.append(log.arrivals, log.arrivals + log.span)
+    logarithms = []
     for _ in range(min(max(10**6 // len(log), 20), 200)):
-        starts = rng.random(BLOCKS) * log.span
-        pieces = [slice(*np.searchsorted(twice, [start, start + length])) for start in starts]
-        arrivals = [twice[piece] + (place * length - starts[place]) for place, piece in enumerate(pieces)]
-        sojourns = serving.serve(np.concatenate(arrivals), np.concatenate([sizes[piece] for piece in pieces]))
+        arrivals, rows = _pieced_together(log, twice, rng)
+        delays = None if log.delays is None else log.delays[rows]
+        sojourns = scenario.serving.serve(arrivals, log.sizes[rows] / scenario.capacity, delays)
         ordered = np.sort(sojourns[~np.isnan(sojourns)])
         values = np.array([statistic_of(ordered, each) if ordered.size else 0.0 for each in statistics])
         logarithms.append(np.log(np.where(values > 0, values, np.nan)))
-    return np.asarray(np.exp(_STUDENT * np.sqrt(2 * BLOCKS / (BLOCKS - 1)) * np.std(logarithms, axis=0, ddof=1)))
+    spread = np.std(logarithms, axis=0, ddof=1)
+    return np.asarray(np.exp(STUDENT * np.sqrt(2 * BLOCKS / (BLOCKS - 1)) * spread))
+
+
+def _pieced_together(log: Log, twice: Floats, rng: np.random.Generator) -> tuple[Floats, np.ndarray]:
+    """The arrivals of random tenths of the log, end to end, and their rows. `twice` is its arrivals, repeated."""
+    length = log.span / BLOCKS
+    arrivals = []
+    rows = []
+    for place, start in enumerate(rng.random(BLOCKS) * log.span):
+        first, last = np.searchsorted(twice, [start, start + length])
+        arrivals.append(twice[first:last] + (place * length - start))
+        rows.append(np.arange(first, last) % len(log))
+    return np.concatenate(arrivals), np.concatenate(rows)

@@ -1,89 +1,176 @@
-"""The server that a log is replayed on."""
+"""The server that a log is replayed on.
+
+Its keys are those of `Deployment`, which checks them. The classes here take their fields from there, and hold the
+values as the user wrote them, since those are what messages and server files show.
+"""
 
 import functools
 import math
-from dataclasses import dataclass, fields
+from dataclasses import field, fields, make_dataclass
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from psarena import Floats, InputError
-from psarena_plugins.queues import Farm
-from psarena_plugins.simulators import sojourn_times
+from psarena_plugins.queues.deployment import Deployment, written_keys
+from psarena_plugins.simulators.given_jobs import sojourn_times, sojourn_times_on
+
+# If the full speed is 0 or has no bound, the best speed is looked for up to this concurrency.
+_FEW_JOBS = 1024
 
 
 def _option(metavar: str, meaning: str, **bounds: Any) -> Any:
     return Field(default=None, description=meaning, json_schema_extra={"metavar": metavar}, **bounds)
 
 
-class ServerKeys(BaseModel):
-    """Each is a key of the `trace` model and of a server file, and an option of `psarena trace` with this help."""
+class _Cores(BaseModel):
+    """`cores` is short for a speed, and is the only key that a deployment does not have."""
 
     model_config = ConfigDict(frozen=True)
 
     cores: float | None = _option("N", "Of each server.  [default: 1]", gt=0)
-    speed: Any = _option("CURVE", "Instead of cores, as in 'batching(base=0.8, per_job=0.2)'.")
-    limit: int | None = _option("N", "The most requests in service at once. The others wait.", ge=1)
-    room: int | None = _option("N", "The most requests present. Others are turned away.", ge=1)
-    patience: Any = _option("SECONDS", "A request is lost after this long. May be a law.")
-    servers: int | None = _option("N", "Behind a load balancer.  [default: 1]", ge=1)
-    routing: str | None = _option("RULE", "random, round-robin, least-jobs or 'choices(2)'.")
+
+
+def _model_of_options() -> Any:
+    """Make a pydantic model with `cores` and each key of a deployment. A key that is not given is None."""
+    options: dict[str, Any] = {}
+    for key, written in written_keys().items():
+        kind = Any if written.kind is Any else written.kind | None
+        options[key] = (kind, _option(written.metavar, written.help))
+    return create_model("_Options", __base__=_Cores, **options)
+
+
+def _dataclass_of_keys() -> Any:
+    """Make a dataclass with each key of a deployment, and its default."""
+    keys = [(key, Any, field(default=written.default)) for key, written in written_keys().items()]
+    return make_dataclass("_Keys", keys, frozen=True)
+
+
+_Options: Any = _model_of_options()
+_Keys: Any = _dataclass_of_keys()
+
+
+class ServerKeys(_Options):  # type: ignore[misc]
+    """Each of these is a key of the `trace` model and of a server file, and an option of `psarena trace`."""
 
     def stated(self) -> dict[str, Any]:
-        """Those that were given, as keys of `Serving`."""
+        """Return those that were given, as keys of `Serving`."""
         if self.cores is not None and self.speed is not None:
             raise InputError(f"cores = {self.cores:g} and speed = {self.speed} each give the speed: keep one")
-        own = {key: getattr(self, key) for key in ServerKeys.model_fields if getattr(self, key) is not None}
-        return own if self.cores is None else {"speed": f"cores({own.pop('cores'):.12g})"} | own
+        given = {key: getattr(self, key) for key in Deployment.model_fields if getattr(self, key) is not None}
+        if self.cores is not None:
+            given["speed"] = f"cores({self.cores:.12g})"
+        return given
 
 
-@dataclass(frozen=True)
-class Serving:
-    """The keys of the model `farm`. Sizes are in the seconds that a request takes at speed 1."""
-
-    speed: Any = 1
-    limit: int | None = None
-    room: int | None = None
-    patience: Any = None
-    servers: int = 1
-    routing: str = "random"
+class Serving(_Keys):  # type: ignore[misc]
+    """This replays requests on a deployment, and has its keys. A size is the seconds that it takes at speed 1."""
 
     @property
     def keys(self) -> dict[str, Any]:
-        """Those that differ from the default."""
-        return {key.name: own for key in fields(self) if (own := getattr(self, key.name)) != key.default}
+        """Return the keys that differ from their defaults."""
+        return {key.name: getattr(self, key.name) for key in fields(self) if getattr(self, key.name) != key.default}
 
     @functools.cached_property
-    def farm(self) -> Farm:
-        """A log comes to an end, so no server is overloaded for ever. With some patience, the model does not ask."""
-        keys: dict[str, Any] = {"servers": 1, "patience": 1} | self.keys
-        return Farm(arrival_rate=1, **keys)
+    def deployment(self) -> Deployment:
+        """Return the keys as they are once they have been parsed and checked."""
+        return Deployment(**self.keys)
 
     @property
     def loses(self) -> bool:
+        """Tell whether a request may be turned away or give up."""
         return self.room is not None or self.patience is not None
+
+    @property
+    def is_random(self) -> bool:
+        """Tell whether the replay draws random numbers, for the routing or for the patience."""
+        deployment = self.deployment
+        if deployment.servers > 1 and deployment.routing.name != "round-robin":
+            return True
+        return deployment.patience is not None and deployment.patience.scv > 0
 
     @functools.cached_property
     def is_ideal(self) -> bool:
-        """Whether it is one processor-sharing server of speed 1."""
-        return not self.keys or (self.farm.speed.constant == 1 == self.servers and not (self.limit or self.loses))
+        """Tell whether it is one processor-sharing server of speed 1."""
+        if not self.keys:
+            return True
+        # With one server, the routing makes no difference. Any other key does.
+        return self.deployment.speed.constant == 1 and self.keys.keys() <= {"speed", "routing"}
+
+    @property
+    def full_speed(self) -> float:
+        """Return the work that all the servers do in a second when they are full. It may be 0 or infinite."""
+        if not self.keys:
+            return 1
+        return self.deployment.servers * self.deployment.full_speed
 
     @property
     def throughput(self) -> float:
-        """The work that it does in a second when it is full. If that is 0 or has no bound, the most with few jobs."""
-        full = self.farm.full_speed if self.keys else 1
-        return self.servers * (full if 0 < full < math.inf else float(self.farm.speed(np.arange(1, 1025)).max()))
+        """Return the speed by which a load is measured.
 
-    def serve(self, arrivals: Floats, sizes: Floats) -> Floats:
-        """NaN for a request that is lost. Random routing and patience are the same each time."""
-        return sojourn_times(arrivals, sizes, **({} if self.is_ideal else self.keys))
+        That is the full speed. If that is 0 or has no bound, it is the best speed with few jobs.
+        """
+        if 0 < self.full_speed < math.inf:
+            return self.full_speed
+        best = float(self.deployment.speed(np.arange(1, _FEW_JOBS + 1)).max())
+        return self.deployment.servers * best
+
+    @property
+    def longest_stay(self) -> float:
+        """Return the time by which every request has finished or is lost."""
+        if self.deployment.patience is None:
+            return math.inf
+        _, longest = self.deployment.patience.support
+        return longest
+
+    def serve(self, arrivals: Floats, sizes: Floats, delays: Floats | None = None) -> Floats:
+        """Return each request's sojourn time, or NaN if it is lost. Random routing and patience are the same each time.
+
+        A request's delay is added to its time at the server, and uses up as much of its patience.
+        """
+        if delays is None:
+            return self._replay(arrivals, sizes)
+        if self.deployment.patience is None:
+            return self._replay(arrivals, sizes) + delays
+        patience_left = self.deployment.patience.sample(np.random.default_rng(0), arrivals.size) - delays
+        sojourns = self._replay(arrivals, sizes, timeouts=np.maximum(patience_left, 0))
+        return np.where(patience_left >= 0, sojourns + delays, np.nan)
+
+    def serve_as_logged(self, arrivals: Floats, sizes: Floats, sojourns: Floats, unfinished: np.ndarray) -> Floats:
+        """Return the times at the server, with each `unfinished` request present for its measured sojourn time.
+
+        Those requests get NaN.
+        """
+        if not unfinished.any():
+            return self.serve(arrivals, sizes)
+        stays = np.nan_to_num(sojourns)
+        never_done = 1e6 * (stays + sizes.mean())
+        timeouts = np.where(unfinished, stays, np.inf)
+        return self._replay(arrivals, np.where(unfinished, never_done, sizes), timeouts)
+
+    def _replay(self, arrivals: Floats, sizes: Floats, timeouts: Floats | None = None) -> Floats:
+        if self.is_ideal and timeouts is None:
+            return sojourn_times(arrivals, sizes)
+        return sojourn_times_on(self.deployment, arrivals, sizes, timeouts, written_speed=self.speed)
 
     def __str__(self) -> str:
-        speed = self.farm.speed
-        cores = speed.cores or (1 if speed.constant == 1 else None)
-        parts = [f"{cores:g} core{'s' * (cores != 1)}" if cores else f"speed {speed}"]
-        parts += [f"a limit of {self.limit}"] * bool(self.limit) + [f"room for {self.room}"] * bool(self.room)
-        parts += [f"patience {self.patience}"] * (self.patience is not None)
-        farm = f"{self.servers} servers with {self.farm.routing} routing, each with " * (self.servers > 1)
-        return farm + ", ".join(parts)
+        parts = [self._speed_in_words()]
+        if self.limit:
+            parts.append(f"a limit of {self.limit}")
+        if self.room:
+            parts.append(f"room for {self.room}")
+        if self.patience is not None:
+            parts.append(f"patience {self.patience}")
+        each = ", ".join(parts)
+        if self.servers == 1:
+            return each
+        return f"{self.servers} servers with {self.deployment.routing} routing, each with {each}"
+
+    def _speed_in_words(self) -> str:
+        speed = self.deployment.speed
+        if speed.constant == 1 or speed.cores == 1:
+            return "1 core"
+        if speed.cores is None:
+            return f"speed {speed}"
+        return f"{speed.cores:g} cores"

@@ -1,8 +1,8 @@
-"""The paper's approximations, and the steady-state formula that it warns against."""
+"""The approximations of Hampshire, Harchol-Balter and Massey, and the steady-state formula that they warn against."""
 
 import math
 from dataclasses import replace
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
@@ -11,9 +11,8 @@ from psarena import Declined, Estimate, Floats, Prediction, Statistic, approxima
 from psarena_plugins.numerics.geometric import Geometric
 from psarena_plugins.numerics.normal import normal, normal_count
 from psarena_plugins.queues import QueueLength, Sojourn, TransientQueue
-from psarena_plugins.uniform_acceleration.corrected import corrected
-from psarena_plugins.uniform_acceleration.fluid import fluid_path, total_flow
-from psarena_plugins.uniform_acceleration.regimes import peak_load, regime
+from psarena_plugins.uniform_acceleration.fluid import FluidPath, fluid_path, total_flow
+from psarena_plugins.uniform_acceleration.quasi_stationary import quasi_stationary
 from psarena_plugins.uniform_acceleration.sojourn import at_constant_rates, diffusion_variance, fluid_mean
 
 _CRITICAL = "the queue is critically loaded for a while (no fluid, and equal rates)"
@@ -28,120 +27,137 @@ def ua_fluid(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Predicti
         path = fluid_path(queue, quantity.time or 0.0)
         mean = queue.acceleration * float(path.levels[-1])
     else:
-        mean = _fluid_stay(queue, quantity.size or 0.0)
+        mean = _fluid_sojourn(queue, quantity.size or 0.0)
         path = fluid_path(queue, mean)
-    return Prediction(
-        mean=Estimate(mean, note=f"{_CRITICAL}, so the limit is reached slowly" * bool(path.critical().any()))
-    )
+    caveat = f"{_CRITICAL}, so the limit is reached slowly" if path.is_ever_critical() else ""
+    return Prediction(mean=Estimate(mean, note=caveat))
 
 
 @approximation("ua-diffusion")
 def ua_diffusion(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Prediction:
-    """A normal law around the fluid limit."""
+    """A normal distribution around the fluid limit."""
     if isinstance(quantity, QueueLength):
         return _diffusion_length(queue, quantity.time or 0.0)
-    mean, variance, note = _diffusion_stay(queue, quantity.size or 0.0)
-    return _Noted(normal(mean, variance), note)
+    limit = _diffusion_sojourn(queue, quantity.size or 0.0)
+    return _WithCaveat(normal(limit.mean, limit.variance), limit.caveat)
 
 
 @approximation("ua-point-mass")
 def ua_point_mass(queue: TransientQueue, sojourn: Sojourn) -> Prediction:
-    """The atom of a job that is done before anyone comes or goes, mixed with the diffusion's normal law."""
-    mean, variance, note = _diffusion_stay(queue, sojourn.size or 0.0)
-    found = queue.initial_jobs
-    undisturbed = (1 + found) * (sojourn.size or 0.0)
-    share = found / (1 + found) if queue.customer == "tagged" else float(found > 0)
-    events = queue.arrival_rate.integral(undisturbed) + share * queue.service_rate.integral(undisturbed)
-    if not variance:  # Then the fluid does not move either.
-        return normal(mean, variance)
-    atoms = {undisturbed: math.exp(-queue.acceleration * events)}
-    return _Noted(Prediction(stats.norm(mean, math.sqrt(variance)), atoms=atoms), note)
+    """The atom of a job that is done before anyone comes or goes, mixed with the diffusion's normal distribution."""
+    size = sojourn.size or 0.0
+    limit = _diffusion_sojourn(queue, size)
+    undisturbed_time = (1 + queue.initial_jobs) * size
+    mass = _chance_of_no_event(queue, undisturbed_time)
+    if limit.variance == 0:  # Then the fluid does not move either.
+        return normal(limit.mean, limit.variance)
+    mixture = Prediction(stats.norm(limit.mean, math.sqrt(limit.variance)), atoms={undisturbed_time: mass})
+    return _WithCaveat(mixture, limit.caveat)
 
 
 @approximation("ua-quasi-stationary")
 def ua_quasi_stationary(queue: TransientQueue, length: QueueLength) -> Prediction:
     """In underload, the steady state at the load of the moment."""
-    return Geometric(_load_and_lag(queue, length.time or 0.0)[0])
+    return Geometric(quasi_stationary(queue, length.time or 0.0).load)
 
 
 @approximation("ua-quasi-stationary-corrected")
 def ua_quasi_stationary_corrected(queue: TransientQueue, length: QueueLength) -> Prediction:
     """The same, with a correction for the queue's lag behind a changing load."""
-    return Prediction(statistics=partial(corrected, *_load_and_lag(queue, length.time or 0.0)))
+    return Prediction(statistics=quasi_stationary(queue, length.time or 0.0).answer)
 
 
 @approximation("stationary-average")
 def stationary_average(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Prediction:
     """Pretends that the queue is in steady state at the time-average load: a mean of size / (1 - load)."""
-    come, go = queue.arrival_rate.mean, queue.service_rate.mean
-    if come is None or go is None:
+    load = _average_load(queue)
+    if isinstance(quantity, QueueLength):
+        return Geometric(load)
+    return Prediction(mean=(quantity.size or 0.0) / (1 - load))
+
+
+def _average_load(queue: TransientQueue) -> float:
+    arrival_rate = queue.arrival_rate.mean
+    service_rate = queue.service_rate.mean
+    if arrival_rate is None or service_rate is None:
         raise Declined("a rate given as a function has no known long-run average")
-    if come and come >= go:
-        raise Declined(f"needs an average load below 1; the average rates are {come:.6g} in and {go:.6g} out")
-    load = come and come / go
-    return (
-        Geometric(load) if isinstance(quantity, QueueLength) else Prediction(mean=(quantity.size or 0.0) / (1 - load))
-    )
+    if arrival_rate == 0:
+        return 0.0
+    if arrival_rate >= service_rate:
+        raise Declined(
+            f"needs an average load below 1; the average rates are {arrival_rate:.6g} in and {service_rate:.6g} out"
+        )
+    return arrival_rate / service_rate
 
 
-def _fluid_stay(queue: TransientQueue, size: float) -> float:
-    come, go = queue.arrival_rate.constant, queue.service_rate.constant
-    return (
-        fluid_mean(queue, size)
-        if come is None or go is None
-        else at_constant_rates(come, go, queue.initial_jobs, size)[0]
-    )
+def _chance_of_no_event(queue: TransientQueue, time: float) -> float:
+    """The chance that until `time` no job arrives, and none of the initial jobs leaves."""
+    others = queue.initial_jobs
+    if others == 0:
+        others_share = 0.0
+    elif queue.customer == "tagged":
+        others_share = others / (1 + others)
+    else:
+        others_share = 1.0  # A virtual job takes nothing of the server from the others.
+    events = queue.arrival_rate.integral(time) + others_share * queue.service_rate.integral(time)
+    return math.exp(-queue.acceleration * events)
 
 
-def _diffusion_stay(queue: TransientQueue, size: float) -> tuple[float, float, str]:
-    """The mean, the variance and any caveat."""
-    come, go = queue.arrival_rate.constant, queue.service_rate.constant
-    if come is not None and go is not None:
-        if come == go > 0 and not queue.initial_jobs:
+def _fluid_sojourn(queue: TransientQueue, size: float) -> float:
+    arrival_rate = queue.arrival_rate.constant
+    service_rate = queue.service_rate.constant
+    if arrival_rate is None or service_rate is None:
+        return fluid_mean(queue, size)
+    mean, _ = at_constant_rates(arrival_rate, service_rate, queue.initial_jobs, size)
+    return mean
+
+
+class _NormalLimit(NamedTuple):
+    mean: float
+    variance: float
+    caveat: str = ""
+
+
+def _diffusion_sojourn(queue: TransientQueue, size: float) -> _NormalLimit:
+    arrival_rate = queue.arrival_rate.constant
+    service_rate = queue.service_rate.constant
+    if arrival_rate is not None and service_rate is not None:
+        if arrival_rate == service_rate > 0 and queue.initial_jobs == 0:
             raise Declined(_NOT_NORMAL)
-        mean, variance = at_constant_rates(come, go, queue.initial_jobs, size)
-        return mean, variance / queue.acceleration, ""
+        mean, variance = at_constant_rates(arrival_rate, service_rate, queue.initial_jobs, size)
+        return _NormalLimit(mean, variance / queue.acceleration)
+
     mean = fluid_mean(queue, size)
     path = fluid_path(queue, mean)
-    if path.critical().any():
+    if path.is_ever_critical():
         raise Declined(_NOT_NORMAL)
-    return mean, diffusion_variance(path) / queue.acceleration, _TOUCHING * path.touches_zero()
+    return _NormalLimit(mean, diffusion_variance(path) / queue.acceleration, _caveat(path))
 
 
 def _diffusion_length(queue: TransientQueue, time: float) -> Prediction:
-    path = fluid_path(queue, time)
-    # Only what has happened since the last underload matters.
-    since = int(np.flatnonzero(path.draining()).max(initial=-1)) + 1
-    path = replace(path, edges=path.edges[since:], levels=path.levels[since:])
-    if path.critical().any():
+    """The mean is ηq, and the variance is η∫(λ + μ) over the present overload period."""
+    path = fluid_path(queue, time).since_last_underload()
+    if path.is_ever_critical():
         raise Declined(_NOT_NORMAL)
-    if not path.levels[-1] and path.levels.any():
+    level = float(path.levels[-1])
+    if level == 0 and path.levels.any():
         raise Declined("the fluid runs out at this very time, where the limit is not normal")
-    start = path.edges[np.flatnonzero(path.levels == 0).max(initial=0)]
-    variance = queue.acceleration * float(total_flow(queue, time) - total_flow(queue, start))
-    return _Noted(normal_count(queue.acceleration * float(path.levels[-1]), variance), _TOUCHING * path.touches_zero())
+    overload_start = path.edges[np.flatnonzero(path.levels == 0).max(initial=0)]
+    variance = queue.acceleration * float(total_flow(queue, time) - total_flow(queue, overload_start))
+    return _WithCaveat(normal_count(queue.acceleration * level, variance), _caveat(path))
 
 
-def _load_and_lag(queue: TransientQueue, time: float) -> tuple[float, float]:
-    """ρ and ρ′/(ημ), where Theorem 2.1 applies."""
-    if (state := regime(queue, time)) != "underloaded":
-        raise Declined(f"needs underload, and the queue is {state} at this time: ρ* = {peak_load(queue, time):.4g}")
-    come, go = queue.arrival_rate, queue.service_rate
-    jumps = np.concatenate([[0.0], come.jumps(time * (1 + 1e-12)), go.jumps(time * (1 + 1e-12))])
-    if jumps.max() >= time * (1 - 1e-12):
-        raise Declined("the queue has had no time to settle: it starts, or a rate jumps, at this very time")
-    if not (capacity := float(go(time))):
-        raise Declined("the service rate is 0 at this time")
-    load = float(come(time)) / capacity
-    return load, (come.slope(time) - load * go.slope(time)) / (queue.acceleration * capacity**2)
+def _caveat(path: FluidPath) -> str:
+    return _TOUCHING if path.touches_zero() else ""
 
 
-class _Noted(Prediction):
-    """A law with a caveat on every answer."""
+class _WithCaveat(Prediction):
+    """A prediction with a caveat on every answer."""
 
-    def __init__(self, law: Prediction, note: str) -> None:
+    def __init__(self, prediction: Prediction, caveat: str) -> None:
         super().__init__()
-        self._inner, self._note = law, note
+        self._inner = prediction
+        self._note = caveat
 
     def answer(self, statistic: Statistic) -> Estimate:
         return replace(self._inner.answer(statistic), note=self._note)

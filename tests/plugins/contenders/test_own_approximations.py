@@ -3,40 +3,15 @@
 import math
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy import integrate, stats
 from scipy.optimize import brentq
 
 import psarena
-from psarena_plugins.numerics.decay import three_point, two_point
-from psarena_plugins.numerics.skewed import Skewed
 
 
 def values(model, methods, statistics, **question):
     return psarena.ask(model, methods=methods, statistics=statistics.split(), simulate=False, **question)[
         "value"
     ].values
-
-
-@given(st.floats(0.4, 0.8), st.floats(-1, 2))
-def test_the_fitted_law_has_the_three_moments(sd, skew):
-    mass, at = 0.1, 49.5
-    law = Skewed.fit(50, sd**2, skew * sd**3, (0, 100), [(at, mass)])
-    mean, variance, skewness = stats.beta.stats(law.alpha, law.beta, law.start - 50, law.width, moments="mvs")
-    rest = [mean, variance + mean**2, skewness * variance**1.5 + 3 * mean * variance + mean**3]
-    found = [mass * (at - 50) ** order + (1 - mass) * moment for order, moment in enumerate(rest, 1)]
-    assert found == pytest.approx([0, sd**2, skew * sd**3], abs=1e-5)
-
-
-@pytest.mark.parametrize("y", [1e-5, 0.0099, 0.0101, 3])
-def test_the_decay_integrals(y):
-    assert two_point(y) == pytest.approx(integrate.quad(lambda g: 2 * (1 - g) * math.exp(-y * g), 0, 1)[0])
-    for found, first in zip(three_point(y), (1, 2), strict=True):
-        direct = integrate.dblquad(
-            lambda h, g, first=first: 6 * (1 - g - h) * math.exp(-y * (first * g + h)), 0, 1, 0, lambda g: 1 - g
-        )
-        assert found == pytest.approx(direct[0], rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """The logs of servers and load testers. samples/expected.jsonl has the right reading of each sample."""
 
+import contextlib
 import gzip
 import io
 import json
@@ -14,14 +15,24 @@ import pyarrow.parquet
 import pytest
 
 import psarena
-from psarena_plugins.logs.formats import json_arrow, lines
+from psarena_plugins.logs.formats import json_arrow, matching
 from psarena_plugins.traces import LogWarning, per_job
 
 pytestmark = pytest.mark.filterwarnings("error::psarena_plugins.traces.LogWarning")
 
 SAMPLES = Path(__file__).with_name("samples")
 EXPECTED = {each["file"]: each for each in map(json.loads, (SAMPLES / "expected.jsonl").read_text().splitlines())}
-REFUSED = {"locust-history.csv": "Locust.*no row is a request", "jaeger.json": "Jaeger.*spans"}
+REFUSED = {
+    "locust-history.csv": "Locust.*no row is a request",
+    "jaeger.json": "Jaeger.*spans",
+    "otlp.jsonl": "OpenTelemetry.*spans",
+    "haproxy-logasap.log": "logasap.*not the totals",
+    "llmperf.json": "^(?!.*latency_s).*no column says when each request arrived",
+}
+WARNED = {
+    "combined-dash.log": r"1 row with no duration \(line 3\)",
+    "gunicorn-D.log": "taken as ends",
+}
 
 
 def sample(name):
@@ -29,7 +40,8 @@ def sample(name):
 
 
 def assert_as_expected(trace, name):
-    jobs = per_job(trace.file, capacity=1).sort_values("arrival")
+    jobs = per_job(trace.file, capacity=1, **EXPECTED[name].get("options", {}))
+    jobs = jobs.sort_values(["arrival", "line"])
     for column in ("arrival", "size", "duration"):
         if expected := EXPECTED[name][f"{column}s"]:
             assert jobs[column].tolist() == pytest.approx(expected, abs=1e-6)
@@ -42,13 +54,14 @@ def test_each_is_read_with_no_options_or_refused_by_name(read, monkeypatch, name
     if form.startswith("packed"):
         content = gzip.compress(content.replace("\n", "\r\n").encode("utf-8-sig"))
     elif form != "plain":
-        monkeypatch.setattr(lines, "_PIECE", 100)
+        monkeypatch.setattr(matching, "_PIECE", 100)
         monkeypatch.setattr(json_arrow, "LEAST_BYTES", 0)
     if name in REFUSED:
         with pytest.raises(psarena.InputError, match=REFUSED[name]):
             read(content)
-    else:
-        assert_as_expected(read(content), name)
+        return
+    with pytest.warns(LogWarning, match=WARNED[name]) if name in WARNED else contextlib.nullcontext():
+        assert_as_expected(read(content, **EXPECTED[name].get("options", {})), name)
 
 
 VARIANTS = {

@@ -15,7 +15,7 @@ import pytest
 
 import psarena
 from psarena_plugins.logs import unpacking as content
-from psarena_plugins.logs.formats.delimited import rows as body
+from psarena_plugins.logs.formats.delimited import body
 from psarena_plugins.traces import LogWarning, Trace, per_job
 
 pytestmark = pytest.mark.filterwarnings("error::psarena_plugins.traces.LogWarning")

@@ -9,8 +9,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import psarena
+from psarena_plugins.logs.formats.delimited import body
 from psarena_plugins.logs.formats.delimited import reader as delimited
-from psarena_plugins.logs.formats.delimited import rows as body
 from psarena_plugins.logs.options import Reading
 from psarena_plugins.logs.sources import log_of_stream
 

@@ -35,8 +35,8 @@ def test_inversion_agrees_with_sericolas_recursion(model, question, points, monk
     statistics = [*(f"cdf({point})" for point in points), "p5", "p60", "p99.9"]
     found = []
     for limit in (math.inf, 0):
-        monkeypatch.setattr(reward, "_QUICK", limit)
-        monkeypatch.setattr(reward, "_WORTHWHILE", limit)
+        monkeypatch.setattr(reward, "QUICK_RECURSION", limit)
+        monkeypatch.setattr(reward, "LONGEST_RECURSION", limit)
         found.append(exact(statistics, model, **question)["value"].values)
     assert found[1] == pytest.approx(found[0], abs=1e-6, rel=1e-6)
     assert (found[1] != found[0]).any()

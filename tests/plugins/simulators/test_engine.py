@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import psarena
-from psarena_plugins.queues import Farm
+from psarena_plugins.queues.deployment import Deployment
 from psarena_plugins.simulators import sojourn_times
 from psarena_plugins.simulators.event_heap import engine
 
@@ -19,6 +19,8 @@ SPEEDS = {
     "cores(1.5)": lambda n: min(n, Fraction(3, 2)),
     "batching(base=0.75, per_job=0.25)": lambda n: Fraction(4 * n, 3 + n),
     "usl(contention=0.125, coherence=0.0625)": lambda n: Fraction(16 * n, 16 + 2 * (n - 1) + n * (n - 1)),
+    "usl(contention=-0.25, coherence=0.0625)": lambda n: Fraction(16 * n, 16 - 4 * (n - 1) + n * (n - 1)),
+    "batching(base=-0.25, per_job=0.75)": lambda n: Fraction(4 * n, 3 * n - 1),
     "table(values=[1, 3, 2])": lambda n: [1, 3, 2][min(n, 3) - 1],
 }
 
@@ -52,8 +54,8 @@ def by_the_clock(jobs, routes, speed, limit, room, servers):
 def compare(jobs, speed, limit, room, servers, routing):
     columns = {key: np.array([float(job[key]) for job in jobs]) for key in jobs[0]}
     columns["gap"] = np.diff(columns.pop("time"), append=np.inf)
-    farm = Farm(arrival_rate=1, patience=1, speed=speed, limit=limit, room=room, servers=servers, routing=routing)
-    stays, routes = engine.replay(farm, columns, np.random.default_rng(0))
+    station = Deployment(speed=speed, limit=limit, room=room, servers=servers, routing=routing)
+    stays, routes = engine.replay(station, columns, np.random.default_rng(0))
     expected, found = by_the_clock(jobs, routes, SPEEDS[speed], limit, room, servers)
     assert stays == pytest.approx(expected, rel=1e-9, abs=1e-9, nan_ok=True)
     for index, (route, counts) in enumerate(zip(routes, found, strict=True)):

@@ -69,7 +69,7 @@ def test_the_mean_of_clipped_sizes_is_that_of_the_closed_form():
     from scipy.special import ndtr
 
     from psarena_plugins.queues import OpenQueue
-    from psarena_plugins.simulators.traffic import clip_for_controls
+    from psarena_plugins.simulators.open_controls import clip_for_controls
 
     clip, sigma = clip_for_controls(OpenQueue(load=0.9, sizes="lognormal(scv=4)")), np.sqrt(np.log(5))
     z = np.log(clip.size) / sigma + sigma / 2

@@ -66,7 +66,8 @@ def run_estimator_loops(gaps, sizes):
 
     def inputs():
         starts = np.zeros(1, np.int64), np.empty(0)
-        return (np.zeros(1, virtual_time.STATE), np.empty(room), np.empty(room), gaps, sizes, *starts), sizes.size
+        state = np.zeros(1, virtual_time.STATE)
+        return virtual_time.Feed(state, np.empty(room), np.empty(room), gaps, sizes, *starts), sizes.size
 
     out, dwell = np.empty(3 * room), np.zeros(room)
     count = virtual_time.record_runs(*inputs(), True, -1.0, out)

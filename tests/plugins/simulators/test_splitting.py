@@ -1,11 +1,18 @@
 """Far tails by splitting, beside the exact methods, which share no code with it."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
 import psarena
+from psarena import Statistic
+from psarena.estimation.replicas import Replicated
+from psarena.estimation.stopping import Goal
 from psarena_plugins.queues import Server
+from psarena_plugins.simulators.splitting.plan import Plan
 from psarena_plugins.simulators.splitting.population import offspring
+from psarena_plugins.simulators.splitting.replica import draw_replica
 from psarena_plugins.simulators.splitting.sizes import favouring_large
 
 BURSTS = "mmpp(rates=[1,3], durations=[4,2])"
@@ -52,6 +59,34 @@ def test_an_atom_is_not_part_of_the_tail_beyond_it(model, fixed, exact, point):
     assert abs(ask(model, [f"tail({point})"], [exact], **fixed)["z"].item()) < 4
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("arrivals", "point"), [("mmpp(rates=[1,10], durations=[200,2])", 111.38), ("batches(mean=4)", 162.7)]
+)
+def test_each_population_meets_the_bursts_that_make_a_long_stay(arrivals, point):
+    """Most populations must be near the truth on their own. If they are not, 32 of them can agree on too little."""
+    queue = {"load": 0.3, "arrivals": arrivals}
+    exact = ask("server", [f"tail({point})"], ["tagged-chain"], None, simulate=False, **queue)["value"].item()
+    rng = np.random.default_rng(0)
+    plan = Plan(Server(**queue), size=None, rarest=exact, longest=point, copies=250)
+    replicas = [draw_replica(plan, rng) for _ in range(10)]
+    ratios = np.array([weights[stays > point].sum() / exact for stays, weights, _ in replicas])
+    assert abs(ratios.mean() - 1) < 4 * ratios.std(ddof=1) / np.sqrt(ratios.size)
+    assert np.median(ratios) > 0.6
+
+
+def test_skewed_estimates_that_missed_their_large_values_give_no_interval():
+    statistic = Statistic.parse("tail(1)")
+    goal = Goal([statistic], precision=0.3, max_samples=1)
+    misses = 0
+    for estimates in np.random.default_rng(0).lognormal(-(1.25**2) / 2, 1.25, (2000, 32)):
+        with contextlib.suppress(psarena.Declined):
+            found = Replicated(np.ones(1), 1e-7 * estimates[:, None], goal, 0).answer(statistic)
+            misses += abs(found.value - 1e-7) > 1.96 * found.se
+    # Judged by their observed spread alone, one run in nine gives an interval, and half of those miss.
+    assert misses < 0.02 * 2000
+
+
 def test_a_quantile_at_one_in_a_billion():
     results = ask("open", ["p99.9999999"], ["spectral", "spectral-tail"], load=0.5)
     assert abs(results["z"].sel(approximation="spectral").item()) < 4
@@ -86,10 +121,12 @@ def test_copies_keep_every_weight_on_average():
 @pytest.mark.parametrize(
     ("fixed", "statistic", "reason"),
     [
-        ({"patience": 3}, "tail(50)", "without patience"),
+        ({"patience": 3}, "tail(50)", "needs no patience"),
         ({"limit": 2, "sizes": "pareto(shape=2.5)"}, "tail(500)", "several huge jobs"),
         ({"limit": 1, "sizes": "empirical(values=[1,30], weights=[9999999,1])"}, "tail(8)", "several huge jobs"),
         ({"load": 1e-4, "size": 1}, "tail(1.5)", "meet too rarely"),
+        ({"speed": "cores(4)", "limit": 8, "size": 2}, "tail(12)", "several cores and a given size"),
+        ({"speed": "cores(16)", "arrivals": BURSTS, "size": 1}, "tail(2)", "several cores and a given size"),
         ({}, "mean", "only tails and quantiles"),
         ({"room": 2, "size": 1}, "tail(3)", "the probability is zero"),
     ],
@@ -123,3 +160,9 @@ def test_a_seed_does_not_depend_on_what_was_asked_of_the_model_before():
     used, fresh = (Server(load=0.5, limit=3) for _ in range(2))
     assert used.laws
     assert used.identity() == fresh.identity()
+
+
+def test_it_declines_a_speed_without_a_bound():
+    results = ask("server", ["tail(10)"], max_samples=1e5, arrival_rate=0.5, speed="usl(contention=0, coherence=0)")
+    assert results["reference_status"].item() == "declined"
+    assert "has a bound" in results["reference_reason"].item()

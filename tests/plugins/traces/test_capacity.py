@@ -7,7 +7,7 @@ from psarena_plugins.traces import LogWarning, Trace, least_capacity
 
 
 @pytest.mark.parametrize(
-    ("target", "level", "seconds"), [("p99=2.5", 0.99, 2.5), ("P50 <= 300ms", 0.5, 0.3), ("p90=1e4", 0.9, 1e4)]
+    ("target", "level", "seconds"), [("p99=2.5", 0.99, 2.5), ("P50 <= 300ms", 0.5, 0.3), ("p90=4e0", 0.9, 4)]
 )
 def test_the_replay_meets_the_target_and_would_not_with_less(traffic, target, level, seconds):
     times, sizes = traffic(3000, burst=4)
@@ -20,7 +20,8 @@ def test_the_replay_meets_the_target_and_would_not_with_less(traffic, target, le
 
 
 def test_a_target_that_needs_no_waiting():
-    assert least_capacity(([0, 100], [3, 5]), "mean=2").value == 2
+    with pytest.warns(LogWarning, match="too short"):
+        assert least_capacity(([0, 100], [3, 5]), "mean=2").value == 2
 
 
 @pytest.mark.parametrize("seconds", [0.01, 2, 500])

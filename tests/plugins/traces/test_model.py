@@ -5,8 +5,9 @@ import pytest
 import psarena
 from psarena_plugins.simulators import sojourn_times
 from psarena_plugins.traces import LogWarning, Trace, per_job
+from psarena_plugins.traces.example_logs import SYNTHETIC
+from psarena_plugins.traces.model import scenario_of
 from psarena_plugins.traces.replaying import stretch_factors
-from psarena_plugins.traces.sample import SYNTHETIC
 
 CLEAN = "time,size\n0,2\n1,1.5\n4.25,1\n"
 
@@ -88,12 +89,12 @@ def test_with_a_holdout_the_fits_see_only_the_first_part_and_the_replay_only_the
 def test_another_stretch_falls_in_the_range_given(traffic, burst):
     statistics, inside = [psarena.Statistic.parse(name) for name in ("mean", "p99")], []
     for seed in range(20):
-        logs = [
-            Trace(file=traffic(20_000, burst, 11 * seed + each), capacity=2.5 + burst // 2)._whole for each in range(4)
-        ]
+        files = [traffic(20_000, burst, 11 * seed + each) for each in range(4)]
+        scenarios = [scenario_of(Trace(file=file, capacity=2.5 + burst // 2)) for file in files]
+        logs = [scenario.whole for scenario in scenarios]
         served = [sojourn_times(log.arrivals, log.sizes / (2.5 + burst // 2)) for log in logs]
         own, *others = (np.array([each.mean(), np.quantile(each, 0.99)]) for each in served)
-        factors = stretch_factors(logs[0], 2.5 + burst // 2, statistics, seed)
+        factors = stretch_factors(scenarios[0], statistics, seed)
         inside.append(np.abs(np.log(others / own)) / np.log(factors) * 2.262)
     # Student's t with 9 degrees of freedom has a mean size of 0.87; the mean of 20 has a standard error of 0.16.
     assert np.mean(inside) == pytest.approx(0.87, abs=3 * 0.16)

@@ -11,6 +11,7 @@ import numpy as np
 from psarena import Declined, Floats, Sampler, estimator
 from psarena_fcfs.model import Fcfs, Waiting
 
+# So many jobs are simulated at a time.
 _BLOCK = 8192
 
 
@@ -23,17 +24,24 @@ def lindley(queue: Fcfs, waiting: Waiting) -> Sampler:
     gap_scale = queue.sizes.mean / (queue.load * queue.arrivals.mean)
 
     def draw(rng: np.random.Generator, count: int) -> Iterator[Floats]:
-        wait = 0.0
+        """Yield the waits of `count` jobs, and of those after them until one finds the server idle."""
+        first_wait = 0.0
         while True:
-            walk = np.cumsum(queue.sizes.sample(rng, _BLOCK) - gap_scale * queue.arrivals.sample(rng, _BLOCK))
+            sizes = queue.sizes.sample(rng, _BLOCK)
+            gaps = gap_scale * queue.arrivals.sample(rng, _BLOCK)
             # The recursion for a whole block at once: a random walk less its lowest point so far.
-            waits = np.append(wait, walk - np.minimum(np.minimum.accumulate(walk), -wait))
-            first = max(count, 0)
-            if (fresh := np.flatnonzero(waits[first:_BLOCK] == 0)).size:
-                yield waits[: first + fresh[0]]
+            walk = np.cumsum(sizes - gaps)
+            lowest = np.minimum(np.minimum.accumulate(walk), -first_wait)
+            waits = np.append(first_wait, walk - lowest)
+
+            still_needed = max(count, 0)
+            finding_it_idle = np.flatnonzero(waits[still_needed:_BLOCK] == 0)
+            if finding_it_idle.size:
+                yield waits[: still_needed + finding_it_idle[0]]
                 return
             yield waits[:_BLOCK]
-            wait, count = waits[_BLOCK], count - _BLOCK
+            first_wait = waits[_BLOCK]
+            count -= _BLOCK
 
     # Waits stay correlated for about this many jobs, and have one moment fewer than the sizes.
     relaxation = 1 + variability / (1 - queue.load) ** 2

@@ -27,10 +27,12 @@ class Fcfs(Model):
     arrivals: Annotated[Law, BeforeValidator(as_law)] = Exponential()
 
     def atoms(self, quantity: Quantity) -> list[float]:
+        """Say that the waiting time has an atom at 0, of the jobs that find the server idle."""
         return [0.0]
 
     @classmethod
     def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> list[dict[str, Any]]:
+        """Return the cases on which `psarena check` tries the methods, with every time multiplied by `unit`."""
         return [
             {"load": 0.7, "sizes": f"exponential(mean={unit})"},
             {"load": 0.5, "sizes": f"gamma(scv=2, mean={3 * unit})", "arrivals": "gamma(scv=0.5)"},

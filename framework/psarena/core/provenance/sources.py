@@ -1,151 +1,180 @@
 """A digest of the code behind a method: its module, and all that this imports, short of installed libraries."""
 
-import ast
 import functools
 import hashlib
 import importlib.machinery
 import importlib.util
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 from psarena.core.errors import FILE_MODULE
 from psarena.core.method import Method
-from psarena.core.provenance.imports import is_library, may_be_stale
+from psarena.core.provenance.import_statements import UNKNOWN_MODULE, imported_names
+from psarena.core.provenance.imports import is_library, may_be_stale, top_package
 
 _FRAMEWORK = Path(__file__).parents[2]
-# The parts of the framework that decide a number.
-_DECISIVE = "core", "estimation", "cells", "cache"
-# The calls that import a module by its name. If that is not written out, `_UNKNOWN` stands for it.
-_IMPORTERS, _UNKNOWN = ("import_module", "__import__"), "?"
+# The packages of the framework that decide a number.
+_DECISIVE_PACKAGES = ("core", "estimation", "cells", "cache")
 
-# For each module, what its file held when it was first looked at, unless that may not be what was imported.
-_first_seen: dict[str, tuple[ModuleType, bytes | None]] = {}
+
+class _Source(NamedTuple):
+    """`content` is None if the file cannot be read, or may not hold the code that this process runs."""
+
+    content: bytes | None
+    imports: set[str]
+
+
+class _FirstRead(NamedTuple):
+    """`content` is what a module's file held when it was first read, or None if that may not be what was imported."""
+
+    module: ModuleType
+    content: bytes | None
+
+
+_first_reads: dict[str, _FirstRead] = {}
 
 
 @functools.cache
 def framework_digest() -> str:
-    files = [file for part in _DECISIVE for file in (_FRAMEWORK / part).rglob("*.py")]
-    return _digest({file.relative_to(_FRAMEWORK).as_posix(): _content(file) for file in files})
+    """Return a digest of the parts of the framework that decide a number."""
+    contents = {}
+    for package in _DECISIVE_PACKAGES:
+        for file in (_FRAMEWORK / package).rglob("*.py"):
+            contents[file.relative_to(_FRAMEWORK).as_posix()] = _content(file)
+    return _digest_of_contents(contents)
 
 
 class Sources:
-    """Reads each file once, so make one for each run."""
+    """This digests the source of modules and methods. It reads each file only once, so make one for each run."""
 
     def __init__(self) -> None:
-        self.of, self.digest = functools.cache(self._of), functools.cache(self._digest)
-        self._read, self._file = functools.cache(self._read_module), functools.cache(_file)
+        self._digests: dict[str, str | None] = {}
+        self._source = functools.cache(_read_source)
+        self._file = functools.cache(_find_file)
 
-    def _of(self, method: Method) -> str | None:
-        digests = [self.digest(module) for module in method.modules]
-        return None if None in digests else "".join(sorted(map(str, digests)))
+    def of(self, method: Method) -> str | None:
+        """Return a digest of the modules that define a method, or None if one of them has none."""
+        digests = []
+        for module in method.modules:
+            digest = self.digest(module)
+            if digest is None:
+                return None
+            digests.append(digest)
+        return "".join(sorted(digests))
 
-    def _digest(self, name: str) -> str | None:
-        """Of a module. None if its source cannot be read or followed, or has changed since this process imported it."""
+    def digest(self, name: str) -> str | None:
+        """Return a digest of a module and of those that it needs.
+
+        It is None if their source cannot be read or followed, or has changed since this process imported it.
+        """
+        if name not in self._digests:
+            self._digests[name] = self._compute_digest(name)
+        return self._digests[name]
+
+    def _compute_digest(self, name: str) -> str | None:
         contents = {}
         for module, file in self.files(name).items():
-            content, imported = self._read(module, file)
-            if content is None or _UNKNOWN in imported:
+            source = self._source(module, file)
+            if source.content is None or UNKNOWN_MODULE in source.imports:
                 return None
-            contents[FILE_MODULE if module.startswith(FILE_MODULE) else module] = content
-        return _digest(contents) if contents else None
+            # The rest of a plugin file's module name is a hash of its bytes, whose line ends must play no part.
+            key = FILE_MODULE if module.startswith(FILE_MODULE) else module
+            contents[key] = source.content
+        return _digest_of_contents(contents) if contents else None
 
     def files(self, name: str) -> dict[str, Path]:
-        """The module and those that it needs, by name."""
-        packages = {name.partition(".")[0], "psarena_plugins"}
-        found, pending, met = {}, [name], {name}
+        """Return the files of a module and of all those that it needs, by module name."""
+        files = {}
+        pending = [name]
+        seen = {name}
         while pending:
             module = pending.pop()
-            top, _, inner = module.partition(".")
-            needed = set()
-            # Importing a module runs the packages around it. The built-in ones only gather names.
-            if inner and top != "psarena_plugins":
-                needed.add(module.rpartition(".")[0])
-            if (file := self._file(module)) and (top in packages or not (top == "psarena" or is_library(file))):
-                found[module] = file
-                needed |= self._read(module, file)[1]
-            pending += needed - met
-            met |= needed
-        return found
+            needed = _enclosing_package(module)
+            file = self._file(module)
+            if file and _is_followed(module, file, start=name):
+                files[module] = file
+                needed |= self.imported_by(module, file)
+            pending += needed - seen
+            seen |= needed
+        return files
 
     def imported_by(self, name: str, file: Path) -> set[str]:
-        return self._read(name, file)[1]
+        """Return the names that a module's own file imports."""
+        return self._source(name, file).imports
 
-    def _read_module(self, name: str, file: Path) -> tuple[bytes | None, set[str]]:
-        try:
-            content, stale = _content(file), may_be_stale(name, file)
-        except OSError:
-            return None, set()
-        package = name if file.stem == "__init__" else name.rpartition(".")[0]
-        imported = set(_imports(content, package)) if file.suffix == ".py" else set()
-        if module := sys.modules.get(name):
-            if _first_seen.get(name, (None,))[0] is not module:
-                _first_seen[name] = module, None if stale else content
-            if _first_seen[name][1] != content:
-                return None, imported
-        return content, imported
+
+def _enclosing_package(module: str) -> set[str]:
+    """Return the package that importing this module runs first, as a set of one or none."""
+    package = module.rpartition(".")[0]
+    # The packages of the built-in plugins only gather names.
+    if not package or top_package(module) == "psarena_plugins":
+        return set()
+    return {package}
+
+
+def _is_followed(module: str, file: Path, start: str) -> bool:
+    """Say whether a module is part of the code behind `start`. The framework and libraries count only as its own."""
+    package = top_package(module)
+    if package in (top_package(start), "psarena_plugins"):
+        return True
+    return package != "psarena" and not is_library(file)
+
+
+def _read_source(name: str, file: Path) -> _Source:
+    try:
+        content = _content(file)
+        stale = may_be_stale(name, file)
+    except OSError:
+        return _Source(None, set())
+    package = name if file.stem == "__init__" else name.rpartition(".")[0]
+    imports = set(imported_names(content, package)) if file.suffix == ".py" else set()
+    if _differs_from_import(name, content, stale):
+        return _Source(None, imports)
+    return _Source(content, imports)
+
+
+def _differs_from_import(name: str, content: bytes, stale: bool) -> bool:
+    """Say whether this process may have imported the module from other source than `content`."""
+    module = sys.modules.get(name)
+    if not module:
+        return False
+    if name not in _first_reads or _first_reads[name].module is not module:
+        _first_reads[name] = _FirstRead(module, None if stale else content)
+    return _first_reads[name].content != content
 
 
 def _content(file: Path) -> bytes:
     return file.read_bytes().replace(b"\r\n", b"\n")
 
 
-def _digest(contents: dict[str, bytes]) -> str:
-    """Of modules by their names. Paths play no part."""
+def _digest_of_contents(contents: dict[str, bytes]) -> str:
+    """Return a digest of modules by their names. Paths play no part."""
     parts = sorted((name, hashlib.sha256(content).hexdigest()) for name, content in contents.items())
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def _file(name: str) -> Path | None:
-    """Found without importing anything."""
-    if origin := getattr(sys.modules.get(name), "__file__", None):
-        return Path(origin)
-    spec = _spec(name)
-    return Path(spec.origin) if spec and spec.has_location and spec.origin else None
+def _find_file(name: str) -> Path | None:
+    """Find a module's file without importing anything."""
+    imported_from = getattr(sys.modules.get(name), "__file__", None)
+    if imported_from:
+        return Path(imported_from)
+    spec = _find_spec(name)
+    if spec and spec.has_location and spec.origin:
+        return Path(spec.origin)
+    return None
 
 
-def _spec(name: str) -> importlib.machinery.ModuleSpec | None:
-    parent = name.rpartition(".")[0]
+def _find_spec(name: str) -> importlib.machinery.ModuleSpec | None:
+    """Do as `importlib.util.find_spec` does, which for a dotted name would import the package."""
+    package = name.rpartition(".")[0]
     try:
-        if not parent:
+        if not package:
             return importlib.util.find_spec(name)
-        places = getattr(_spec(parent), "submodule_search_locations", None)
-        return importlib.machinery.PathFinder.find_spec(name, list(places)) if places else None
+        folders = getattr(_find_spec(package), "submodule_search_locations", None)
+        if not folders:
+            return None
+        return importlib.machinery.PathFinder.find_spec(name, list(folders))
     except (ImportError, ValueError, KeyError):
         return None
-
-
-@functools.cache
-def _imports(content: bytes, package: str) -> tuple[str, ...]:
-    """Wherever in the file they stand. A name imported from a module may be a module too, so both are given."""
-    try:
-        tree = ast.parse(content)
-        nodes = list(_statements(tree))
-        if any(word.encode() in content for word in _IMPORTERS):
-            # A call outside a function has been made already, and the module's state shows what it imported.
-            functions = (node for node in ast.walk(tree) if isinstance(node, ast.FunctionDef | ast.Lambda))
-            nodes += [node for function in functions for node in ast.walk(function)]
-        return tuple(name for node in nodes for name in _named(node, package))
-    except (SyntaxError, ValueError, ImportError):
-        return ()
-
-
-def _statements(node: ast.AST) -> Iterator[ast.AST]:
-    """`ast.walk` would spend most of its time in expressions, which hold no import statement."""
-    for part in ("body", "orelse", "finalbody", "handlers", "cases"):
-        for child in getattr(node, part, ()):
-            yield child
-            yield from _statements(child)
-
-
-def _named(node: ast.AST, package: str) -> list[str]:
-    if isinstance(node, ast.Import):
-        return [alias.name for alias in node.names]
-    if isinstance(node, ast.ImportFrom):
-        base = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-        return [base, *(f"{base}.{alias.name}" for alias in node.names)]
-    if isinstance(node, ast.Call) and ast.unparse(node.func).endswith(_IMPORTERS):
-        name = node.args[0].value if node.args and isinstance(node.args[0], ast.Constant) else _UNKNOWN
-        return [importlib.util.resolve_name(str(name), package)]
-    return []

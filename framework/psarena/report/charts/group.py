@@ -1,29 +1,45 @@
-"""A group of charts with one legend: a block of the page, or one picture file."""
+"""Defines a group of charts with one legend, which is a block of the page or one picture file."""
 
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from psarena.report.charts.style import GREY, PALETTE, SHAPES, SQUARE, Spec
 from psarena.report.words.escaping import printable
 
+# The names of the properties that every JavaScript object has.
+_BUILT_INTO_JAVASCRIPT = r"__\w+__|constructor|to(Locale)?String|valueOf|\w*[pP]ro(perty|totype)\w*"
+_ZERO_WIDTH_SPACE = "\u200b"
+
 
 @dataclass(frozen=True)
-class Key:
-    """An entry of a legend."""
+class LegendEntry:
+    """Says how one series is labelled and drawn."""
 
     label: str
     colour: str = GREY
     shape: str = SQUARE
 
 
+Entries = Mapping[str, LegendEntry]
+"""The methods to draw, by name and in the order of the legend."""
+
+
+class ChartPanel(NamedTuple):
+    """Holds one chart of a group, with its title."""
+
+    title: str
+    spec: Spec
+
+
 @dataclass(frozen=True)
 class Group:
-    """`panels` are titles with their charts. The page shows the group when its controls have the values in `choices`.
+    """Holds charts that share a title and a legend. The page's script reads these fields by their names.
+
+    section: where in the page it goes.
+    choices: the page shows the group when its controls have these values.
+    datasets: data that several panels share, by name.
 
     The user's text goes only into data, titles and scale domains. It is never a field's name or part of an expression.
     """
@@ -32,58 +48,21 @@ class Group:
     choices: dict[str, str]
     title: str
     note: str
-    legend: list[Key]
-    panels: list[tuple[str, Spec]]
+    legend: list[LegendEntry]
+    panels: list[ChartPanel]
     datasets: dict[str, Any] = field(default_factory=dict)
 
 
-def method_keys(names: Sequence[str]) -> dict[str, Key]:
+def legend_entries(names: Sequence[str]) -> dict[str, LegendEntry]:
+    """Give each name a colour and a shape, by its place in the list."""
     return {
-        name: Key(_label(name), PALETTE[index % len(PALETTE)], SHAPES[index % len(SHAPES)])
+        name: LegendEntry(_label(name), PALETTE[index % len(PALETTE)], SHAPES[index % len(SHAPES)])
         for index, name in enumerate(names)
     }
 
 
 def _label(name: str) -> str:
-    """Vega cannot group by a name that every JavaScript object has, so such a one gets a zero-width space."""
-    inherited = re.fullmatch(r"__\w+__|constructor|to(Locale)?String|valueOf|\w*[pP]ro(perty|totype)\w*", name)
-    return printable(name) + "\u200b" * bool(inherited)
-
-
-def by_key(legend: Sequence[Key], shapes: bool = False) -> Spec:
-    """Colour, and perhaps shape, by the field `key`, which holds a label of the legend."""
-    labels = [key.label for key in legend]
-    ranges = {"color": [key.colour for key in legend]} | ({"shape": [key.shape for key in legend]} if shapes else {})
-    return {
-        channel: {"field": "key", "type": "nominal", "title": None, "scale": {"domain": labels, "range": values}}
-        for channel, values in ranges.items()
-    }
-
-
-def tooltip(**titles: str) -> Spec:
-    return {"tooltip": [{"field": name, "type": "nominal", "title": title} for name, title in titles.items()]}
-
-
-def quantity(name: str, title: str | None = None, settings: Spec | None = None) -> Spec:
-    return {"field": name, "type": "quantitative", "title": title and printable(title), **(settings or {})}
-
-
-def category(name: str, title: str, labels: Sequence[str], **axis: Any) -> Spec:
-    scale = {"domain": list(labels)}
-    return {"field": name, "type": "nominal", "title": printable(title), "scale": scale, "axis": axis}
-
-
-def table(blocks: Sequence[Mapping[str, Any]]) -> Spec:
-    """Data in columns, which is far smaller than in rows. In a block, a single value stands for a whole column."""
-    lists = [name for name, value in blocks[0].items() if not isinstance(value, str)] if blocks else []
-    values = [{name: _plain(value) for name, value in block.items()} for block in blocks]
-    return {"data": {"values": values}, "transform": [{"flatten": lists}] if lists else []}
-
-
-def _plain(column: Any) -> Any:
-    if isinstance(column, str):
-        return column
-    items = column.tolist() if isinstance(column, np.ndarray) else column
-    return [
-        (float(f"{item:.7g}") if math.isfinite(item) else None) if isinstance(item, float) else item for item in items
-    ]
+    """Vega cannot group by a name that every JavaScript object has, so such a name is changed invisibly."""
+    if re.fullmatch(_BUILT_INTO_JAVASCRIPT, name):
+        return printable(name) + _ZERO_WIDTH_SPACE
+    return printable(name)

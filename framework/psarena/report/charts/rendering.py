@@ -15,14 +15,10 @@ from psarena.results.files import write_whole
 
 
 def render(definition: Spec, kind: str) -> bytes:
-    """As `png`, `svg` or `pdf`."""
+    """Draw a chart, and return the content of a picture file of this kind: `png`, `svg` or `pdf`."""
     import vl_convert
 
-    if not _engine_starts():
-        raise InputError(
-            "picture files cannot be drawn under this limit on virtual memory (ulimit -v), because the engine that "
-            "draws them reserves far more than it uses. Lift the limit, or draw them on another machine"
-        )
+    require_engine()
     if kind == "svg":
         return vl_convert.vegalite_to_svg(definition, allowed_base_urls=[]).encode()
     if kind == "pdf":
@@ -30,25 +26,45 @@ def render(definition: Spec, kind: str) -> bytes:
     return vl_convert.vegalite_to_png(definition, scale=1.5, allowed_base_urls=[])
 
 
-@functools.cache
+def require_engine() -> None:
+    """Raise `InputError` where starting the engine that draws pictures would abort the process."""
+    if not _engine_starts():
+        raise InputError(
+            "picture files cannot be drawn under this limit on virtual memory (ulimit -v or -d), because the engine "
+            "that draws them reserves far more than it uses. Lift the limit, draw them on another machine, or save a "
+            "chart as HTML without inline=True"
+        )
+
+
 def _engine_starts() -> bool:
-    """Where it cannot, it aborts the process. So under a limit it is first tried in another one."""
     if sys.platform == "win32":
         return True
     import resource
 
+    limits = tuple(resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    if all(limit == resource.RLIM_INFINITY for limit in limits):
+        return True
+    return _starts_under(limits)
+
+
+@functools.cache
+def _starts_under(limits: tuple[int, ...]) -> bool:
+    """Where the engine cannot start, it aborts the process. So it is first tried in another.
+
+    That process inherits the limits. They are an argument only so that the result is cached for each.
+    """
     trial = [sys.executable, "-c", "import vl_convert; vl_convert.get_themes()"]
-    limited = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
-    return not (limited and subprocess.run(trial, capture_output=True).returncode)
+    return subprocess.run(trial, capture_output=True).returncode == 0
 
 
 @functools.cache
 def script() -> str:
-    """Vega, Vega-Lite and Vega-Embed. Bundling them takes seconds, so the bundle is kept.
+    """Return Vega, Vega-Lite and Vega-Embed as one script. Bundling them takes seconds, so the bundle is kept.
 
     It is code, so it stays in the user's own cache folder and never in one that PSARENA_CACHE may share with others.
     """
-    file = platformdirs.user_cache_path("psarena") / f"vega-{importlib.metadata.version('vl-convert-python')}.js"
+    version = importlib.metadata.version("vl-convert-python")
+    file = platformdirs.user_cache_path("psarena") / f"vega-{version}.js"
     with contextlib.suppress(OSError):
         digest, _, kept = file.read_bytes().partition(b"\n")
         if digest == _digest(kept):
@@ -63,4 +79,5 @@ def script() -> str:
 
 
 def _digest(content: bytes) -> bytes:
+    """Return the first line of the kept file, by which a damaged copy is recognised."""
     return b"// " + hashlib.sha256(content).hexdigest().encode()

@@ -1,53 +1,92 @@
-"""A method's error against a parameter of its own, where the study has it at several values."""
+"""Draws a method's error against a parameter of its own, where the study has it at several values."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from psarena.report.charts.errors import POINT, across, subject
-from psarena.report.charts.group import Group, by_key, method_keys, quantity, table, tooltip
-from psarena.report.charts.style import HEIGHT, error_axis
+from psarena.report.charts.axes import error_axis, parameter_axis
+from psarena.report.charts.encoding import colours, colours_and_shapes, inline_data, layer, numeric_field, tooltip
+from psarena.report.charts.group import ChartPanel, Group, LegendEntry, legend_entries
+from psarena.report.charts.style import HEIGHT, POINT
+from psarena.report.charts.subjects import statistic_in_words
 from psarena.report.words import numbers
-from psarena.scoring.cells import LARGEST_FACTOR
+from psarena.scoring.losses import LARGEST_FACTOR
 from psarena.scoring.standings import Standing
 
-_ARGUMENT = re.compile(r"(?:(?<=\()|(?<=, ))(\w+)=(-?\d[\d.e+-]*)(?=[,)])")
+# A numeric argument in a method's label: it follows "(" or ", ", and "," or ")" follows it.
+_ARGUMENT = re.compile(r"(?:(?<=\()|(?<=, ))(?P<name>\w+)=(?P<value>-?\d[\d.e+-]*)(?=[,)])")
+
+
+class _Sweep(NamedTuple):
+    """A method's bare name, and one of its parameters."""
+
+    method: str
+    parameter: str
+
+
+class _Point(NamedTuple):
+    """A value of the parameter, and the method's errors there."""
+
+    x: float
+    typical: float
+    worst: float
+
+
+_Lines = dict[str, list[_Point]]
 
 
 def against_parameters(standing: Standing) -> Iterator[Group]:
-    """The labels say what was swept: `blend(theta=0.5)` is the line `blend(theta)`, at 0.5."""
-    lines: dict[tuple[str, str], dict[str, list[tuple[float, ...]]]] = defaultdict(lambda: defaultdict(list))
-    for row in (row for row in standing.rows if row["cells"]):
-        name = row["approximation"]
-        for found in _ARGUMENT.finditer(name):
-            line = name[: found.end(1)] + name[found.end() :]
-            point = float(found[2]), row["typical_error"], min(row["worst_factor"], LARGEST_FACTOR) - 1
-            lines[name.partition("(")[0], found[1]][line].append(point)
-    for (method, parameter), own in lines.items():
-        if swept := {line: np.array(sorted(points)).T for line, points in sorted(own.items()) if len(points) > 1}:
-            legend = list(method_keys(list(swept)).values())
-            panels = []
-            for measure, row_of in (("typical", 1), ("worst", 2)):
-                scale, floor = error_axis(np.concatenate([points[row_of] for points in swept.values()]))
-                data = table(
-                    [
-                        {"key": key.label, "x": points[0], "y": np.maximum(points[row_of], floor)}
-                        | {"text": [*map(numbers.size, points[row_of])]}
-                        for key, points in zip(legend, swept.values(), strict=True)
-                    ]
-                )
-                x = across(parameter, np.unique(np.concatenate([points[0] for points in swept.values()])))
-                tips = tooltip(key="method", x="at", text="error")
-                layers = [
-                    {**data, "mark": {"type": "line", "strokeWidth": 1.6}, "encoding": by_key(legend)},
-                    {**data, "mark": POINT, "encoding": by_key(legend, shapes=True) | tips},
-                ]
-                encoding = {"x": x, "y": quantity("y", f"{measure} error", scale)}
-                panels.append((measure, {"height": HEIGHT, "encoding": encoding, "layer": layers}))
-            choices = {"statistic": standing.statistic, "method": method, "parameter": parameter}
-            title = f"Error of {subject(standing.statistic)} against {parameter}"
-            yield Group(
-                "parameter", choices, title, "Each point is over all the cells that it answered.", legend, panels
-            )
+    """Yield a group for each parameter of a method that was swept, with panels for the typical and the worst error."""
+    for sweep, candidates in _lines_by_sweep(standing).items():
+        lines = {label: sorted(candidates[label]) for label in sorted(candidates) if len(candidates[label]) > 1}
+        if not lines:
+            continue
+        legend = list(legend_entries(list(lines)).values())
+        panels = [_panel(sweep.parameter, measure, lines, legend) for measure in ("typical", "worst")]
+        choices = {"statistic": standing.statistic, "method": sweep.method, "parameter": sweep.parameter}
+        title = f"Error of {statistic_in_words(standing.statistic)} against {sweep.parameter}"
+        yield Group("parameter", choices, title, "Each point is over all the cells that it answered.", legend, panels)
+
+
+def _lines_by_sweep(standing: Standing) -> dict[_Sweep, _Lines]:
+    """The labels say what was swept: `blend(theta=0.5)` is a point of the line `blend(theta)`, at 0.5."""
+    sweeps: dict[_Sweep, _Lines] = defaultdict(lambda: defaultdict(list))
+    for row in standing.rows:
+        if not row["cells"]:
+            continue
+        label = row["approximation"]
+        bare_name = label.partition("(")[0]
+        worst = min(row["worst_factor"], LARGEST_FACTOR) - 1
+        for argument in _ARGUMENT.finditer(label):
+            without_the_value = label[: argument.end("name")] + label[argument.end("value") :]
+            point = _Point(float(argument["value"]), row["typical_error"], worst)
+            sweeps[_Sweep(bare_name, argument["name"])][without_the_value].append(point)
+    return sweeps
+
+
+def _panel(parameter: str, measure: str, lines: _Lines, legend: list[LegendEntry]) -> ChartPanel:
+    def error_at(point: _Point) -> float:
+        return point.worst if measure == "worst" else point.typical
+
+    every_point = [point for points in lines.values() for point in points]
+    x_field = parameter_axis(parameter, np.unique([point.x for point in every_point]))
+    y_axis = error_axis([error_at(point) for point in every_point])
+    blocks = [
+        {
+            "key": entry.label,
+            "x": [point.x for point in points],
+            "y": np.maximum([error_at(point) for point in points], y_axis.floor),
+            "text": [numbers.size(error_at(point)) for point in points],
+        }
+        for entry, points in zip(legend, lines.values(), strict=True)
+    ]
+    data = inline_data(blocks)
+    layers = [
+        layer(data, {"type": "line", "strokeWidth": 1.6}, colours(legend)),
+        layer(data, POINT, colours_and_shapes(legend) | tooltip(key="method", x="at", text="error")),
+    ]
+    encoding = {"x": x_field, "y": numeric_field("y", f"{measure} error", y_axis.settings)}
+    return ChartPanel(measure, {"height": HEIGHT, "encoding": encoding, "layer": layers})

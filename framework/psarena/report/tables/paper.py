@@ -1,38 +1,69 @@
-"""A table for a paper: what its author may choose, and the LaTeX float that fits an article's page."""
+"""Lays out a table for a paper: what its author may choose, and the LaTeX floats that fit an article's page."""
 
 import itertools
 import re
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
 
 from psarena.core.errors import InputError, abridged, unknown_name
-from psarena.report.tables.formats import Column, Row, as_latex
+from psarena.report.tables.formats import Column, Heading, Row, as_latex, heading_lines
 from psarena.report.words.escaping import for_latex
 from psarena.scoring.selection import as_list
 
-# In digits of \footnotesize: the text of the class `article`, and the space between two columns.
-_CHARACTERS, _BETWEEN = 81, 1.4
-_LINES_A_PAGE, _LINES_OF_A_HEAD = 48, 4
+Texts = str | Sequence[str] | None
+TextFormat = Literal["latex", "markdown"]
+
+# Widths are in digits of \footnotesize. This is that of the text in the class `article`.
+_TEXT_WIDTH = 81
+_BETWEEN_COLUMNS = 1.4
+# These characters are about 0.6 wider than a digit, and those about 0.33 narrower.
+_WIDE_CHARACTERS = "%±×+=≤mw"
+_NARROW_CHARACTERS = "fijlrst.,()- "
+# Values that are all shorter than this gain too little from being replaced by letters.
+_SHORTEST_ABBREVIATED = 8
+
+_LINES_A_PAGE = 48
+_LINES_OF_A_HEAD = 4
+# A full page of rows leaves this many lines for a note.
+_LINES_FOR_A_NOTE = 4
+
+_PACKAGES_NEEDED = r"% Needs \usepackage{booktabs}. With graphicx too, it shrinks to a text narrower than an article's."
+_FLOAT_SETTINGS = r"\centering\footnotesize\setlength{\tabcolsep}{3pt}\providecommand{\resizebox}[3]{#3}"
+_SHRINK_TO_FIT = r"\par\medskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
+_CONTINUED = r"\addtocounter{table}{-1}\caption[]{Continued.}"
+_AUTHORS_LATEX = "|".join(
+    [
+        r"\$[^$]*\$",  # Mathematics, in either notation.
+        r"\\\(.*?\\\)",
+        r"\\(?:[a-z]*ref|cite[a-z]*)\{.*?\}",  # A reference or a citation, whose key may have an underscore.
+        r"\\.",  # The start of any other command.
+        r"[{}~]",
+        r"-+",
+    ]
+)
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`style` is one of `FORMATS`. The caption is LaTeX."""
+    """Holds what the user chose for a table. `style` is one of `FORMATS`, and the caption is LaTeX."""
 
     style: str = "table"
     caption: str | None = None
     label: str | None = None
-    columns: str | Sequence[str] | None = None
+    columns: Texts = None
 
     def __post_init__(self) -> None:
         for key, text in (("caption", self.caption), ("label", self.label)):
-            if text is not None and (self.style != "latex" or not isinstance(text, str)):
+            if text is None:
+                continue
+            if self.style != "latex" or not isinstance(text, str):
                 raise InputError(f"a {key} is text for LaTeX: ask for the format latex too")
         if self.label is not None and not re.fullmatch(r"[\w:.+/-]+", self.label, re.ASCII):
             raise InputError(f'label "{abridged(self.label)}": use letters, digits and : . - _, as in tab:errors')
 
     def chosen(self, offered: Collection[str]) -> list[str]:
-        """The columns that were asked for, if any were."""
+        """Return the columns that were asked for, if any were. Each must be one of those offered."""
         keys = [key.strip() for text in as_list("columns", self.columns) for key in text.split(",")]
         for key in keys:
             if key not in offered:
@@ -40,80 +71,172 @@ class Layout:
         return list(dict.fromkeys(keys))
 
 
+def text_layout(format: str | None, caption: str | None, label: str | None, columns: Texts) -> Layout:
+    """Return the layout that the arguments of `psarena.leaderboard` or `psarena.table` ask for."""
+    if format not in (None, "latex", "markdown"):
+        raise unknown_name("format", str(format), ["latex", "markdown"])
+    return Layout(format or "table", caption, label, columns)
+
+
+@dataclass
+class _Float:
+    """The tabulars on one page, and the lines that are still free there."""
+
+    free_lines: int = _LINES_A_PAGE
+    tabulars: list[str] = field(default_factory=list)
+
+
 def as_float(
-    rows: Sequence[Row], first: list[Column], others: list[Column], layout: Layout, caption: str, note: str = ""
+    rows: Sequence[Row],
+    first: list[Column],
+    others: list[Column],
+    layout: Layout,
+    caption: str,
+    note: str = "",
+    heading: Heading | None = None,
 ) -> str:
-    """Columns that do not fit go into a further tabular, which repeats the `first`. Rows go into further floats."""
-    first, key = _abridged(rows, first, others)
-    note = f"{key} {note}".strip()
-    most = _LINES_A_PAGE - _LINES_OF_A_HEAD
-    floats: list[list[str]] = []
-    room = 0
-    for panel, start in itertools.product(panels(rows, first, others), range(0, max(len(rows), 1), most)):
-        part = rows[start : start + most]
-        if (room := room - len(part) - _LINES_OF_A_HEAD) < 0:
-            floats, room = [*floats, []], most - len(part)
-        fitted = r"\par\medskip\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%"
-        floats[-1].append(f"{fitted}\n{as_latex(part, first + panel)}}}")
+    """Return the table as LaTeX floats. The `caption` is used unless the layout has its own.
 
+    Columns that do not fit go into a further tabular, which repeats the `first`. Rows go into further floats.
+    """
+    first, explanation = _abbreviate(rows, first, others)
+    note = f"{explanation} {note}".strip()
+    floats = _fill_floats(rows, first, others, heading)
     # A float cannot cross a page, so a note that is too long for the last one follows it as a paragraph.
-    inside = len(note) / _CHARACTERS <= room + 4
-    lines = [r"% Needs \usepackage{booktabs}. With graphicx too, it shrinks to a text narrower than an article's."]
-    for tabulars in floats:
-        if tabulars is floats[0]:
-            text = for_latex(caption) if layout.caption is None else _as_written(layout.caption)
-            head = [rf"\caption{{{text}}}", *[rf"\label{{{layout.label}}}"] * bool(layout.label)]
-        else:
-            head = [r"\addtocounter{table}{-1}\caption[]{Continued.}"]
-        setting = r"\centering\footnotesize\setlength{\tabcolsep}{3pt}\providecommand{\resizebox}[3]{#3}"
-        foot = [rf"\par\smallskip {for_latex(note)}"] * bool(note and inside and tabulars is floats[-1])
-        lines += [r"\begin{table*}", *head, setting, *tabulars, *foot, r"\end{table*}"]
-    return "\n".join(lines + [rf"{{\footnotesize\raggedright {for_latex(note)}\par}}"] * (not inside))
+    note_fits = len(note) / _TEXT_WIDTH <= floats[-1].free_lines + _LINES_FOR_A_NOTE
+
+    lines = [_PACKAGES_NEEDED]
+    for page in floats:
+        lines.append(r"\begin{table*}")
+        lines += _caption_and_label(layout, caption) if page is floats[0] else [_CONTINUED]
+        lines += [_FLOAT_SETTINGS, *page.tabulars]
+        if page is floats[-1] and note and note_fits:
+            lines.append(rf"\par\smallskip {for_latex(note)}")
+        lines.append(r"\end{table*}")
+    if not note_fits:
+        lines.append(rf"{{\footnotesize\raggedright {for_latex(note)}\par}}")
+    return "\n".join(lines)
 
 
-def _abridged(rows: Sequence[Row], first: list[Column], others: list[Column]) -> tuple[list[Column], str]:
-    """Until any one of the `others` fits beside them, the widest columns of text get letters for their values."""
-    first, keys = list(first), []
-    widest = max((_width(rows, own) for own in panels(rows, [], others, 0)), default=0)
-    texts = [at for at, each in enumerate(first) if not each.numeric and each.heading != "method"]
-    for at in sorted(texts, key=lambda at: -_width(rows, [first[at]])):
-        column, values = first[at], dict.fromkeys(map(first[at].show, rows))
-        if _width(rows, first) + widest <= _CHARACTERS or max(map(len, values), default=0) < 8:
-            break
-        letters = {value: f"{column.heading[:1].upper()}{place}" for place, value in enumerate(values, 1)}
-        first[at] = replace(column, show=lambda row, old=column, new=letters: new[old.show(row)])  # type: ignore[misc]
-        keys.append(f"{column.heading}: {'; '.join(f'{letter} is {value}' for value, letter in letters.items())}.")
-    return first, " ".join(keys)
+def _fill_floats(
+    rows: Sequence[Row], first: list[Column], others: list[Column], heading: Heading | None
+) -> list[_Float]:
+    floats = [_Float()]
+    for panel in panels(rows, first, others):
+        for part in _pages(rows, heading):
+            lines_needed = _lines_needed(part, heading)
+            if lines_needed > floats[-1].free_lines:
+                floats.append(_Float())
+            floats[-1].free_lines -= lines_needed
+            floats[-1].tabulars.append(f"{_SHRINK_TO_FIT}\n{as_latex(part, first + panel, heading)}}}")
+    return floats
 
 
-def _width(rows: Sequence[Row], columns: list[Column]) -> float:
-    def width(text: str) -> float:
-        return (
-            _BETWEEN + len(text) + sum(0.6 * (each in "%±×+=≤mw") - 0.33 * (each in "fijlrst.,()- ") for each in text)
-        )
+def _pages(rows: Sequence[Row], heading: Heading | None) -> Iterator[list[Row]]:
+    """Yield the rows in parts that each fit a page. A table with no rows still has one, for its head."""
+    page: list[Row] = []
+    for row in rows:
+        if page and _lines_needed([*page, row], heading) > _LINES_A_PAGE:
+            yield page
+            page = []
+        page.append(row)
+    yield page
 
-    return sum(
-        max(width(over), sum(max(map(width, [each.heading, *map(each.show, rows)])) for each in own))
-        for over, own in itertools.groupby(columns, lambda column: column.over)
-    )
+
+def _lines_needed(rows: Sequence[Row], heading: Heading | None) -> int:
+    lines = _LINES_OF_A_HEAD + len(rows)
+    if heading:
+        for text, _ in itertools.groupby(rows, key=heading):
+            lines += len(heading_lines(text)) + 1  # The rule above it takes room too.
+    return lines
 
 
-def panels(
-    rows: Sequence[Row], first: list[Column], others: list[Column], characters: float = _CHARACTERS
-) -> list[list[Column]]:
-    """The `others`, in groups that each fit beside the `first`."""
-    found: list[list[Column]] = [[]]
-    for _, together in itertools.groupby(others, lambda column: column.over or column):
-        own = list(together)
-        if found[-1] and _width(rows, first + found[-1] + own) > characters:
-            found.append([])
-        found[-1] += own
-    return found
+def _caption_and_label(layout: Layout, default_caption: str) -> list[str]:
+    caption = for_latex(default_caption) if layout.caption is None else _as_written(layout.caption)
+    lines = [rf"\caption{{{caption}}}"]
+    if layout.label:
+        lines.append(rf"\label{{{layout.label}}}")
+    return lines
 
 
 def _as_written(caption: str) -> str:
     """Commands and mathematics are the author's. A bare %, &, # or _ is taken to mean itself."""
-    parts = re.split(
-        r"(\$[^$]*\$|\\\(.*?\\\)|\\(?:[a-z]*ref|cite[a-z]*)\{.*?\}|\\.|[{}~]|-+)", " ".join(caption.split())
-    )
-    return "".join(part if index % 2 else for_latex(part) for index, part in enumerate(parts))
+    one_line = " ".join(caption.split())
+    # With a group in the pattern, the parts alternate between plain text and what the pattern matched.
+    parts = re.split(f"({_AUTHORS_LATEX})", one_line)
+    parts[::2] = [for_latex(text) for text in parts[::2]]
+    return "".join(parts)
+
+
+def _abbreviate(rows: Sequence[Row], first: list[Column], others: list[Column]) -> tuple[list[Column], str]:
+    """Give the widest columns of text letters for their values, until any one of the `others` fits beside them.
+
+    Return the new `first` columns, and the sentences that explain the letters.
+    """
+    first = list(first)
+    room_needed = max((_width(rows, together) for together in _inseparable(others)), default=0)
+    of_text = [place for place, column in enumerate(first) if not column.numeric and column.heading != "method"]
+    widest_first = sorted(of_text, key=lambda place: -_width(rows, [first[place]]))
+    explanations = []
+    for place in widest_first:
+        column = first[place]
+        values = list(dict.fromkeys(column.show(row) for row in rows))
+        fits = _width(rows, first) + room_needed <= _TEXT_WIDTH
+        if fits or all(len(value) < _SHORTEST_ABBREVIATED for value in values):
+            break
+        initial = column.heading[:1].upper()
+        letters = {value: f"{initial}{number}" for number, value in enumerate(values, start=1)}
+        first[place] = _showing_letters(column, letters)
+        meanings = "; ".join(f"{letter} is {value}" for value, letter in letters.items())
+        explanations.append(f"{column.heading}: {meanings}.")
+    return first, " ".join(explanations)
+
+
+def _showing_letters(column: Column, letters: dict[str, str]) -> Column:
+    return replace(column, show=lambda row: letters[column.show(row)])
+
+
+def panels(
+    rows: Sequence[Row], first: list[Column], others: list[Column], characters: float = _TEXT_WIDTH
+) -> list[list[Column]]:
+    """Split the `others` into panels that each fit beside the `first` columns, within so many characters."""
+    found = []
+    panel: list[Column] = []
+    for together in _inseparable(others):
+        if panel and _width(rows, first + panel + together) > characters:
+            found.append(panel)
+            panel = []
+        panel += together
+    return [*found, panel]
+
+
+def _inseparable(columns: list[Column]) -> list[list[Column]]:
+    """Group the columns that share a heading. Any other stands alone."""
+    runs = itertools.groupby(columns, key=lambda column: column.over or column)
+    return [list(together) for _, together in runs]
+
+
+def _width(rows: Sequence[Row], columns: list[Column]) -> float:
+    """Estimate how wide LaTeX sets these columns."""
+    total = 0.0
+    for over, spanned in itertools.groupby(columns, key=lambda column: column.over):
+        beneath = sum(_column_width(rows, column) for column in spanned)
+        total += max(_entry_width(over), beneath)
+    return total
+
+
+def _column_width(rows: Sequence[Row], column: Column) -> float:
+    entries = [column.heading, *(column.show(row) for row in rows)]
+    return max(map(_entry_width, entries))
+
+
+def _entry_width(text: str) -> float:
+    return _BETWEEN_COLUMNS + len(text) + sum(map(_wider_than_a_digit, text))
+
+
+def _wider_than_a_digit(character: str) -> float:
+    if character in _WIDE_CHARACTERS:
+        return 0.6
+    if character in _NARROW_CHARACTERS:
+        return -0.33
+    return 0.0

@@ -1,30 +1,45 @@
-"""The table that every paper on a formula has: for each cell, the reference and each method's value and error."""
+"""Builds the table of values that papers have: for each cell, the reference and each method's value and error."""
 
+import functools
 import math
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, overload
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 import pandas as pd
 
-from psarena.report.tables.formats import Column, Row, as_text, write
-from psarena.report.tables.paper import Layout, as_float, panels
-from psarena.report.tables.standings import TextFormat, Texts, against, print_paragraphs, text_layout, title_of
+from psarena.report.tables.formats import FOR_PROGRAMS, Column, Row, as_text, write
+from psarena.report.tables.leaderboard import against, print_paragraphs, title_of
+from psarena.report.tables.paper import Layout, TextFormat, Texts, as_float, panels, text_layout
+from psarena.report.tables.samples import digits_needed, rounded, sampled_parameters, sorted_by
 from psarena.report.words import notes, numbers
 from psarena.report.words.escaping import for_markdown
-from psarena.scoring.cells import Cells, brief
+from psarena.scoring.cells import Z_95, Cells, Mask
 from psarena.scoring.datasets import Results, cells_of
+from psarena.scoring.losses import MISSING_FACTOR
 from psarena.scoring.ranking import could_win
-from psarena.scoring.referee import alarms
+from psarena.scoring.referee_check import alarms
 from psarena.scoring.selection import chosen, select
+from psarena.scoring.spelling import brief
 from psarena.scoring.standings import standings
+
+# What `columns` may choose besides the parameters. The last two stand for a column of each method.
+_PARTS = ("reference", "interval", "value", "error")
+# In a terminal a method's name stands over the first of its columns and widens it, so some room is kept to spare.
+_SHARE_OF_THE_TERMINAL = 0.85
 
 
 @overload
 def table(
-    results: Results, *, statistic: Texts = ..., methods: Any = ..., where: Texts = ..., columns: Texts = ...
+    results: Results,
+    *,
+    statistic: Texts = ...,
+    methods: Any = ...,
+    where: Texts = ...,
+    missing: float = ...,
+    columns: Texts = ...,
 ) -> pd.DataFrame: ...
 @overload
 def table(results: Results, *, format: TextFormat, **options: object) -> str: ...
@@ -34,26 +49,35 @@ def table(  # type: ignore[misc]
     statistic: Texts = None,
     methods: Any = None,
     where: Texts = None,
+    missing: float = MISSING_FACTOR,
     columns: Texts = None,
     format: TextFormat | None = None,
     caption: str | None = None,
     label: str | None = None,
 ) -> pd.DataFrame | str:
-    """A row for each cell: its parameters, the reference and its interval, and each method's value and error.
+    """Return a row for each cell: its parameters, the reference and its interval, and each method's value and error.
 
     statistic: one or several; by default all, one after the other.
     methods: by default the approximations, in the order of their ranks.
     where: conditions that the cells must meet, as for `leaderboard`.
+    missing: as for `leaderboard`. It bears on the ranks, and so on the order of the methods.
     columns: keeps only these of the parameters, "reference", "interval", "value" and "error".
     format: "latex" or "markdown" gives it as text, with the best in bold. LaTeX takes a `caption` and a `label`.
     """
-    values = Values.of(results, statistic, methods, where, text_layout(format, caption, label, columns))
-    return values.text() if format else pd.DataFrame(values.rows, columns=values.keys)
+    layout = text_layout(format, caption, label, columns)
+    values = Values.of(results, statistic, methods, where, layout, missing)
+    if format:
+        return values.text()
+    return pd.DataFrame(values.rows, columns=values.keys)
 
 
 @dataclass(frozen=True)
 class Values:
-    """`keys` are those of the rows that programs get. People get the columns `first`, and then the `others`."""
+    """Holds a table of values and errors, ready to be written.
+
+    keys: those of the rows that programs get.
+    first, others: the columns that people get. A table that is split into panels repeats the `first` in each.
+    """
 
     rows: list[Row]
     keys: list[str]
@@ -64,118 +88,221 @@ class Values:
     note: str
 
     @classmethod
-    def of(cls, results: Results, statistic: Texts, methods: Any, where: Texts, layout: Layout) -> "Values":
-        whole = chosen(select(cells_of(results), where), statistic, methods)
-        ranked = [row for standing in standings(whole)[-1:] for row in standing.rows]
-        names = whole.methods if methods else [row["approximation"] for row in ranked]
-        rivals = [row["approximation"] for row in ranked if not row["exact"] and row["answered"] > 0]
-        heard = [row["approximation"] for row in ranked if row["answered"] > 0]
-        if not methods and rivals and layout.style not in ("csv", "json"):
-            names = [row["approximation"] for row in ranked if not row["exact"]]
-        cells = whole.as_measured()
-        rows = list(_rows(whole, names, rivals or heard))
+    def of(
+        cls,
+        results: Results,
+        statistic: Texts,
+        methods: Any,
+        where: Texts,
+        layout: Layout,
+        missing: float = MISSING_FACTOR,
+    ) -> "Values":
+        """Build the table. The arguments are those of `table`."""
+        whole = cells_of(results, missing=missing)
+        cells = chosen(select(whole, where), statistic, methods)
+        names = _method_names(cells, were_chosen=bool(methods), for_people=layout.style not in FOR_PROGRAMS)
 
-        varied = [key for key in cells.varied if cells.parameters[key].nunique(dropna=False) > 1]
-        asked = layout.chosen([*cells.parameters, "statistic", "reference", "interval", "value", "error"])
-        parameters = [key for key in asked if key in cells.parameters] or varied
-        parts = {"reference", "interval", "value", "error"}
-        parts = parts & set(asked) or parts
-        several = len(cells.statistics) > 1
-        keys = ["statistic", *parameters, *(key for key in ("reference", "interval") if key in parts)]
-        keys += [key for name in names for part, key in _keys(name).items() if part in parts]
-        first = [_parameter(key) for key in ["statistic"] * several + parameters]
-        first[:1] = [replace(each, leading=len(first) > 1) for each in first[:1]]
-        if "reference" in parts:
-            simulated = (cells.reference_se > 0).any() and (whole.parameters["estimator"].nunique() == 1)
-            first.append(_reference("simulation" if simulated else "reference", "interval" in parts))
-        others = [each for name in names if name in heard for each in _of_method(name, parts)]
+        asked = layout.chosen([*cells.parameters, "statistic", *_PARTS])
+        parameters = [key for key in asked if key in cells.parameters] or _varying(cells)
+        sampled = sampled_parameters(whole)
+        if sampled:
+            cells = sorted_by(cells, parameters)
+        parts = [part for part in _PARTS if part in asked] or list(_PARTS)
+        keys = _keys(parameters, parts, names.listed)
+        if not asked:
+            keys += ["best", "converged", "referee"]
 
-        held = [f"{key} = {brief(cells.parameters[key].iloc[0])}" for key in cells.varied if key not in varied]
-        subject = ", ".join([numbers.listed(cells.statistics), *held])
-        marked = "have a star" if layout.style == "table" else "are in bold"
-        note = [
-            f"Values of {subject}, {against(cells.referee.split(', '))}.",
-            numbers.PLUS_MINUS * ("interval" in parts and bool((cells.reference_se > 0).any())),
-            f"The closest{f' to {whole.exact_values}' * bool(whole.exact_values)}, and any that tie with it, {marked}."
-            * (len(rivals) > 1),
-            notes.silent([name for name in names if name not in heard]),
-            *notes.inherited(cells),
-            *alarms(whole),
-        ]
-        keys += ["best", "converged", "referee"] * (not asked)
-        return cls(rows, keys, first, others, layout, title_of(results, where), " ".join(filter(None, note)))
+        others = []
+        for name in names.listed:
+            if name in names.answering:
+                others += _method_columns(name, parts)
+        return cls(
+            rows=list(_rows(cells, names)),
+            keys=keys,
+            first=_first_columns(cells, parameters, sampled, parts),
+            others=others,
+            layout=layout,
+            title=title_of(results, where),
+            note=_note(cells, names, parts, layout.style),
+        )
 
     def text(self) -> str:
+        """Return the table in any format but the terminal's."""
         if self.layout.style == "latex":
-            return as_float(
-                self.rows, self.first, self.others, self.layout, self.title or "Values and errors.", self.note
-            )
-        note = f"\n\n{for_markdown(self.note)}" * (self.layout.style == "markdown")
-        return as_text(self.rows, self.keys, self.first + self.others, self.layout.style) + note
+            caption = self.title or "Values and errors."
+            return as_float(self.rows, self.first, self.others, self.layout, caption, self.note)
+        text = as_text(self.rows, self.keys, self.first + self.others, self.layout.style)
+        if self.layout.style == "markdown":
+            text += f"\n\n{for_markdown(self.note)}"
+        return text
 
     def print(self) -> None:
+        """Print the table. For a terminal it is split into panels that fit."""
         if self.layout.style != "table":
             print(self.text())
             return
-
-        def starred(column: Column) -> Column:
-            marked = column is next(each for each in self.others if each.over == column.over)
-            return replace(column, show=lambda row: "*" * (marked and column.bold(row)) + column.show(row))
-
-        # A heading takes the place of the first of its columns here, so that is given room to spare.
-        room = 0.85 * shutil.get_terminal_size((120, 24)).columns
-        for index, panel in enumerate(panels(self.rows, self.first, self.others, room)):
-            print(end="\n" * bool(index))
-            write(self.rows, [], self.first + list(map(starred, panel)), "table", self.title * (not index))
+        room = _SHARE_OF_THE_TERMINAL * shutil.get_terminal_size(fallback=(120, 24)).columns
+        top, *further = panels(self.rows, self.first, self.others, room)
+        write(self.rows, [], self.first + _with_stars(top), "table", self.title)
+        for panel in further:
+            print()
+            write(self.rows, [], self.first + _with_stars(panel), "table")
         print_paragraphs([self.note])
 
 
-def _keys(name: str) -> dict[str, str]:
-    return {"value": name, "error": f"{name} error"}
+class _MethodNames(NamedTuple):
+    """The methods of a table.
+
+    listed: those that are in it, in its order.
+    answering: those that answered anything.
+    approximations: those of the `answering` that are not exact.
+    """
+
+    listed: list[str]
+    answering: list[str]
+    approximations: list[str]
 
 
-def _rows(cells: Cells, names: list[str], rivals: list[str]) -> Iterator[Row]:
-    """The best are those of the `rivals` that the leaderboard's reference cannot tell from the closest."""
-    own, entered = [cells.methods.index(name) for name in names], [cells.methods.index(name) for name in rivals]
-    best = np.zeros(cells.value.shape, dtype=bool)
-    for statistic in range(len(cells.statistics)) if len(rivals) > 1 else ():
-        best[entered, statistic] = could_win(cells.take(statistics=[statistic]), entered, np.arange(len(cells)))
-    cells = cells.as_measured()
+def _method_names(cells: Cells, were_chosen: bool, for_people: bool) -> _MethodNames:
+    found = standings(cells)
+    by_rank = found[-1].rows if found else []
+    inexact = [row["approximation"] for row in by_rank if not row["exact"]]
+    answering = [row["approximation"] for row in by_rank if row["answered"] > 0]
+    approximations = [name for name in inexact if name in answering]
+    if were_chosen:
+        listed = cells.methods
+    elif for_people and approximations:
+        listed = inexact
+    else:
+        listed = [row["approximation"] for row in by_rank]
+    return _MethodNames(listed, answering, approximations)
+
+
+def _varying(cells: Cells) -> list[str]:
+    return [key for key in cells.varied if cells.parameters[key].nunique(dropna=False) > 1]
+
+
+def _keys(parameters: list[str], parts: list[str], methods: list[str]) -> list[str]:
+    keys = ["statistic", *parameters]
+    keys += [part for part in ("reference", "interval") if part in parts]
+    for name in methods:
+        if "value" in parts:
+            keys.append(name)
+        if "error" in parts:
+            keys.append(f"{name} error")
+    return keys
+
+
+def _rows(cells: Cells, names: _MethodNames) -> Iterator[Row]:
+    """Yield a row for each valid question. The reference that it shows is the referee's own answer."""
+    closest = _closest(cells, names.approximations or names.answering)
     with np.errstate(all="ignore"):
-        errors = np.where(cells.reference != 0, cells.value / cells.reference - 1, np.nan)
+        errors = np.where(cells.measured != 0, cells.value / cells.measured - 1, np.nan)
+    methods = {name: cells.methods.index(name) for name in names.listed}
     parameters = cells.parameters.to_dict("records")
-    for at in map(tuple, np.argwhere(cells.valid)):
-        row = {str(key): value for key, value in parameters[at[1]].items()}
-        row |= {"statistic": cells.statistics[at[0]], "referee": row["estimator"], "converged": cells.converged[at]}
-        row |= {"reference": cells.reference[at], "interval": 1.96 * cells.reference_se[at]}
-        for name, method in zip(names, own, strict=True):
-            row |= dict(zip(_keys(name).values(), (cells.value[method][at], errors[method][at]), strict=True))
-        winners = [name for name, method in zip(names, own, strict=True) if best[method][at]]
-        yield row | {"best": ", ".join(winners), "winners": winners}
+    for statistic, cell in np.argwhere(cells.valid):
+        row = {str(key): value for key, value in parameters[cell].items()}
+        row["statistic"] = cells.statistics[statistic]
+        row["referee"] = row["estimator"]
+        row["converged"] = cells.measured_converged[statistic, cell]
+        row["reference"] = cells.measured[statistic, cell]
+        row["interval"] = Z_95 * cells.measured_se[statistic, cell]
+        for name, method in methods.items():
+            row[name] = cells.value[method, statistic, cell]
+            row[f"{name} error"] = errors[method, statistic, cell]
+        row["winners"] = [name for name, method in methods.items() if closest[method, statistic, cell]]
+        row["best"] = ", ".join(row["winners"])
+        yield row
 
 
-def _parameter(key: str) -> Column:
-    return Column(key, lambda row: "" if pd.isna(row[key]) else brief(row[key]), whole=True)
+def _closest(cells: Cells, rivals: list[str]) -> Mask:
+    """Mark the answers of those rivals that the leaderboard's reference cannot tell from the closest."""
+    closest = np.zeros(cells.value.shape, dtype=bool)
+    if len(rivals) < 2:
+        return closest
+    methods = [cells.methods.index(name) for name in rivals]
+    each_cell_apart = np.arange(len(cells))
+    for statistic in range(len(cells.statistics)):
+        closest[methods, statistic] = could_win(cells.take(statistics=[statistic]), methods, each_cell_apart)
+    return closest
 
 
-def _reference(heading: str, interval: bool) -> Column:
+def _first_columns(cells: Cells, parameters: list[str], sampled: list[str], parts: list[str]) -> list[Column]:
+    keys = ["statistic", *parameters] if len(cells.statistics) > 1 else parameters
+    show_sampled = functools.partial(rounded, digits=digits_needed(cells, parameters, sampled))
+    columns = [_parameter_column(key, show_sampled if key in sampled else brief) for key in keys]
+    if len(columns) > 1:
+        columns[0] = replace(columns[0], leading=True)
+    if "reference" in parts:
+        one_simulator = (cells.measured_se > 0).any() and cells.parameters["estimator"].nunique() == 1
+        heading = "simulation" if one_simulator else "reference"
+        columns.append(_reference_column(heading, with_interval="interval" in parts))
+    return columns
+
+
+def _parameter_column(key: str, show: Callable[[Any], str]) -> Column:
+    return Column(key, lambda row: "" if pd.isna(row[key]) else show(row[key]), whole=True)
+
+
+def _reference_column(heading: str, with_interval: bool) -> Column:
     def show(row: Row) -> str:
-        text = numbers.number(row["reference"], row["interval"] / 1.96)
-        return text if interval else text.partition(" ±")[0]
+        text = numbers.number(row["reference"], se=row["interval"] / Z_95)
+        return text if with_interval else text.partition(" ±")[0]
 
     return Column(heading, show, numeric=True, whole=True)
 
 
-def _of_method(name: str, parts: set[str]) -> list[Column]:
-    def value(row: Row) -> str:
-        number = row[name]
-        return "" if math.isnan(number) else f"{number:.0f}" if 1000 <= abs(number) < 1e6 else f"{number:#.4g}"
+def _method_columns(name: str, parts: list[str]) -> list[Column]:
+    def show_value(row: Row) -> str:
+        value = row[name]
+        if math.isnan(value):
+            return ""
+        return f"{value:.0f}" if 1000 <= abs(value) < 1e6 else f"{value:#.4g}"
 
-    def error(row: Row) -> str:
+    def show_error(row: Row) -> str:
         return numbers.miss(row[name], row["reference"]).replace(" too ", " ")
 
-    shows = {part: show for part, show in (("value", value), ("error", error)) if part in parts}
+    def is_closest(row: Row) -> bool:
+        return name in row["winners"]
+
+    shows = {"value": show_value, "error": show_error}
     return [
-        Column(part, show, numeric=True, whole=True, over=name, bold=lambda row: name in row["winners"])
+        Column(part, show, numeric=True, whole=True, over=name, bold=is_closest)
         for part, show in shows.items()
+        if part in parts
     ]
+
+
+def _with_stars(columns: list[Column]) -> list[Column]:
+    """In a terminal, a star in a method's first column takes the place of bold type."""
+    starred = []
+    previous_method = None
+    for column in columns:
+        starred.append(column if column.over == previous_method else _with_star(column))
+        previous_method = column.over
+    return starred
+
+
+def _with_star(column: Column) -> Column:
+    def show(row: Row) -> str:
+        text = column.show(row)
+        return f"*{text}" if column.bold(row) else text
+
+    return replace(column, show=show)
+
+
+def _note(cells: Cells, names: _MethodNames, parts: list[str], style: str) -> str:
+    varying = _varying(cells)
+    held = [f"{key} = {brief(cells.parameters[key].iloc[0])}" for key in cells.varied if key not in varying]
+    subject = ", ".join([numbers.listed(cells.statistics), *held])
+    sentences = [f"Values of {subject}, {against(cells.referee.split(', '))}."]
+    if "interval" in parts and (cells.measured_se > 0).any():
+        sentences.append(numbers.PLUS_MINUS)
+    if len(names.approximations) > 1:
+        closest = f"The closest to {cells.exact_values}" if cells.exact_values else "The closest"
+        marked = "have a star" if style == "table" else "are in bold"
+        sentences.append(f"{closest}, and any that tie with it, {marked}.")
+    without_answers = [name for name in names.listed if name not in names.answering]
+    if without_answers:
+        sentences.append(notes.no_answer_from(without_answers))
+    return " ".join([*sentences, *notes.referee_caveats(cells), *alarms(cells)])

@@ -1,163 +1,131 @@
-"""What a leaderboard cannot show in its columns: the cells that it left out, and why methods tie."""
+"""Says what a leaderboard cannot show in its columns: what failed, and what was left out and why."""
 
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
 from psarena.report.words.numbers import BESIDE_TYPICAL, counted, listed, miss, percent
-from psarena.scoring.cells import ABSENT, Cells, Mask, spelled, worst_of
-from psarena.scoring.ranking import Duel
-from psarena.scoring.standings import Standing
+from psarena.scoring.cells import ABSENT, Cells, Mask
+from psarena.scoring.losses import worst_of
 
+NOT_COMPUTED = "it is not computed yet"
+"""Why a pending reference is missing."""
+IS_ZERO = "it is zero"
+"""Why a reference is not scored, where the results give no other reason."""
+# Any rarer reasons share a note.
 _MOST_REASONS = 5
-_MOST_TIES = 4
-_MOST_PLACES = 6
 
 
 def left_out(cells: Cells) -> list[str]:
-    """Impossible cells, failures, why methods answered nothing, and references that fell short."""
-    notes = mishaps(cells)
-    for name, own, reasons, answered in zip(cells.methods, cells.status, cells.reason, cells.answered, strict=True):
-        if (own == "declined").any() and not answered.any():
-            commonest = Counter(reasons[own == "declined"].tolist()).most_common(2)
-            notes.append(f"{name} answered nothing: {'; or '.join(reason for reason, _ in commonest)}")
-    return notes + unscored(cells)
+    """Return notes on impossible cells, failures, methods that answered nothing, and references that fell short."""
+    return [*invalid_and_failed(cells), *_declined_everything(cells), *_unscored(cells)]
 
 
-def mishaps(cells: Cells) -> list[str]:
-    """Impossible cells and failures, which are told however little else is."""
+def invalid_and_failed(cells: Cells) -> list[str]:
+    """Return notes on impossible cells and on failures, which are told however little else is."""
+    invalid = cells.reference_status == "invalid"
+    # A cell counts once, and not for each of its statistics.
+    first_in_its_cell = invalid & (np.cumsum(invalid, axis=0) == 1)
+    notes = _by_reason(cells.reference_reason[first_in_its_cell], f"of {counted(len(cells), 'cell')} invalid")
+    return notes + failures(cells)
+
+
+def failures(cells: Cells) -> list[str]:
+    """Return notes on the answers and the references that failed."""
+    notes = []
+    for name, status, reasons in zip(cells.methods, cells.status, cells.reason, strict=True):
+        notes += _by_reason(reasons[status == "failed"], f"answers of {name} failed")
+    failed = cells.reference_status == "failed"
+    return notes + _by_reason(cells.reference_reason[failed], f"of {_all_references(cells)} failed")
+
+
+def _declined_everything(cells: Cells) -> list[str]:
+    notes = []
+    for method, name in enumerate(cells.methods):
+        declined = cells.status[method] == "declined"
+        if declined.any() and not cells.answered[method].any():
+            counts = Counter(cells.reason[method][declined].tolist())
+            commonest = [reason for reason, _ in counts.most_common(2)]
+            notes.append(f"{name} answered nothing: {'; or '.join(commonest)}")
+    return notes
+
+
+def _unscored(cells: Cells) -> list[str]:
+    """Return notes on the references that are missing, provisional or not scored."""
     status = cells.reference_status
-    invalid = (status == "invalid") & (np.cumsum(status == "invalid", axis=0) == 1)
-    return _counted(cells.reference_reason, invalid, f"of {counted(len(cells), 'cell')} invalid") + failures(cells)
+    reasons = cells.reference_reason
+    of_all = f"of {_all_references(cells)}"
+    provisional = cells.scored & ~cells.converged
+    not_scored = (status == "ok") & ~cells.scored
+    return [
+        *_by_reason(reasons[status == "declined"], f"{of_all} missing"),
+        *_by_reason(reasons[status == "pending"], f"{of_all} missing", default=NOT_COMPUTED),
+        *_by_reason(reasons[provisional], f"{of_all} not converged, and scored provisionally"),
+        *_by_reason(reasons[not_scored], f"{of_all} not scored", default=IS_ZERO),
+    ]
 
 
-def silent(names: Sequence[str]) -> str:
-    """The one line that the methods which answered nothing share."""
-    return f"No answer from {listed(names, 'or')}." * bool(names)
+def _all_references(cells: Cells) -> str:
+    return counted(int(np.count_nonzero(cells.reference_status != ABSENT)), "reference")
 
 
-def inherited(cells: Cells) -> list[str]:
-    """A warning for each referee that was written for a simpler model."""
+def _by_reason(reasons: np.ndarray, what: str, default: str = "") -> list[str]:
+    """Return a note such as `3 answers of x failed: <reason>` for each of the commonest reasons."""
+    counts = Counter(reason or default for reason in reasons.tolist())
+    commonest = counts.most_common(_MOST_REASONS)
+    notes = [f"{count:,} {what}: {reason}" for reason, count in commonest]
+    rest = counts.total() - sum(count for _, count in commonest)
+    if rest:
+        notes.append(f"{rest:,} {what} for other reasons, which the results hold")
+    return notes
+
+
+def no_answer_from(names: Sequence[str]) -> str:
+    """Return the one line that the methods which answered nothing share. It is empty if there are none."""
+    return f"No answer from {listed(names, 'or')}." if names else ""
+
+
+def referee_caveats(cells: Cells) -> list[str]:
+    """Return a warning for each referee that was written for a simpler model."""
     pairs = cells.parameters.reindex(columns=["estimator", "estimator_caveat"]).dropna().drop_duplicates()
     return [f"The referee {name} {caveat}." for name, caveat in pairs.itertuples(index=False)]
 
 
 def hidden_misses(cells: Cells, tolerance: float) -> list[str]:
-    """A reference that is too rough to score can still show that an answer is far off."""
-    misses = cells.surely_outside(tolerance) & ~cells.exact[:, None, None]
-    return [
-        f"{name} is clearly off in {counted(int(own.sum()), 'answer')} that the table leaves out, "
-        f"at worst {extreme(cells, method, own)}."
-        for method, (name, own) in enumerate(zip(cells.methods, misses, strict=True))
-        if own.any()
-    ]
-
-
-def extreme(cells: Cells, method: int, among: Mask) -> str:
-    """The worst of these answers, as in `12.0% too low (p99 at load = 0.9)`."""
-    values, references = cells.value[method][among], cells.reference[among]
-    worst = worst_of(values, references)
-    at = statistic, cell = tuple(np.argwhere(among)[worst])
-    text, error = (
-        miss(values[worst], references[worst], BESIDE_TYPICAL),
-        float(values[worst]) / float(references[worst]) - 1,
-    )
-    if text.endswith("%"):
-        text = f"{percent(abs(error))} too {'high' if error > 0 else 'low'}"
-    text = text.replace("wrong sign", "of the wrong sign")
-    place = f" at {where}" if (where := cells.describe(cell)) else ""
-    # The largest of many noisy errors is itself noise, up to about four standard errors.
-    noise = ", which may be the simulation's noise" * bool(abs(error) < 2 * cells.noise[at])
-    return f"{text} ({cells.statistics[statistic]}{place}{noise})"
-
-
-def unscored(cells: Cells) -> list[str]:
-    status, reasons, total = cells.reference_status, cells.reference_reason, _of_references(cells)
-    notes = _counted(reasons, status == "declined", f"{total} missing")
-    notes += _counted(
-        np.where(reasons == "", "it is not computed yet", reasons), status == "pending", f"{total} missing"
-    )
-    notes += _counted(reasons, cells.scored & ~cells.converged, f"{total} not converged, and scored provisionally")
-    left = (status == "ok") & ~cells.scored
-    return notes + _counted(np.where(reasons == "", "it is zero", reasons), left, f"{total} not scored")
-
-
-def failures(cells: Cells) -> list[str]:
+    """Return a note for each approximation that is clearly far off where the reference is too rough to score."""
+    misses = cells.surely_outside(tolerance)
     notes = []
-    for name, status, reasons in zip(cells.methods, cells.status, cells.reason, strict=True):
-        notes += _counted(reasons, status == "failed", f"answers of {name} failed")
-    return notes + _counted(
-        cells.reference_reason, cells.reference_status == "failed", f"{_of_references(cells)} failed"
-    )
-
-
-def _of_references(cells: Cells) -> str:
-    return f"of {counted(int(np.count_nonzero(cells.reference_status != ABSENT)), 'reference')}"
-
-
-def _counted(reasons: np.ndarray, where: Mask, what: str) -> list[str]:
-    counts = Counter(reasons[where].tolist())
-    notes = [f"{count:,} {what}: {reason}" for reason, count in counts.most_common(_MOST_REASONS)]
-    if others := counts.total() - sum(count for _, count in counts.most_common(_MOST_REASONS)):
-        notes.append(f"{others:,} {what} for other reasons, which the results hold")
+    for method, name in enumerate(cells.methods):
+        count = int(misses[method].sum())
+        if count and not cells.exact[method]:
+            notes.append(
+                f"{name} is clearly off in {counted(count, 'answer')} that the table leaves out, "
+                f"at worst {worst_answer(cells, method, misses[method])}."
+            )
     return notes
 
 
-def ties(standings: Sequence[Standing]) -> list[str]:
-    """A sentence for each set of methods whose places are not simply that one beats the other."""
-    found: dict[tuple[str, tuple[str, ...]], list[tuple[Standing, Duel]]] = defaultdict(list)
-    for standing in standings:
-        for kind, members, duel in _undecided(standing):
-            names = tuple(standing.cells.methods[index] for index in members)
-            found[kind, names if kind == "excused" else tuple(sorted(names))].append((standing, duel))
-    keys = sorted(found, key=lambda key: (key[0] != "noise", min(each.ranks[duel.leader] for each, duel in found[key])))
-    notes = [_tie(*key, found[key]) for key in keys[:_MOST_TIES]]
-    if more := len(keys) - len(notes):
-        notes.append(f"And {counted(more, 'more tie')}: in CSV, JSON and Python, see tied_with and precision_needed.")
-    return notes
+def worst_answer(cells: Cells, method: int, among: Mask) -> str:
+    """Describe the method's worst answer to these questions, as in `12.0% too low (p99 at load = 0.9)`."""
+    worst = worst_of(cells.value[method][among], cells.reference[among])
+    statistic, cell = np.argwhere(among)[worst]
+    value = float(cells.value[method, statistic, cell])
+    reference = float(cells.reference[statistic, cell])
+    error = value / reference - 1
 
+    how_far = miss(value, reference, low=BESIDE_TYPICAL)
+    if how_far.endswith("%"):
+        side = "high" if error > 0 else "low"
+        how_far = f"{percent(abs(error))} too {side}"
+    elif how_far == "wrong sign":
+        how_far = "of the wrong sign"
 
-def _undecided(standing: Standing) -> Iterator[tuple[str, list[int], Duel]]:
-    """Methods that all give the same answers come as one set; the others in pairs."""
-    same = {frozenset([duel.leader, duel.other]): duel for duel in standing.duels if duel.outcome == "identical"}
-    left = dict(same)
-    while left:
-        pair, duel = next(iter(left.items()))
-        members = list(pair)
-        for index in range(len(standing.ranks)):
-            members += [index] * all(frozenset([index, member]) in same for member in members)
-        left = {pair: other for pair, other in left.items() if not pair <= set(members)}
-        yield "identical", members, duel
-    for duel in standing.duels:
-        if duel.outcome in ("noise", "level"):
-            yield duel.outcome, [duel.leader, duel.other], duel
-        elif duel.outcome == "beats" and duel.simulating:
-            yield "excused", [duel.leader, duel.other], duel
-
-
-def _remedy(standing: Standing, duel: Duel) -> str:
-    own = listed([standing.cells.methods[index] for index in duel.simulating])
-    if not (standing.cells.noise > 0).any():
-        return f"If the gap is real, a longer simulation of {own} would settle it."
-    also = f", if the noise of {own} falls that far too" * bool(own)
-    cost = f" (up to {float(f'{duel.effort:.0e}'):,.0f} times the simulation)" * (duel.effort >= 10)
-    return f"If the gap is real, precision = {duel.precision:g} would settle it{cost}{also}."
-
-
-def _tie(kind: str, names: tuple[str, ...], duels: list[tuple[Standing, Duel]]) -> str:
-    places = [
-        standing.statistic + "".join(f" at {key} = {spelled(value)}" for key, value in standing.group.items())
-        for standing, _ in duels
-    ]
-    more = len(places) - _MOST_PLACES
-    where = listed(places if more <= 1 else [*places[:_MOST_PLACES], f"{more:,} more"])
-    if kind == "excused":
-        return f"{names[1]} loses to {names[0]} ({where}) by its own noise: a longer run of it might win."
-    if kind == "noise":
-        why = f"noise could reverse their order. {_remedy(*min(duels, key=lambda pair: pair[1].precision))}"
-    elif kind == "identical":
-        why = "they give the same answers, so no precision would separate them."
-    else:
-        why = f"their {duels[0][0].measure} errors are equal."
-    return f"{listed(names)} tie ({where}): {why}"
+    question = cells.statistics[statistic]
+    place = cells.describe(cell)
+    if place:
+        question += f" at {place}"
+    # The largest of many noisy errors is itself noise, up to about four standard errors.
+    if abs(error) < 2 * cells.noise[statistic, cell]:
+        question += ", which may be the simulation's noise"
+    return f"{how_far} ({question})"

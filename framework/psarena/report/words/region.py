@@ -1,74 +1,112 @@
-"""Describes a part of the grid in a few words."""
+"""Describes a part of the grid in a few words, such as `load from 0.3 to 0.7 and sizes = exponential`."""
 
 import decimal
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from psarena.report.words import numbers
-from psarena.scoring.cells import Cells, Mask, spelled
+from psarena.scoring.cells import Cells, Mask
+from psarena.scoring.spelling import spelled
 
+# One condition names at most this many values.
 _MOST_NAMED = 3
-_MOST_THRESHOLDS = 24
+# At most this many values of a parameter are tried, since every two conditions are tried together.
+_MOST_TRIED = 24
+# The end of a span is rounded if it has more characters than this.
+_LONGEST_END = 7
 
 
 @dataclass(frozen=True)
 class Region:
-    key: str
+    """Holds the words for a part of the grid, and for each cell whether they hold there."""
+
     text: str
     holds: Mask
 
 
 def region(cells: Cells, good: Mask, bad: Mask) -> Region | None:
-    """One or two conditions that hold for as many good cells as can be, and for no bad one.
+    """Find one or two conditions that hold for as many good cells as can be, and for no bad one.
 
-    None if that is only a sliver of the study, which might be chance.
+    Return None if that is under a tenth of the study, since such a sliver might be chance.
     """
-    conditions = [condition for key in cells.varied for condition in _conditions(cells, key, bad)]
-    best, most = None, max(len(cells) // 10, 1) - 1
-    for first, second in [*((one, None) for one in conditions), *itertools.combinations(conditions, 2)]:
-        if second is not None and first.key == second.key:
-            continue
-        inside = first.holds if second is None else first.holds & second.holds
-        if (count := int(np.count_nonzero(inside & good))) > most and not (inside & bad).any():
-            best, most = Region("", " and ".join(part.text for part in (first, second) if part), inside), count
+    best = None
+    count_needed = max(len(cells) // 10, 1)
+    for candidate in _candidates(cells, bad):
+        count = int(np.count_nonzero(candidate.holds & good))
+        if count >= count_needed and not (candidate.holds & bad).any():
+            best = candidate
+            count_needed = count + 1
     return best
 
 
-def _conditions(cells: Cells, key: str, bad: Mask) -> Iterator[Region]:
-    values = cells.parameters[key]
+def _candidates(cells: Cells, bad: Mask) -> Iterator[Region]:
+    """Yield each condition alone, and then every two that are on different parameters."""
+    conditions = [(key, each) for key in cells.varied for each in _conditions(key, cells.parameters[key], bad)]
+    for _, condition in conditions:
+        yield condition
+    for (first_key, first), (second_key, second) in itertools.combinations(conditions, 2):
+        if first_key != second_key:
+            yield Region(f"{first.text} and {second.text}", first.holds & second.holds)
+
+
+def _conditions(key: str, values: "pd.Series[Any]", bad: Mask) -> Iterator[Region]:
     if values.isna().any():  # One of several studies lacks it.
         return
     if values.dtype.kind in "if":
         yield from _spans(key, values.to_numpy())
-        return
+    else:
+        yield from _sets_of_names(key, values, bad)
+
+
+def _sets_of_names(key: str, values: "pd.Series[Any]", bad: Mask) -> Iterator[Region]:
+    """Yield each value alone, and then all those that have no bad cell: by their names, or by those of the rest."""
     codes, labels = pd.factorize(values.map(spelled))
+
+    def any_of(chosen: np.ndarray) -> Region:
+        return Region(f"{key} = {numbers.listed(list(labels[chosen]), 'or')}", np.isin(codes, chosen))
+
+    if len(labels) <= _MOST_TRIED:
+        for code in range(len(labels)):
+            yield any_of(np.array([code]))
     spoiled = np.unique(codes[bad])
-    singles = [[code] for code in range(len(labels))] if len(labels) <= _MOST_THRESHOLDS else []
-    for chosen in [*singles, np.setdiff1d(codes, spoiled).tolist()]:
-        if 0 < len(chosen) <= _MOST_NAMED:
-            yield Region(key, f"{key} = {numbers.listed(list(labels[chosen]), 'or')}", np.isin(codes, chosen))
+    unspoiled = np.setdiff1d(codes, spoiled)
+    if 0 < unspoiled.size <= _MOST_NAMED:
+        yield any_of(unspoiled)
     if 0 < spoiled.size <= _MOST_NAMED:
         text = f"the study's values of {key} other than {numbers.listed(list(labels[spoiled]))}"
-        yield Region(key, text, ~np.isin(codes, spoiled))
+        yield Region(text, ~np.isin(codes, spoiled))
 
 
-def _spans(key: str, column: np.ndarray) -> Iterator[Region]:
-    """Both ends are named: the study says nothing of what lies beyond them."""
-    distinct = np.unique(column)
+def _spans(key: str, values: np.ndarray) -> Iterator[Region]:
+    """Yield the spans from the least value up to a threshold, and from it up to the greatest."""
+    distinct = np.unique(values)
     if distinct.size < 2:
         return
-    for index in np.unique(np.linspace(0, distinct.size - 1, _MOST_THRESHOLDS).astype(int)):
-        for low, high in ((distinct[0], distinct[index]), (distinct[index], distinct[-1])):
-            start, stop = _rounded(low, decimal.ROUND_CEILING), _rounded(high, decimal.ROUND_FLOOR)
-            start, stop = (start, stop) if start < stop else (low, high)
-            text = f"{key} from {spelled(start)} to {spelled(stop)}" if low < high else f"{key} = {spelled(low)}"
-            yield Region(key, text, (column >= low) & (column <= high))
+    evenly_spread = np.unique(np.linspace(0, distinct.size - 1, _MOST_TRIED).astype(int))
+    for threshold in distinct[evenly_spread]:
+        yield _span(key, values, distinct[0], threshold)
+        yield _span(key, values, threshold, distinct[-1])
 
 
-def _rounded(value: float, inwards: str) -> float:
+def _span(key: str, values: np.ndarray, low: float, high: float) -> Region:
+    """Both ends are named, and rounded inwards: the study says nothing of what lies beyond them."""
+    holds = (values >= low) & (values <= high)
+    if low == high:
+        return Region(f"{key} = {spelled(low)}", holds)
+    start = _rounded(low, decimal.ROUND_CEILING)
+    stop = _rounded(high, decimal.ROUND_FLOOR)
+    if start >= stop:
+        start, stop = low, high
+    return Region(f"{key} from {spelled(start)} to {spelled(stop)}", holds)
+
+
+def _rounded(value: float, direction: str) -> float:
     text = spelled(value)
-    return value if len(text) <= 7 else float(decimal.Context(3, inwards).create_decimal(text))
+    if len(text) <= _LONGEST_END:
+        return value
+    return float(decimal.Context(prec=3, rounding=direction).create_decimal(text))

@@ -1,27 +1,29 @@
 """Chooses the columns: those that the user names, those of a known format, or those that are clear from the file."""
 
-import contextlib
-from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from psarena import InputError, unknown_name
-from psarena_plugins.logs.columns import names
-from psarena_plugins.logs.columns.names import is_clock, is_day, is_moment, is_number, is_value, names_a_time
-from psarena_plugins.logs.known import LogFormat, present
-from psarena_plugins.logs.options import Reading
+from psarena_plugins.logs.columns import guessing, names
+from psarena_plugins.logs.known_format import LogFormat, present
+from psarena_plugins.logs.options import UNITS, Reading
 from psarena_plugins.logs.table import Table
 
 
 @dataclass(frozen=True)
 class Choice:
-    """Positions of columns. Each list may be empty, except that of the time, which has two for a date and a clock.
+    """Holds the positions of the chosen columns.
+
+    Each list may be empty, except that of the time, which has several for a time in parts, such as a date and a clock.
 
     marks: which end of a request the time is, if that is known.
     duration: these add up to it. Without them, it is `until` less the time.
     served_from: in place of `sizes`; the size is then `until` less this.
-    time_unit, duration_unit: if the options or the format give them.
+    delay: the part of the duration that was spent elsewhere.
+    thread, label: who sent each request and its name, where the format tells totals by them.
+    identifier: a column that should tell the requests apart, but repeats in the first rows.
+    time_unit: if the options or the format give it.
+    duration_unit: if the options or the log itself give it.
+    duration_format: the known format, if the duration is its own.
     """
 
     time: list[int]
@@ -30,160 +32,204 @@ class Choice:
     duration: list[int]
     until: list[int]
     served_from: list[int]
+    delay: list[int]
+    thread: list[int]
+    label: list[int]
+    identifier: list[int]
     time_unit: str | None
     duration_unit: str | None
+    duration_format: LogFormat | None
+
+    @property
+    def timed(self) -> bool:
+        """Tell whether the log says how long each request took."""
+        return bool(self.duration or self.until)
+
+    @property
+    def positions(self) -> list[int]:
+        """Return the columns whose cells are to be read as numbers or times."""
+        return [*self.sizes, *self.duration, *self.until, *self.served_from, *self.delay, *self.time]
 
 
 def choose(table: Table, options: Reading, known: LogFormat | None) -> Choice:
-    def usual(field: str) -> list[int]:
-        found = present(getattr(known, field), table.names) if known else None
-        return [table.names.index(name) for name in found.split("+")] if found else []
-
-    named = options.weighed or filter(None, [options.size_column])
-    sizes = [position("size_column", name, table.names) for name in named]
-    duration = [position("duration_column", options.duration_column, table.names)] if options.duration_column else []
-    if options.time_column:
-        time = _named_time(table, options.time_column)
-    else:
-        time = (options.stamps == "end" and usual("end")) or usual("start") or usual("end")
-        time = time or _guess_time(table, [*sizes, *duration])
-    if set(sizes) & set(time):
-        raise InputError(f'time_column and size_column are both "{table.names[time[0]]}"; name two different columns')
-    marks = options.stamps or next((end for end in ("start", "end") if time == usual(end)), None)
-    others = [each for each in range(len(table.names)) if each not in time]
-    numeric = [each for each in others if _holds(table, each, is_number)]
-
-    needed = marks == "end" or options.timed or options.size_from_duration
-    duration = duration or [at for at in others if table.names[at] == options.usual_duration] or usual("duration")
-    until = [] if duration or marks == "end" else usual("end")
-    if not (duration or until) and (needed or not known):
-        duration = _guess_duration(table, [each for each in others if each not in sizes or needed], needed)
-        ends = [each for each in others if names.names_an_end(table.names[each]) and _are_instants(table, each, time)]
-        until = ends if len(ends) == 1 and not duration and marks != "end" else []
-        if needed and not (duration or until):
-            raise unclear("duration_column", "how long each request took", table, numeric)
-    served_from = usual("served_from") if until and not (sizes or options.size_from_duration) else []
-    if not (sizes or served_from or options.size_from_duration):
-        free = [each for each in others if each not in duration + until]
-        sizes = usual("size") if known else _guess_sizes(table, time, free, options.all_sizes, bool(duration or until))
-    if not (sizes or duration or until):
-        raise unclear("size_column", "the work that each request brought", table, numeric or others)
-    time_unit = options.time_unit or (known.time_unit if known and time in (usual("start"), usual("end")) else None)
-    duration_unit = options.duration_unit or (known.duration_unit if known and duration == usual("duration") else None)
-    return Choice(time, marks, sizes, duration, until, served_from, time_unit, duration_unit)
+    """Choose by the options first, then by the known format, and then by what the names and the cells make clear."""
+    return _Chooser(table, options, known).choice()
 
 
-def _named_time(table: Table, name: str) -> list[int]:
-    if "+" in name and name.strip().casefold() not in map(str.casefold, table.names):
-        return [position("time_column", part, table.names) for part in name.split("+", 1)]
-    return _with_its_date(table, position("time_column", name, table.names))
+class _Chooser:
+    """Settles the time first, then the duration, and then the sizes among the columns that are left."""
 
+    def __init__(self, table: Table, options: Reading, known: LogFormat | None) -> None:
+        self._table = table
+        self._options = options
+        self._known = known
+        # The columns that the known format gives these roles.
+        self._usual_start = _positions(known.start, table) if known else []
+        self._usual_end = _positions(known.end, table) if known else []
+        self._usual_duration = _positions(known.duration, table) if known else []
 
-def _guess_duration(table: Table, free: list[int], needed: bool) -> list[int]:
-    found = [
-        each
-        for each in free
-        if names.names_a_response_time(table.names[each]) and (needed or table.names[each] != "last")
-        if _holds(table, each, lambda cell: is_number(cell) or names.is_length_of_time(cell) or " days " in cell)
-        if not _holds(table, each, is_moment)
-    ]
-    whole = [each for each in found if names.names_the_whole_response(table.names[each])]
-    if len(found) > 1 and len(whole) != 1 and needed:
-        raise unclear("duration_column", "how long each request took", table, found)
-    return found if len(found) == 1 else whole * (len(whole) == 1)
+        weighed = [position("size_column", name, table.names) for name in options.weighed]
+        self._named_sizes = weighed or self._named("size_column", options.size_column)
+        self._named_duration = self._named("duration_column", options.duration_column)
+        self._delay = self._named("delay_column", options.delay_column)
 
+        self._time = self._choose_time()
+        if set(self._named_sizes) & set(self._time):
+            name = table.names[self._time[0]]
+            raise InputError(f'time_column and size_column are both "{name}"; name two different columns')
+        self._marks = self._marked_end()
+        self._others = [at for at in range(len(table.names)) if at not in self._time + self._delay]
 
-def _guess_sizes(table: Table, time: list[int], free: list[int], every: bool, optional: bool) -> list[int]:
-    """None is found only if sizes are `optional`, because the log has durations."""
-    named = [each for each in free if names.names_a_size(table.names[each])]
-    found = [each for each in named if _holds(table, each, is_number)] or named
-    # The only other column is clear enough. The only other numbers may be a status or an identifier.
-    found = found or (free if len(free) == 1 and not optional else [])
-    instants = [each for each in found if _are_instants(table, each, time)]
-    if instants == found != [] and not optional:
-        raise InputError(
-            f'size_column is needed: "{table.names[found[0]]}" rises with the time, so it seems to hold instants and '
-            "not amounts of work. If it is the work, name it all the same"
+    def choice(self) -> Choice:
+        table = self._table
+        known = self._known
+        duration, until = self._duration_or_end()
+        sizes, served_from = self._sizes_or_start_of_service(duration, until)
+        if not (sizes or duration or until):
+            raise guessing.unclear("size_column", table, guessing.numeric(table, self._others) or self._others)
+
+        time_unit = self._options.time_unit
+        if not time_unit and known and self._time in (self._usual_start, self._usual_end):
+            time_unit = known.time_unit
+        is_the_formats_duration = bool(duration) and duration == self._usual_duration
+        return Choice(
+            time=self._time,
+            marks=self._marks,
+            sizes=sizes,
+            duration=duration,
+            until=until,
+            served_from=served_from,
+            delay=self._delay,
+            thread=_positions(known.thread, table) if known else [],
+            label=_positions(known.label, table) if known else [],
+            identifier=_repeated_identifier(table, self._others),
+            time_unit=time_unit,
+            duration_unit=self._options.duration_unit or _unit_beside(table, duration),
+            duration_format=known if is_the_formats_duration else None,
         )
-    found = [each for each in found if each not in instants]
-    if len(found) == 1 or (every and found) or (optional and not found):
-        return found
-    numeric = [each for each in free if _holds(table, each, is_number)]
-    raise unclear("size_column", "the work that each request brought", table, found or numeric or free)
 
+    def _named(self, key: str, name: str | None) -> list[int]:
+        return [position(key, name, self._table.names)] if name else []
 
-def _are_instants(table: Table, at: int, time: list[int]) -> bool:
-    """Dates, stamps since 1970, or numbers that are never below the time and keep step with it."""
-    name = table.names[at]
-    plainly_an_amount = names.names_a_size(name) and not names.names_a_period(name)
-    with contextlib.suppress(ValueError, IndexError):
-        own, times = np.array([(row[at], row[time[0]]) for row in table.sample if row[at]], float).T
-        keeps_step = own.size >= 5 and np.std(own - times) < np.std(times) / 2
-        if (own >= times).mean() > 0.8 and (keeps_step or names.names_an_end(name)) and not plainly_an_amount:
-            return True
-    # Sizes may be near 10⁹ too, but then they hardly agree in their first three digits.
-    cells = table.cells(at)
-    close = not all(map(is_number, cells)) or (len({cell[:3] for cell in cells}) <= 2 < len(set(cells)))
-    return _holds(table, at, is_moment) and (close or not plainly_an_amount)
+    def _choose_time(self) -> list[int]:
+        if self._options.time_column:
+            return _named_time(self._table, self._options.time_column)
+        if self._options.stamps == "end" and self._usual_end:
+            return self._usual_end
+        taken = [*self._named_sizes, *self._named_duration, *self._delay]
+        return self._usual_start or self._usual_end or guessing.time(self._table, taken)
 
+    def _marked_end(self) -> str | None:
+        if self._options.stamps:
+            return self._options.stamps
+        if self._time == self._usual_start:
+            return "start"
+        return "end" if self._time == self._usual_end else None
 
-def _holds(table: Table, at: int, test: Callable[[str], object]) -> bool:
-    cells = table.cells(at)
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
+    def _duration_or_end(self) -> tuple[list[int], list[int]]:
+        """The columns of the duration, and else that of the requests' ends."""
+        table = self._table
+        options = self._options
+        stamps_are_ends = self._marks == "end"
 
+        duration = self._stated_duration()
+        if duration:
+            return duration, []
+        if self._usual_end and not stamps_are_ends:
+            return [], self._usual_end
 
-def _with_its_date(table: Table, at: int) -> list[int]:
-    """A column of days and a column of clock times belong together, if there is just one of each."""
-    every = range(len(table.names))
-    days = [each for each in every if _holds(table, each, is_day)]
-    clocks = [each for each in every if _holds(table, each, is_clock)]
-    return days + clocks if len(days) == len(clocks) == 1 and at in days + clocks else [at]
+        needed = stamps_are_ends or options.timed or options.size_from_duration
+        if self._known and not needed:
+            return [], []
+        # If a duration is needed, it may be the very column that was named as the size.
+        free = self._others if needed else [at for at in self._others if at not in self._named_sizes]
+        duration = guessing.duration(table, free, needed)
+        if duration:
+            return duration, []
+        until = [] if stamps_are_ends else guessing.end(table, self._others, self._time)
+        if needed and not until:
+            raise guessing.unclear("duration_column", table, guessing.numeric(table, self._others))
+        return [], until
 
+    def _stated_duration(self) -> list[int]:
+        """The duration that the options or the format give."""
+        by_usual_name = [at for at in self._others if self._table.names[at] == self._options.usual_duration]
+        duration = self._named_duration or by_usual_name or self._usual_duration
+        can_use_ends = self._marks == "start" and bool(self._usual_end)
+        if self._options.with_failed and can_use_ends and duration == self._usual_duration:
+            return []  # A request that failed has an end, though it may have no duration.
+        return duration
 
-def _guess_time(table: Table, taken: list[int | None]) -> list[int]:
-    free = [each for each in range(len(table.names)) if each not in taken]
-    named = [each for each in free if names_a_time(table.names[each])]
-    moments = [each for each in free if _holds(table, each, is_moment) or _holds(table, each, is_clock)]
-    possible = [each for each in free if _holds(table, each, is_value)]
-    found = [each for each in named if each in moments] or sorted({*named, *moments})
-    if not found and (len(possible) == 1 or not table.named):
-        found = [each for each in possible if len(possible) == 1 or _rises(table.cells(each))]
-    if found and len(found) <= 2 and set(found) <= set(whole := _with_its_date(table, found[0])):
-        return whole
-    raise unclear("time_column", "when each request arrived", table, found or possible or free)
-
-
-def _rises(cells: list[str]) -> bool:
-    """Eight sizes are in order by chance once in 40,000 logs."""
-    try:
-        values = [float(cell.replace(",", ".")) for cell in cells]
-    except ValueError:
-        return False
-    return len(values) >= 8 and values == sorted(values) and 2 * len(set(values)) > len(values)
-
-
-def unclear(key: str, meaning: str, table: Table, positions: list[int]) -> InputError:
-    def shown(at: int) -> str:
-        first = table.cells(at)[:1]
-        return table.names[at][:60] + (f" (as in {first[0][:40]})" if first and not table.named else "")
-
-    cause = "the header does not settle it" if table.named else "there is no header"
-    more = f" and {len(positions) - 30} more" * (len(positions) > 30)
-    choices = f"Choose from: {', '.join(map(shown, positions[:30]))}{more}" if positions else "No column is left for it"
-    split = '. If the lines are split wrongly, give separator = "space" or another' * ("no header" in table.format)
-    return InputError(f"{key} is needed, since {cause}: it is {meaning}. {choices}{split}")
+    def _sizes_or_start_of_service(self, duration: list[int], until: list[int]) -> tuple[list[int], list[int]]:
+        """The columns of the sizes, and else that in which service starts."""
+        table = self._table
+        if self._named_sizes or self._options.size_from_duration:
+            return self._named_sizes, []
+        if not self._known:
+            free = [at for at in self._others if at not in duration + until]
+            timed = bool(duration or until)
+            return guessing.sizes(table, self._time, free, every=self._options.all_sizes, optional=timed), []
+        served_from = _positions(self._known.served_from, table)
+        if until and served_from:
+            return [], served_from
+        return _best_filled(self._known, table), []
 
 
 def position(key: str, wanted: str, columns: list[str]) -> int:
-    """By its name, in any letter case, or else by its number from 1."""
+    """Find the column that the option `key` asks for: by its name, in any letter case, or else by its number from 1."""
     wanted = " ".join(wanted.split())
-    found = [each for each, name in enumerate(columns) if name == wanted]
-    found = found or [each for each, name in enumerate(columns) if name.casefold() == wanted.casefold()]
-    if not found and wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
-        return int(wanted) - 1
+    found = [at for at, name in enumerate(columns) if name == wanted]
     if not found:
-        raise unknown_name(key, wanted, [name[:60] for name in columns[:100]])
-    if len(found) > 1:
-        places = " or ".join(str(each + 1) for each in found)
-        raise InputError(f'{key} = "{wanted}": {len(found)} columns have that name; give its number, {places}')
-    return found[0]
+        found = [at for at, name in enumerate(columns) if name.casefold() == wanted.casefold()]
+    if len(found) == 1:
+        return found[0]
+    if found:
+        numbers = " or ".join(str(at + 1) for at in found)
+        raise InputError(f'{key} = "{wanted}": {len(found)} columns have that name; give its number, {numbers}')
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(columns):
+        return int(wanted) - 1
+    raise unknown_name(key, wanted, [name[:60] for name in columns[:100]])
+
+
+def _named_time(table: Table, name: str) -> list[int]:
+    is_one_column = name.strip().casefold() in map(str.casefold, table.names)
+    if "+" in name and not is_one_column:
+        return [position("time_column", part, table.names) for part in name.split("+", 1)]
+    return guessing.with_its_date(table, position("time_column", name, table.names))
+
+
+def _positions(field: str, table: Table) -> list[int]:
+    """The columns of a format's field, if the table has them."""
+    found = present(field, table.names)
+    return [table.names.index(name) for name in found.split("+")] if found else []
+
+
+def _repeated_identifier(table: Table, free: list[int]) -> list[int]:
+    """An identifier counts only if the sample repeats it, which spares other logs the reading of a long column."""
+    for at in free:
+        if names.names_a_request(table.names[at]):
+            cells = table.cells(at)
+            if len(set(cells)) < len(cells):
+                return [at]
+    return []
+
+
+def _best_filled(known: LogFormat, table: Table) -> list[int]:
+    """The first of a format's sizes that is known in as many rows as any other."""
+
+    def known_cells(size: list[int]) -> int:
+        return sum(cell != known.missing for cell in table.cells(size[0]))
+
+    sizes = [_positions(field, table) for field in known.size.split("|") if present(field, table.names)]
+    return max(sizes, key=known_cells, default=[])
+
+
+def _unit_beside(table: Table, duration: list[int]) -> str | None:
+    """The unit that the log states for a field such as `latency.value`, in `latency.unit`."""
+    name = table.names[duration[0]].removesuffix(".value") + ".unit" if duration else ""
+    if name not in table.names:
+        return None
+    units = {UNITS.get(cell.lower()) for cell in table.cells(table.names.index(name))}
+    if len(units) > 1 or None in units:
+        raise InputError(f'"{name}" is not one unit of time; if the durations have one, give it as duration_unit')
+    return next(iter(units), None)

@@ -1,20 +1,17 @@
-"""What a column's name suggests, and what a cell looks like."""
+"""Tells from a column's name what it may hold.
+
+The expressions here match a name as lower-case words with single spaces, so `responseTime_ms` is "response time ms".
+"""
 
 import re
 
 from psarena_plugins.logs.options import UNITS
 
-_NUMBER = re.compile(r"[-+−]?(\d[\d.,'’\s]*|[.,]\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE)
-_CLOCK = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?( ?[ap]m)?", re.IGNORECASE)
-_DAY = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}")
-_DATE = re.compile(
-    r"\W?([a-z]{3,9},? )?(\d{1,4}([-/.]) ?\d\d?\3 ?\d{1,4}|\d\d?\w*[-/. ]+[a-z]{3,9}[-/., ]+\d{2,4}"
-    r"|\d{4}[-/ ][a-z]{3}[-/ ]\d\d?|[a-z]{3,9}\.? +\d\d?\w*,? +\d[\d:.]+|\d{8}t\d{4,6})([t:_, -][^;|\t]*)?",
-    re.IGNORECASE,
-)
 _TIME = (
     r"((arrival|req|request|start|event|submit|log|unix|epoch|local|utc) ?)?(time ?stamp|date ?time|time|ts|date)"
-    r"( ?(local|utc|iso8601|unix|epoch|generated|offset))?|arrivals?|(arrived|created|started|received|submitted)( at)?"
+    r"( ?(local|utc|iso8601|unix|epoch|generated|offset))?"
+    r"|arrivals?"
+    r"|(arrived|created|started|received|submitted)( at)?"
     r"|start|t|epoch|when|offset"
 )
 _SIZE = r".*(size|bytes|tokens|length| len)s?|bytes .*|work|demand|(service|cpu|run) ?(time|demand)?"
@@ -22,93 +19,93 @@ _RESPONSE = (
     r".*(response ?time|resp ?time|latency|duration|elapsed|sojourn|time ?taken|turnaround|request time|rtt|ttfb).*"
     r"|rt|took|dur|last"
 )
-_END = r"(.* )?(end|ended|finish|finished|completed?|completion|done|departure)( .*)?"
-
-
-def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) and not is_day(cell.partition(" ")[0])
-
-
-def is_value(cell: str) -> bool:
-    return len(cell) < 80 and bool(_NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or _is_date(cell))
-
-
-def is_day(cell: str) -> bool:
-    return bool(_DAY.fullmatch(cell.removesuffix(" 00:00:00"))) and not re.fullmatch(r"\d{1,3}(\.\d{3})+", cell)
-
-
-def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell))
-
-
-def is_total(cell: str) -> bool:
-    return bool(re.fullmatch(r"((grand |sub)?totals?|sum|summe|gesamt|average):?", cell, re.IGNORECASE))
-
-
-def _is_date(cell: str) -> bool:
-    return bool(_DATE.fullmatch(cell))
+_PART = (
+    r"(.* )?(upstream|backend|origin|db|sql|connect|dns|tls|queue|first (byte|token)|inter token|ttfb|ttft|itl|tpot)"
+    r"( .*)?|urt|uht|uct|apptime"
+)
 
 
 def _words(name: str) -> list[str]:
-    return re.sub(r"[\W_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)).lower().split()
+    without_camel_case = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)
+    return re.sub(r"[\W_]+", " ", without_camel_case).lower().split()
 
 
 def unit_in(name: str) -> str | None:
-    """As in `time_ms` or `Time (s)`."""
+    """Return the unit of time with which a name ends, as in `time_ms` or `Time (s)`."""
     words = _words(name)
     return UNITS.get(words[-1]) if len(words) > 1 else None
 
 
-def _is_like(pattern: str, name: str) -> bool:
-    """With or without a unit after it, and by its whole name or its last part."""
-    bare = (re.sub(r"[(\[].*", "", name), name.rpartition(".")[2])
-    spellings = [_words(each) for each in (name, *bare)] + [_words(name)[:-1]] * bool(unit_in(name))
+def is_like(pattern: str, name: str) -> bool:
+    """Tell whether a name matches: as a whole, without its brackets or its unit, or by the part after its last dot."""
+    before_brackets = re.sub(r"[(\[].*", "", name)
+    last_part = name.rpartition(".")[2]
+    spellings = [_words(name), _words(before_brackets), _words(last_part)]
+    if unit_in(name):
+        spellings.append(_words(name)[:-1])
     return any(re.fullmatch(pattern, " ".join(words)) for words in spellings)
 
 
 def names_a_time(name: str) -> bool:
-    return len(name) < 80 and _is_like(_TIME, name)
-
-
-def names_a_response_time(name: str) -> bool:
-    return _is_like(_RESPONSE, name)
-
-
-def names_a_code(name: str) -> bool:
-    return _is_like(r"(.* )?(status|code|id|port|pid)", name)
-
-
-def names_a_gap(name: str) -> bool:
-    return _is_like(r".*(inter ?arrival|gap|delta|interval).*|iat", name)
-
-
-def names_an_end(name: str) -> bool:
-    return _is_like(_END, name)
+    """Tell whether it names the time at which something happened."""
+    return len(name) < 80 and is_like(_TIME, name)
 
 
 def names_a_start(name: str) -> bool:
-    return _is_like(r"(.* )?(start(ed)?|begin|arriv(al|als|ed)|submit(ted)?|sent|received|offset)( .*)?", name)
+    """Tell whether it names the start of a request."""
+    return is_like(r"(.* )?(start(ed)?|begin|arriv(al|als|ed)|submit(ted)?|sent|received|offset)( .*)?", name)
+
+
+def names_an_end(name: str) -> bool:
+    """Tell whether it names the end of a request."""
+    return is_like(r"(.* )?(end|ended|finish|finished|completed?|completion|done|departure)( .*)?", name)
+
+
+def names_a_day(name: str) -> bool:
+    """Tell whether it names a date or a weekday."""
+    return is_like(r"(.* )?(date|day|weekday|dow)( of .*)?", name)
+
+
+def names_a_gap(name: str) -> bool:
+    """Tell whether it names the time between two requests."""
+    return is_like(r".*(inter ?arrival|gap|delta|interval).*|iat", name)
 
 
 def names_a_size(name: str) -> bool:
-    return _is_like(_SIZE, name)
+    """Tell whether it names an amount of work."""
+    return is_like(_SIZE, name)
 
 
 def names_a_period(name: str) -> bool:
-    """Such a name may also be that of the instant at which the period began."""
-    return _is_like(r"(service|cpu|run) ?(time)?", name)
+    """Tell whether it names a period of service. Such a name may also be that of the instant at which it began."""
+    return is_like(r"(service|cpu|run) ?(time)?", name)
+
+
+def names_a_response_time(name: str) -> bool:
+    """Tell whether it names how long a request took, or some part of it."""
+    return is_like(_RESPONSE, name)
 
 
 def names_the_whole_response(name: str) -> bool:
-    """Where several names suggest a response time, as `latency` and `upstream_latency` do."""
-    return _is_like(r"(total |request )?(response ?time|latency|duration|elapsed)|request time", name)
+    """Tell whether it plainly names the whole response time, as `latency` does beside `upstream_latency`."""
+    return is_like(r"(total |request )?(response ?time|latency|duration|elapsed)|request time", name)
 
 
-def is_moment(cell: str) -> bool:
-    """A date, or a count of seconds, or of a smaller unit, from 1970 to this century."""
-    return _is_date(cell) or bool(re.fullmatch(r"1\d{9}(\d{3}){0,3}([.,]\d*)?", cell))
+def names_a_part(name: str) -> bool:
+    """Tell whether it names the time of only a part of a request."""
+    return is_like(_PART, name)
 
 
-def is_length_of_time(cell: str) -> bool:
-    """With its unit, as in 83ms or 1m2.5s."""
-    return bool(re.fullmatch(r"(\d+(\.\d*)? ?(ns|us|[µμ]s|ms|s|sec|m|min|h) ?)+", cell))
+def names_a_code(name: str) -> bool:
+    """Tell whether it names a number that is no amount, such as a status or a port."""
+    return is_like(r"(.* )?(status|code|id|port|pid)", name)
+
+
+def names_a_request(name: str) -> bool:
+    """Tell whether it names an identifier of which each request has its own."""
+    return is_like(r"(.* )?(request|req|correlation|trace) ?(id|uuid)", name)
+
+
+def names_a_parent(name: str) -> bool:
+    """Tell whether it names the span of which a row is a part."""
+    return is_like(r"parent ?(span)? ?id", name)

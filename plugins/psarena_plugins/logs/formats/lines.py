@@ -1,27 +1,33 @@
-"""Text with a request on each line, read by regular expressions: the known formats, W3C logs and logfmt.
+"""Text with a request on each line, read by regular expressions: known formats, patterns, W3C logs, LTSV and logfmt.
 
 Any `key=value` in a line is a field too.
 """
 
-import functools
 import re
 from collections import Counter
 from collections.abc import Sequence
-from operator import itemgetter
-
-import numpy as np
 
 from psarena import InputError
-from psarena_plugins.logs.known import QUOTED, WEB, WEB_TIME, LogFormat
-from psarena_plugins.logs.table import SAMPLE, Column, Rows, Table, counted, decoded, first_lines
+from psarena_plugins.logs.catalog.expressions import QUOTED, WEB, WEB_TIME
+from psarena_plugins.logs.conditions import describes
+from psarena_plugins.logs.formats.matching import Fields, Lines
+from psarena_plugins.logs.known_format import LogFormat, present
+from psarena_plugins.logs.patterns import understood
+from psarena_plugins.logs.table import Table
+from psarena_plugins.logs.text import SAMPLE, decoded, first_lines, line_number, spread_lines
 
-Fields = dict[str, tuple[str, str]]
-"""For each name: an expression for the start of a line, and the group in it that is the field."""
+# Only the commonest keys or labels become columns.
+_MOST_KEYS = 200
 
-_GROUP = re.compile(r"\(\?P<(\w+)>")
-_KEY = re.compile(rf"{QUOTED}|(?<!\S)([A-Za-z_][\w.-]*)=")
-_LOGFMT = re.compile(r'(?:[^,;|\t"=]|,(?=\d{3} ))*=')
-_LEADING_TIME = r"\[?(?P<time>\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:[\d:.,]+(?:Z|[-+]\d\d:?\d\d)?)"
+_BEFORE_A_KEY = r'(?<![^\s"])'
+_KEY = re.compile(rf"{QUOTED}|{_BEFORE_A_KEY}([A-Za-z_][\w.-]*)=")
+_LEADING_TIME = (
+    r'[\["]?(?P<time>\d{4}[-/]\d\d[-/]\d\d[T ]\d\d:[\d:.,]+(?:Z|[-+]\d\d:?\d\d)?'
+    r'|\d\d/\w{3}/\d{4}:[\d:.]+ [-+]\d{4})[\]"]?'
+)
+_LOGFMT = re.compile(rf'(?:{_LEADING_TIME})?(?:[^,;|\t"=]|,(?=\d{{3}} ))*=')
+_LABEL = r"[A-Za-z_][\w.-]*"
+_LTSV = rf"{_LABEL}:[^\t\n]*+(?:\t{_LABEL}:[^\t\n]*+)++\t?$"
 _OF_THE_WEB: Fields = {
     "time": (WEB, "time"),
     "bytes": (WEB, "bytes"),
@@ -30,109 +36,127 @@ _OF_THE_WEB: Fields = {
     "method": (WEB_TIME + r'"(?P<method>[A-Z]+) ', "method"),
     "path": (WEB_TIME + r'"[A-Z]+ (?P<path>[^ "\n]+)', "path"),
 }
-_SHAPE = bytes.maketrans(b"123456789", b"000000000")
-_PIECE = 2**17
 
 
-def read_lines(data: bytearray, formats: Sequence[LogFormat], numbered: bool) -> tuple[Table, LogFormat | None] | None:
-    """None if it is no such text. If the user has `numbered` the columns, only a web log is taken for one."""
-    every = [decoded(line[0]) for line in first_lines(data)]
-    lines = [line for line in every if not line.startswith("#")][:SAMPLE]
-    for known in (each for each in formats if each.line and (each.line.startswith(WEB) or not numbered)):
-        pattern = re.compile(known.line)
-        matching = [line for line in lines if pattern.match(line)]
-        if matching and (known.chatty or 2 * len(matching) >= len(lines)):
-            own = {name: (known.line, name) for name in pattern.groupindex}
-            fields = _OF_THE_WEB | own if known.line.startswith(WEB) else own
-            fields |= {key: each for key, each in _keyed(matching).items() if key not in fields}
-            if known.fits(list(fields)):
-                return _table(known.name, data, matching, known.line, fields, known.chatty), known
-    for header in (line for line in every if line.startswith("#Fields:") and "," not in line):
-        return _w3c(data, header.split()[1:], lines), None
-    pairs = [line for line in lines if _LOGFMT.match(line) and len(set(_KEY.findall(line)) - {""}) >= 3]
-    # Other messages may be most of a log. A first line with no digits is a header, so the pairs are cells of a table.
-    if pairs and 20 * len(pairs) >= len(lines) and not numbered and re.search(r"[\d=]", lines[0]):
-        stamped = {"time": (_LEADING_TIME, "time")} if re.match(_LEADING_TIME, pairs[0]) else {}
-        return _table("logfmt", data, pairs, r"[^=\n]*=", stamped | _keyed(pairs), chatty=True), None
+def read_known(data: bytearray, formats: Sequence[LogFormat], numbered: bool) -> tuple[Table, LogFormat] | None:
+    """Read lines of a known format, if they are. If the user has `numbered` the columns, only a web log counts."""
+    lines = [line for line in _sample(data) if not line.startswith('{"')]
+    for known in formats:
+        on_the_web = known.line.startswith(WEB)
+        if not known.line or (numbered and not on_the_web):
+            continue
+        matching = list(filter(re.compile(known.line).match, lines))
+        if not _are_enough(matching, lines, known):
+            continue
+        fields = _OF_THE_WEB | _groups(known.line) if on_the_web else _groups(known.line)
+        fields |= {key: each for key, each in _keyed(matching).items() if key not in fields}
+        if not known.fits(list(fields)):
+            continue
+        reader = Lines(known.name, data, known.line, fields, known.chatty, known.resembles)
+        table = reader.table(matching)
+        if describes(known, table) and _are_filled(known, table):
+            return table, known
     return None
 
 
+def _sample(data: bytearray) -> list[str]:
+    """Return the first lines and some from all over, since a log may open with many messages of other kinds."""
+    first = first_lines(data)[:SAMPLE]
+    lines = [line[0] for line in first]
+    if len(first) == SAMPLE:
+        lines += spread_lines(data, first[-1].end())
+    return [decoded(line) for line in lines if not line.startswith(b"#")]
+
+
+def _are_enough(matching: list[str], lines: list[str], known: LogFormat) -> bool:
+    """Tell whether the lines that match are at least half of those that may be requests."""
+    if not matching or known.chatty:
+        return bool(matching)
+    if 2 * len(matching) >= len(lines):
+        return True
+    if not known.resembles:
+        return False
+    return 2 * len(matching) >= sum(bool(re.search(known.resembles, line)) for line in lines)
+
+
+def _are_filled(known: LogFormat, table: Table) -> bool:
+    """Tell whether the format's optional groups are found in at least half of the lines."""
+    names = [present(field, table.names) or "" for field in known.fields.split()]
+    groups = [name for name in names if f"(?P<{name}>" in known.line]
+    return all(2 * len(table.cells(table.names.index(name))) >= len(table.sample) for name in groups)
+
+
+def read_by_pattern(data: bytearray, text: str) -> tuple[Table, LogFormat | None]:
+    """Read the lines that match the option `log_pattern`. Any others are passed over with a warning."""
+    pattern = understood(text)
+    lines = _sample(data)
+    matching = list(filter(re.compile(pattern.line).match, lines))
+    if not matching:
+        first = next(iter(lines), "")
+        reached = [name for name, start in pattern.beginnings.items() if any(map(re.compile(start).match, lines))]
+        how_far = f"; they fit it as far as {reached[-1]}" if reached else ""
+        raise InputError(f"no line matches log_pattern{how_far}. The first is: {first[:200]}")
+    name = pattern.format.name if pattern.format else "lines that match the pattern"
+    fields = _groups(pattern.line)
+    reader = Lines(name, data, pattern.line, fields, chatty=True, resembles=r"\S")
+    return reader.table(matching), pattern.format
+
+
+def read_labelled(data: bytearray, numbered: bool) -> Table | None:
+    """Read a log that names its own fields, as W3C's format, LTSV and logfmt do, if it is one."""
+    every = [decoded(line[0]) for line in first_lines(data)]
+    lines = [line for line in every if not line.startswith("#")][:SAMPLE]
+    for header in every:
+        if header.startswith("#Fields:") and "," not in header:
+            return _w3c(data, header.split()[1:], lines)
+    if numbered or not lines:
+        return None
+    labelled = list(filter(re.compile(_LTSV).match, lines))
+    if 2 * len(labelled) > len(lines):
+        return _ltsv(data, labelled)
+    pairs = [line for line in lines if _LOGFMT.match(line) and len(set(_KEY.findall(line)) - {""}) >= 3]
+    # Other messages may be most of a log. A first line with no digits is a header, so the pairs are cells of a table.
+    if pairs and 20 * len(pairs) >= len(lines) and re.search(r"[\d=]", lines[0]):
+        stamped = {"time": (_LEADING_TIME, "time")} if re.match(_LEADING_TIME, pairs[0]) else {}
+        fields = stamped | _keyed(pairs)
+        return Lines("logfmt", data, r"[^=\n]*=", fields, chatty=True, resembles="=").table(pairs)
+    return None
+
+
+def _groups(line: str) -> Fields:
+    return {name: (line, name) for name in re.compile(line).groupindex}
+
+
 def _keyed(lines: list[str]) -> Fields:
-    """A key counts only outside quotation marks."""
+    """Find the keys, which count only outside quotation marks. A value may be a list of times, as in `0.1, 0.2`."""
     keys = Counter(key for line in lines for key in _KEY.findall(line) if key)
-    before, value = rf'(?:[^"\n]*+{QUOTED})*?[^"\n]*?(?<!\S)', r'="?(?P<value>(?<=")[^"\n]*|\S*)'
-    return {key: (before + re.escape(key) + value, "value") for key, _ in keys.most_common(200)}
+    value = r'"?(?P<value>(?<=")[^"\n]*|\S*+(?:(?:(?<=[\d-],) | : )[-\d.]++,?(?!\S))*+)'
+    fields = {}
+    for key, _ in keys.most_common(_MOST_KEYS):
+        # The search stops only at the key's first letter, which is much quicker than at every character.
+        before = rf'(?:[^"\n{key[0]}]++|{QUOTED}|{key[0]})*?{_BEFORE_A_KEY}'
+        fields[key] = (f"{before}{re.escape(key)}={value}", "value")
+    return fields
+
+
+def _ltsv(data: bytearray, lines: list[str]) -> Table:
+    labels = Counter(cell.partition(":")[0] for line in lines for cell in line.rstrip().split("\t"))
+    fields = {
+        label: (rf"(?:[^\t\n]*+\t)*?{re.escape(label)}:(?P<value>[^\t\n]*)", "value")
+        for label, _ in labels.most_common(_MOST_KEYS)
+    }
+    return Lines("LTSV", data, _LTSV, fields, resembles=r"\t").table(lines)
 
 
 def _w3c(data: bytearray, names: list[str], lines: list[str]) -> Table:
     """Only a few servers quote a field, so one that starts with a quotation mark need not end with one."""
     for other in re.finditer(rb"#Fields:([^\n]*)", data):
         if decoded(other[1]).split() != names:
-            line = data.count(b"\n", 0, other.start()) + 1
+            line = line_number(data, other.start())
             raise InputError(f"line {line}: the columns change here; split the file at that line")
     tabs = any("\t" in line for line in lines)
-    cell, gap = (r"[^\t\n]*+", r"\t") if tabs else (rf"\S++|{QUOTED}", " +")
+    cell = r"[^\t\n]*+" if tabs else rf"\S++|{QUOTED}"
+    gap = r"\t" if tabs else " +"
     pattern = gap.join(f"(?P<_{place}>{cell})" for place in range(len(names))) + r"[ \t]*$"
-    return _table("W3C", data, lines, pattern, {name: (pattern, f"_{place}") for place, name in enumerate(names)})
-
-
-def _table(name: str, data: bytearray, lines: list[str], line: str, fields: Fields, chatty: bool = False) -> Table:
-    patterns = {pattern: re.compile(pattern) for pattern, _ in fields.values()}
-    sample = []
-    for text in lines:
-        found = {pattern: compiled.match(text) for pattern, compiled in patterns.items()}
-        sample.append([(match[group] or "") if (match := found[each]) else "" for each, group in fields.values()])
-    return Table(name, list(fields), sample, functools.partial(_take, name, data, line, fields, chatty))
-
-
-def _take(name: str, data: bytearray, line: str, fields: Fields, chatty: bool, positions: Sequence[int]) -> Rows:
-    names = [list(fields)[position] for position in positions]
-    wanted: dict[str, list[str]] = {line: []}
-    for pattern, group in dict.fromkeys(fields[each] for each in names):
-        wanted.setdefault(pattern, []).append(group)
-    found = {pattern: _found(data, pattern, groups) for pattern, groups in wanted.items()}
-    matched, cells = found[line][0], {(each, group): found[each][1][group] for each in found for group in wanted[each]}
-
-    ends = np.empty(0, int) if matched.all() else np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n"))
-    starts, kept, comments = np.append(0, ends + 1), np.ones(matched.size, bool), 0
-    first = starts[matched.argmax()] if ends.size else 0
-    opening, damaged = bytes(data[first : first + 12]).translate(_SHAPE), []
-    for row in np.flatnonzero(~matched):
-        text = bytes(data[starts[row] : ends[row] if row < ends.size else None]).strip()
-        damaged += [row + 1] * (chatty and name != "logfmt" and text[:12].translate(_SHAPE) == opening)
-        comments += text.startswith(b"#")
-        kept[row] = bool(text) and not (chatty or text.startswith(b"#"))
-    others = int(np.count_nonzero(~kept)) * chatty
-    remarks = [f"{counted(others or comments, 'other line' if chatty else 'comment line')} passed over"]
-    columns = [Column(each, cells[fields[each]]) for each in names]
-    if line.startswith(WEB) and "bytes" in names and (dashes := (b"\n" + cells[fields["bytes"]]).count(b"\n-")):
-        zeroed = re.sub(rb"(?m)^-$", b"0", cells[fields["bytes"]])
-        columns = [Column("bytes", zeroed) if each.name == "bytes" else each for each in columns]
-        remarks.append(f'{counted(dashes, "size")} of "-" read as 0 bytes, as the format defines it')
-    broken = {f"it is not in the format of the first lines, which is {name}": ~matched}
-    rows = Rows(np.arange(1, matched.size + 1), columns, broken, not data.endswith(b"\n"), cut=not matched[-1])
-    if damaged:
-        count = f"{counted(len(damaged), 'line')}, first line {damaged[0]},"
-        rows.cautions.append(f"Passed over {count} that start as requests do, but are not in the format of {name}.")
-    return rows.only(kept, remarks[not (others or comments) :])
-
-
-def _found(data: bytearray, pattern: str, groups: list[str]) -> tuple[np.ndarray, dict[str, bytes]]:
-    """Which lines match, and each group's text. One search takes many lines, with only the wanted groups captured."""
-    bare = _GROUP.sub(lambda group: group[0] if group[1] in groups else "(?:", pattern)
-    # A line's end falls in the last group but one if the line matches, and otherwise in the last.
-    search = re.compile(rf"(?m) *+(?!#)(?:{bare}).*+(\n)|.*+(\n)".encode())
-    matched, parts, start = [], {name: list[bytes]() for name in groups}, 0
-    while start < len(data):
-        end = data.find(b"\n", start + _PIECE) + 1 or len(data)
-        piece = bytes(memoryview(data)[start:end]) + b"\n" * (data[end - 1] != ord("\n"))
-        rows = search.findall(piece)
-        if len(rows) != piece.count(b"\n"):  # The expression ran on into the next line.
-            rows = [search.findall(each + b"\n")[0] for each in piece.split(b"\n")[:-1]]
-        matched.append(
-            np.array([bool(row[-2]) for row in rows]) if any(map(itemgetter(-1), rows)) else np.ones(len(rows), bool)
-        )
-        for name, part in parts.items():
-            part.append(b"\n".join(map(itemgetter(search.groupindex[name] - 1), rows)) + b"\n")
-        start = end
-    return np.concatenate(matched), {name: b"".join(part) for name, part in parts.items()}
+    fields = {name: (pattern, f"_{place}") for place, name in enumerate(names)}
+    return Lines("W3C", data, pattern, fields).table(lines)

@@ -15,6 +15,7 @@ from psarena_plugins.logs.unpacking import DAMAGE
 
 
 def read_workbook(data: bytearray, options: Options) -> Table:
+    """Make a table of the sheet that the options name, or else of the only one that is filled."""
     try:
         import openpyxl
     except ImportError:
@@ -43,7 +44,7 @@ def _sheet(book: Any, wanted: str | None) -> Any:
         if not found:
             raise unknown_name("sheet", wanted, sheets)
         return found[0]
-    filled = [name for name, sheet in sheets.items() if any(any(row) for row in sheet.iter_rows(values_only=True))]
+    filled = [name for name, sheet in sheets.items() if _is_filled(sheet)]
     if len(filled) > 1:
         raise InputError(
             f'it has several sheets, so name one, as in sheet = "{filled[0]}". They are: {", ".join(filled)}'
@@ -51,6 +52,10 @@ def _sheet(book: Any, wanted: str | None) -> Any:
     if not filled:
         raise InputError("the workbook is empty; it needs a row for each request")
     return sheets[filled[0]]
+
+
+def _is_filled(sheet: Any) -> bool:
+    return any(any(row) for row in sheet.iter_rows(values_only=True))
 
 
 def _text(cell: Any) -> str:

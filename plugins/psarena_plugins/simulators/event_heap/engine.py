@@ -1,127 +1,195 @@
 """Servers that take jobs block by block. Memory grows with the jobs present, and not with the length of the run."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 from numpy.random import Generator
 
 from psarena import Declined, Floats
-from psarena_plugins.queues.servers import Service
-from psarena_plugins.simulators.event_heap import loops
+from psarena_plugins.queues.station import Station
+from psarena_plugins.simulators.event_heap import loops, records
 from psarena_plugins.simulators.event_heap.heaps import NODE
+from psarena_plugins.simulators.event_heap.records import Setting, System
 
-_BLOCK = 16_384
 MOST_PRESENT = 30_000_000
-_ROUTINGS = {"random": loops.RANDOM, "round-robin": loops.ROUND_ROBIN, "least-jobs": loops.LEAST_JOBS}
+_BLOCK = 16_384  # Small enough to stay in the processor's cache.
+_FIRST_PLACES = 64
+# With at most so many jobs in service, a sorted ring is quicker than a heap.
+_FEW = 32
+_UNBOUNDED = np.iinfo(np.int64).max
+_ROUTINGS = {
+    "random": records.RANDOM,
+    "round-robin": records.ROUND_ROBIN,
+    "least-jobs": records.LEAST_JOBS,
+    "choices": records.CHOICES,
+}
 
 
 class Engine:
-    """It starts empty. Of each observed job it reports the `measure`: `loops.SOJOURN`, `WAIT` or `LOST`.
+    """An engine serves jobs at a station that starts empty.
 
-    `dwell[n]` adds up the time spent with n jobs present.
+    Of each observed job it reports the `measure`: `records.SOJOURN`, `WAIT` or `LOST`. `dwell[n]` adds up the time
+    spent with n jobs present.
     """
 
-    def __init__(self, model: Service, measure: int, rng: Generator) -> None:
-        (count, routing), most = model.layout, np.iinfo(np.int64).max
-        rules = model.limit or most, model.room or most, _ROUTINGS.get(routing.name, loops.CHOICES), routing.d, measure
-        self._rules, self._stretches = np.array([(*model.speed.terms, *rules)], loops.RULES), model.speed.head
-        leaves = 1 << (count - 1).bit_length()
-        state, servers, matches = (
-            np.zeros(1, loops.STATE),
-            np.zeros(count, loops.SERVER),
-            np.zeros(2 * leaves, loops.MATCH),
-        )
-        state["counter"] = rng.integers(2**62)
-        servers["place"], matches["time"], matches["server"][leaves:] = np.arange(count), np.inf, np.arange(leaves)
-        jobs = (np.zeros(0, kind) for kind in (loops.JOB, NODE, NODE, np.int64))
-        self._system = [state, servers, matches, np.arange(count, dtype=np.uint32), *jobs]
-        self.dwell, self._results = np.zeros(0), np.zeros(0, loops.RESULT)
+    def __init__(self, station: Station, measure: int, rng: Generator) -> None:
+        self.system = _empty_system(station.layout.servers, rng)
+        self.dwell = np.zeros(0)
+        self._rules = _rules(station, measure)
+        self._slowdowns = station.speed.head
+        self._results = np.zeros(0, records.RESULT)
         self._grow()
 
     def follow(self, other: "Engine") -> None:
-        """From here on, route with the same random numbers as that engine. This one must be empty."""
-        for field in ("counter", "arrivals"):
-            self._system[0][field] = other._system[0][field]
-        self._system[3][:], self._system[1]["place"] = other._system[3], other._system[1]["place"]
+        """Route with the same random numbers as that engine from here on. This one must be empty."""
+        self.system.state["counter"] = other.system.state["counter"]
+        self.system.state["arrivals"] = other.system.state["arrivals"]
+        self.system.order[:] = other.system.order
+        self.system.servers["rank"] = other.system.servers["rank"]
 
     @property
     def block(self) -> int:
-        """A good number of arrivals to give at once."""
-        return max(_BLOCK, self.dwell.size, self._system[1].size)
+        """Return a good number of arrivals to give at once."""
+        return max(_BLOCK, self.system.jobs.size, self.system.servers.size)
 
     @property
     def awaited(self) -> int:
-        """The observed jobs that are still present."""
-        return int(self._system[0][0]["awaited"])
+        """Return the number of observed jobs that are still present."""
+        return int(self.system.state[0]["awaited"])
 
     def take(self, tape: np.ndarray, until_seen: bool = False) -> np.ndarray:
-        """The RESULTs of the jobs that leave during these ARRIVALs. They are overwritten by the next call."""
-        done = self._begin(tape.size)
-        while (done := loops.advance(*self._arguments(tape), done, tape.size, until_seen)) < tape.size:
-            if until_seen and not self.awaited and not self._is_full(self._system):
-                break
+        """Serve these ARRIVALs, and return the RESULTs of the jobs that leave meanwhile. The next call overwrites them.
+
+        With `until_seen` it stops once no observed job is left.
+        """
+        self._begin(tape.size)
+        done = 0
+        while True:
+            done = loops.advance(self.system, self._setting(tape), done, tape.size, until_seen)
+            if done == tape.size:
+                return self._written
+            if until_seen and not self.awaited and not self.system.is_full:
+                return self._written
             self._grow()
-        return self._written
 
     def probe(self, tape: np.ndarray, tagged: np.ndarray, more: Callable[[int], np.ndarray]) -> np.ndarray:
-        """As `take`, for `tagged` jobs in place of the arrivals that are `probed`. `more(count)` extends the tape."""
-        done, copy = self._begin(tagged.size), [part.copy() for part in self._system]
+        """Do as `take` does, but report on `tagged` jobs in place of the arrivals that are `probed`.
+
+        `more(count)` gives the same tape, extended to so many arrivals.
+        """
+        self._begin(tagged.size)
+        scratch = self.system.copy()
+        done = 0
         while True:
-            system, setting = self._arguments(tape)
-            if (
-                done := loops.probe(system, cast(loops.System, tuple(copy)), setting, done, tagged.size, tagged)
-            ) == tagged.size:
+            done = loops.probe(self.system, scratch, self._setting(tape), done, tagged.size, tagged)
+            if done == tagged.size:
                 return self._written
-            if self._is_full(copy) or self._is_full(self._system):
+            if scratch.is_full or self.system.is_full:
                 self._grow()
-                copy = [part.copy() for part in self._system]
+                scratch = self.system.copy()
             elif tape.size > MOST_PRESENT:
                 raise Declined(f"a job of this size outlasts {MOST_PRESENT:,} arrivals")
             else:
                 tape = more(2 * tape.size)
 
-    def _arguments(self, tape: np.ndarray) -> tuple[loops.System, loops.Setting]:
-        return cast(loops.System, tuple(self._system)), (self._rules, self._stretches, tape, self._results, self.dwell)
+    def _setting(self, tape: np.ndarray) -> Setting:
+        return Setting(self._rules, self._slowdowns, tape, self._results, self.dwell)
 
     @property
     def _written(self) -> np.ndarray:
-        return self._results[: self._system[0][0]["written"]]
+        return self._results[: self.system.state[0]["written"]]
 
-    def _begin(self, arrivals: int) -> int:
+    def _begin(self, arrivals: int) -> None:
+        """Get ready for so many arrivals."""
+        most_results = arrivals + self.awaited
+        if self._results.size <= most_results:
+            self._results = np.zeros(2 * most_results + 1, records.RESULT)
+        self.system.state["written"] = 0
+        self._reset_clocks()
+
+    def _reset_clocks(self) -> None:
         """Turn every clock back to 0, so that small jobs keep their digits however long the run."""
-        state, servers, matches, _, jobs, nodes, timers, _ = self._system
-        if self._results.size <= arrivals + self.awaited:
-            self._results = np.zeros(2 * (arrivals + self.awaited) + 1, loops.RESULT)
-        nodes["key"] -= np.where(np.isnan(jobs["start"]), 0.0, servers["attained"][jobs["server"]])
-        for times in (jobs["arrival"], jobs["start"], timers["key"], servers["updated"], matches["time"]):
-            times -= state["now"][0]
-        servers["attained"] = state["now"] = state["written"] = 0
-        return 0
+        system = self.system
+        jobs = system.jobs
+        is_waiting = np.isnan(jobs["start"])
+        system.nodes["key"] -= np.where(is_waiting, 0.0, system.servers["attained"][jobs["server"]])
+        system.servers["attained"] = 0
 
-    @staticmethod
-    def _is_full(system: list[np.ndarray]) -> bool:
-        return bool(not system[0][0]["free"] and system[0][0]["used"] + 2 >= system[4].size)
+        now = system.state[0]["now"]
+        jobs["arrival"] -= now
+        jobs["start"] -= now
+        system.timers["key"] -= now
+        system.servers["updated"] -= now
+        system.matches["time"] -= now
+        system.state["now"] = 0
 
     def _grow(self) -> None:
-        if self.dwell.size > MOST_PRESENT:
+        """Double the places for jobs."""
+        system = self.system
+        if system.jobs.size > MOST_PRESENT:
             raise Declined(f"the servers would hold more than {MOST_PRESENT:,} jobs")
-        more = max(self.dwell.size, 64)
-        for index in range(4, 8):
-            self._system[index] = np.append(self._system[index], np.zeros(more, self._system[index].dtype))
-        self._system[7][-more:] = self._system[1].size
+        more = max(system.jobs.size, _FIRST_PLACES)
+        self.system = system._replace(
+            jobs=np.append(system.jobs, np.zeros(more, records.JOB)),
+            nodes=np.append(system.nodes, np.zeros(more, NODE)),
+            timers=np.append(system.timers, np.zeros(more, NODE)),
+            # No server has that many jobs yet.
+            edges=np.append(system.edges, np.full(more, system.servers.size)),
+        )
         self.dwell = np.append(self.dwell, np.zeros(more))
 
 
-def replay(model: Service, columns: dict[str, Floats], rng: Generator) -> tuple[Floats, np.ndarray]:
-    """Each job's sojourn time, or NaN, and its server. `columns` are fields of ARRIVAL; the last gap is infinite."""
-    tape = np.zeros(columns["gap"].size, loops.ARRIVAL)
-    for name, values in {**columns, "observed": np.ones(1)}.items():
+def _rules(station: Station, measure: int) -> np.ndarray:
+    routing = station.layout.routing
+    rules = np.zeros(1, records.RULES)
+    rules["constant"], rules["linear"], rules["square"] = station.speed.terms
+    rules["limit"] = station.limit or _UNBOUNDED
+    rules["room"] = station.room or _UNBOUNDED
+    rules["routing"] = _ROUTINGS[routing.name]
+    rules["choices"] = routing.d
+    rules["measure"] = measure
+    rules["listed"] = station.most_served <= _FEW
+    return rules
+
+
+def _empty_system(count: int, rng: Generator) -> System:
+    """Return `count` idle servers, with no places for jobs yet."""
+    state = np.zeros(1, records.STATE)
+    state["counter"] = rng.integers(2**62)
+    servers = np.zeros(count, records.SERVER)
+    servers["rank"] = np.arange(count)
+    # The tournament is filled up to a power of two with servers that never finish a job.
+    leaves = 1 << (count - 1).bit_length()
+    matches = np.zeros(2 * leaves, records.MATCH)
+    matches["time"] = np.inf
+    matches["server"][leaves:] = np.arange(leaves)
+    return System(
+        state=state,
+        servers=servers,
+        matches=matches,
+        order=np.arange(count, dtype=np.uint32),
+        edges=np.zeros(0, np.int64),
+        jobs=np.zeros(0, records.JOB),
+        nodes=np.zeros(0, NODE),
+        timers=np.zeros(0, NODE),
+    )
+
+
+def replay(station: Station, columns: dict[str, Floats], rng: Generator) -> tuple[Floats, np.ndarray]:
+    """Return each given job's sojourn time, or NaN if it is lost, and its server.
+
+    `columns` are fields of ARRIVAL. The last gap should be infinite, so that every job leaves.
+    """
+    tape = np.zeros(columns["gap"].size, records.ARRIVAL)
+    for name, values in columns.items():
         tape[name] = values
-    engine, sojourns, done = Engine(model, loops.SOJOURN, rng), np.full(tape.size, np.nan), 0
+    tape["observed"] = 1
+    engine = Engine(station, records.SOJOURN, rng)
+    sojourns = np.full(tape.size, np.nan)
+    done = 0
     while done < tape.size:
-        part = tape[done : done + engine.block]
-        results = engine.take(part)
+        block = tape[done : done + engine.block]
+        results = engine.take(block)
         sojourns[results["number"] - 1] = results["value"]
-        done += part.size
+        done += block.size
     return sojourns, tape["server"]

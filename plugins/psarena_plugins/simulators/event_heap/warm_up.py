@@ -13,21 +13,32 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psarena import Declined
-from psarena_plugins.queues.arrivals import Mmpp
+from psarena import Declined, Floats
 from psarena_plugins.queues.servers import Service
 from psarena_plugins.simulators.event_heap.engine import Engine
-from psarena_plugins.simulators.event_heap.loops import SOJOURN
+from psarena_plugins.simulators.event_heap.records import SOJOURN
 from psarena_plugins.simulators.event_heap.tape import Tape
+from psarena_plugins.simulators.rare_inputs import MOST_SCV
 
-# Of the mean queue. The warm-up is twice as long as the trial, which squares an error that decays exponentially.
+# A gap of this share of the mean queue is negligible. The warm-up is twice as long as the trial, which squares an error
+# that decays exponentially.
 _NEGLIGIBLE = 0.005
-_MOST_JOBS, _MOST_JOBS_WITH_TWO_REGIMES = 1.5e8, 5e7
+# The trials may take so many jobs in all.
+_MOST_JOBS = 1.5e8
+_MOST_JOBS_WITH_TWO_REGIMES = 5e7
+_SHORTEST_WARM_UP = 256
+# A collapse is looked for up to so many jobs on a server.
+_LARGEST_CROWD = 2**20
 
 
 @dataclass(frozen=True)
 class WarmUp:
-    """jobs: the arrivals to discard. queue: the mean number present. crowd: the number in a collapse, or 0."""
+    """This is what the trials found.
+
+    jobs: the arrivals to discard.
+    queue: the mean number present.
+    crowd: the number present in a collapse, or 0 if there can be none.
+    """
 
     jobs: int
     queue: float
@@ -35,17 +46,23 @@ class WarmUp:
 
 
 def warm_up(model: Service) -> WarmUp:
-    """It has a seed of its own, since it only plans the run."""
-    rng, crowd, spent = np.random.default_rng(0), _crowd(model), 0
+    """Find the warm-up that the model needs. It has a seed of its own, since it only plans the run."""
+    rng = np.random.default_rng(0)
+    crowd = _crowd(model)
+    pairs = _number_of_pairs(model.layout.servers)
+    budget = _MOST_JOBS_WITH_TWO_REGIMES if crowd else _MOST_JOBS
     length = max(math.ceil(_slowest_cause(model) / 2), crowd)
-    pairs = min(max(4, 256 // model.layout[0]), 24) if model.layout[0] < 10_000 else 2
-    while (spent := spent + 3 * pairs * length) <= (_MOST_JOBS_WITH_TWO_REGIMES if crowd else _MOST_JOBS):
+    spent = 0
+    while True:
+        cost = 3 * pairs * length  # The older system takes the length twice, and the younger once.
+        if spent + cost > budget:
+            break
+        spent += cost
         older, younger = np.transpose([_trial(model, length, crowd, rng) for _ in range(pairs)])
-        gap, noise = abs(np.mean(older - younger)), np.std(older - younger, ddof=1) / math.sqrt(pairs)
-        if gap <= _NEGLIGIBLE * older.mean() + 2 * noise and noise <= 4 * _NEGLIGIBLE * older.mean():
+        if _have_met(older, younger):
             return WarmUp(2 * length, float(older.mean()), crowd)
         length *= 2
-    if crowd and spent > 3 * pairs * length:
+    if crowd and spent:
         raise Declined(
             "the server has two regimes, a short queue and a collapsed one, and moves between them too rarely for a "
             "simulation to weigh them. A lower limit would prevent the collapse"
@@ -53,55 +70,92 @@ def warm_up(model: Service) -> WarmUp:
     raise Declined(f"it takes over {length:.0e} jobs to forget its start, which is too long to simulate many times")
 
 
-def _trial(model: Service, length: int, crowd: int, rng: np.random.Generator) -> tuple[float, float]:
-    """The mean number present in each, over the younger one's last quarter."""
-    tape, engines = Tape(model, rng), [Engine(model, SOJOURN, rng)]
-    if crowd:
-        jobs = tape.take(crowd)
-        jobs["gap"] = jobs["observed"] = 0
-        engines[0].take(jobs)
-    run(engines, tape, length)
-    engines.append(Engine(model, SOJOURN, rng))
-    engines[1].follow(engines[0])
-    run(engines, tape, length - length // 4)
-    for engine in engines:
-        engine.dwell[:] = 0
-    run(engines, tape, length // 4)
-    older, younger = (each.dwell @ np.arange(each.dwell.size) / (each.dwell.sum() or 1) for each in engines)
-    return float(older), float(younger)
-
-
 def run(engines: list[Engine], tape: Tape, count: int) -> None:
-    """Give them all the next `count` arrivals, and observe none."""
+    """Give all the engines the next `count` arrivals, and observe none."""
     while count > 0:
-        jobs = tape.take(min(count, engines[0].block))
-        jobs["observed"], count = 0, count - jobs.size
+        jobs = tape.take_unobserved(min(count, engines[0].block))
+        count -= jobs.size
         for engine in engines:
             engine.take(jobs)
 
 
+def _number_of_pairs(servers: int) -> int:
+    """A large farm averages over its servers, and so needs fewer trials."""
+    if servers >= 10_000:
+        return 2
+    return min(max(4, 256 // servers), 24)
+
+
+def _have_met(older: Floats, younger: Floats) -> bool:
+    """Tell whether the gap between the mean queues is negligible, and is measured well enough to say so."""
+    gaps = older - younger
+    noise = np.std(gaps, ddof=1) / math.sqrt(gaps.size)
+    negligible = _NEGLIGIBLE * older.mean()
+    return bool(abs(gaps.mean()) <= negligible + 2 * noise and noise <= 4 * negligible)
+
+
+def _trial(model: Service, length: int, crowd: int, rng: np.random.Generator) -> tuple[float, float]:
+    """Return the mean number present in the older system and in the younger, over the younger one's last quarter."""
+    tape = Tape(model, rng)
+    older = Engine(model, SOJOURN, rng)
+    if crowd:
+        all_at_once = tape.take_unobserved(crowd)
+        all_at_once["gap"] = 0
+        older.take(all_at_once)
+    run([older], tape, length)
+
+    younger = Engine(model, SOJOURN, rng)
+    younger.follow(older)
+    quarter = length // 4
+    run([older, younger], tape, length - quarter)
+    older.dwell[:] = 0
+    younger.dwell[:] = 0
+    run([older, younger], tape, quarter)
+    return _mean_present(older.dwell), _mean_present(younger.dwell)
+
+
+def _mean_present(dwell: Floats) -> float:
+    return float(dwell @ np.arange(dwell.size) / (dwell.sum() or 1))
+
+
 def _slowest_cause(model: Service) -> float:
-    """A least warm-up, for causes that are too rare for a short trial to meet: long queues, long jobs, long phases."""
-    sizes = min(model.size_scv, 100)
-    bursts = min(model.dispersion, 1e6) if model.dispersion < math.inf else 100
-    queue = 8 * (bursts + sizes) / max(abs(1 - min(model.load, 2)), 1e-9) ** 2
-    stay = model.mean_size * (1 + sizes) * float(model.speed.stretch(1))
+    """Return a least warm-up, for causes that a short trial would not meet: long queues, long jobs and long phases."""
+    size_scv = min(model.size_scv, MOST_SCV)
+    dispersion = min(model.dispersion, 1e6) if model.dispersion < math.inf else MOST_SCV
+    distance_from_saturation = max(abs(1 - min(model.load, 2)), 1e-9)
+    # The arrivals over which the queue forgets its length, and the time that a job found in service takes.
+    relaxation = 8 * (dispersion + size_scv) / distance_from_saturation**2
+    stay = model.mean_size * (1 + size_scv) * float(model.speed.slowdown(1))
     if model.room:
-        queue = min(queue, 4 * (bursts + (model.layout[0] * model.room) ** 2))
+        places = model.layout.servers * model.room
+        relaxation = min(relaxation, 4 * (dispersion + places**2))
     if model.patience:
-        longest = model.patience.mean * (1 + min(model.patience.scv, 100))
-        queue, stay = min(queue, 4 * (bursts + model.arrival_rate * longest)), min(stay, longest)
-    phases = sum(model.arrivals.durations) if isinstance(model.arrivals, Mmpp) else 0.0
-    return max(256, queue, 4 * model.arrival_rate * max(stay, phases))
+        long_patience = model.patience.mean * (1 + min(model.patience.scv, MOST_SCV))
+        relaxation = min(relaxation, 4 * (dispersion + model.arrival_rate * long_patience))
+        stay = min(stay, long_patience)
+    longest_time = max(stay, model.arrival_process.cycle)
+    return max(_SHORTEST_WARM_UP, relaxation, 4 * model.arrival_rate * longest_time)
 
 
 def _crowd(model: Service) -> int:
-    """The jobs that would collapse the servers, if they keep up with the work at some count and not at a higher one."""
-    servers, patience = model.layout[0], model.patience.mean if model.patience else math.inf
-    most = min(model.room or math.inf, 2 * model.arrival_rate / servers * patience + 1)
-    counts = np.arange(1, (min(most, 2**20) if model.loses else min(model.most_served, model.speed.head.size)) + 1)
-    spare = (
-        model.speed(np.minimum(counts, model.most_served).astype(int)) * servers - model.arrival_rate * model.mean_size
-    )
-    falls = np.flatnonzero((spare < 0) & (np.maximum.accumulate(spare) > 0))
-    return servers * int(counts[falls[-1]]) if falls.size else 0
+    """Return the jobs that would collapse the servers, or 0 if none would.
+
+    They can collapse if they keep up with the work at some number of jobs, and not at a higher one.
+    """
+    servers = model.layout.servers
+    counts = np.arange(1, _most_jobs_in_a_collapse(model) + 1)
+    speeds = model.speed(np.minimum(counts, model.most_served).astype(int))
+    spare = speeds * servers - model.arrival_rate * model.mean_size
+    kept_up_before = np.maximum.accumulate(spare) > 0
+    collapsed = counts[(spare < 0) & kept_up_before]
+    return servers * int(collapsed[-1]) if collapsed.size else 0
+
+
+def _most_jobs_in_a_collapse(model: Service) -> float:
+    """Return the number of jobs on one server up to which to look."""
+    if not model.loses:
+        # With no limit, a stable server's speed has no dip beyond the values that it lists.
+        return model.limit or model.speed.head.size
+    patience = model.patience.mean if model.patience else math.inf
+    held_by_patience = 2 * model.arrival_rate / model.layout.servers * patience + 1
+    return min(model.room or math.inf, held_by_patience, _LARGEST_CROWD)

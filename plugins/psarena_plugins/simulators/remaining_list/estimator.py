@@ -2,71 +2,82 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.random import Generator
 
-from psarena import Declined, Floats, Sampler, estimator
+from psarena import Floats, Sampler, estimator
 from psarena_plugins.queues import ArrivalsSeen, DeparturesSeen, EventsSeen, OpenQueue, QueueLength, Sojourn
-from psarena_plugins.simulators.traffic import Asked, Traffic, regenerative_sampler, size_of, tagged_cost
+from psarena_plugins.queues.quantities import StayCount
+from psarena_plugins.simulators.open_planning import Asked, cost_from_empty, size_of
+from psarena_plugins.simulators.open_samplers import regenerative_sampler
+from psarena_plugins.simulators.remaining_list.tape import Tape
 
+if TYPE_CHECKING:
+    from psarena_plugins.simulators.remaining_list.loops import SamplePath
+
+# A batch is simulated in parts of about so many jobs, which bounds the memory.
 _JOBS_AT_ONCE = 2**16
 
 
 @estimator("remaining-list")
 def remaining_list(queue: OpenQueue, quantity: Asked) -> Sampler:
     """Sigman's sorted list of remaining sizes, O(n) an event: slow and plain, the cross-check."""
-    stride, cost, size = 1.0, 1.0, size_of(quantity)
+    stride = cost = 1.0
     if isinstance(quantity, Sojourn) and quantity.size is not None:
-        stride = tagged_cost(queue, quantity) if quantity.seen is None else 1
-        cost = 2 * stride if quantity.seen is None else 1 + (1 - queue.load) * tagged_cost(queue, quantity)
+        stride, cost = cost_from_empty(queue, quantity)
 
     def draw(rng: Generator, count: int) -> Iterator[Floats | tuple[Floats, Floats]]:
         jobs = math.ceil(count * stride)
         for done in range(0, jobs, _JOBS_AT_ONCE):
-            yield _busy_periods(Tape(queue, rng, size), quantity, min(_JOBS_AT_ONCE, jobs - done), 1 / stride)
+            tape = Tape(queue, rng, size_of(quantity))
+            yield _busy_periods(tape, quantity, min(_JOBS_AT_ONCE, jobs - done), 1 / stride, rng)
 
     return regenerative_sampler(queue, quantity, draw, stride, cost)
 
 
-class Tape(Traffic):
-    """Arrivals that are kept, so that a run which outlasts them can be repeated with more."""
-
-    LONGEST = 2**24
-    gaps = sizes = np.empty(0)
-
-    def extend(self, count: int) -> None:
-        if self.sizes.size + count > self.LONGEST:
-            raise Declined(
-                f"a busy period or a stay outlasts {self.LONGEST:,} arrivals; virtual-time has no such limit"
-            )
-        gaps, sizes = self.draw(count)
-        self.gaps, self.sizes = np.append(self.gaps, gaps), np.append(self.sizes, sizes)
-
-
-def _busy_periods(tape: Tape, quantity: Asked, jobs: int, chance: float) -> Floats | tuple[Floats, Floats]:
-    """Observe `jobs` arrivals, and the rest of the last one's busy period."""
-    from psarena_plugins.simulators.remaining_list.loops import run, tagged
+def _busy_periods(
+    tape: Tape, quantity: Asked, jobs: int, chance: float, rng: Generator
+) -> Floats | tuple[Floats, Floats]:
+    """Observe `jobs` arrivals, and the rest of the last one's busy period. Each job is observed with this chance."""
+    from psarena_plugins.simulators.remaining_list.loops import run
 
     tape.extend(jobs + jobs // 8 + 16)
-    ages, _, found, exits = run(tape.gaps, tape.sizes)
-    while found[jobs:].all():
-        tape.extend(tape.sizes.size)
-        ages, _, found, exits = run(tape.gaps, tape.sizes)
-    end = jobs + int(found[jobs:].argmin())
+    path = run(tape.gaps, tape.sizes)
+    while not path.empties_after(jobs):
+        tape.double()
+        path = run(tape.gaps, tape.sizes)
+    end = jobs + int(path.found[jobs:].argmin())
 
     if isinstance(quantity, QueueLength):
-        dwell = run(tape.gaps[:end], tape.sizes[:end])[1][: found.max() + 2]
+        longest = path.found.max() + 1
+        dwell = run(tape.gaps[:end], tape.sizes[:end]).dwell[: longest + 1]
         return np.arange(dwell.size, dtype=float), dwell
-    wanted = tape.rng.random(end) < chance
-    chosen = np.flatnonzero(wanted if quantity.seen is None else wanted & (found[:end] == quantity.seen))
+    is_chosen = rng.random(end) < chance
+    if quantity.seen is not None:
+        is_chosen &= path.found[:end] == quantity.seen
+    chosen = np.flatnonzero(is_chosen)
     if not isinstance(quantity, Sojourn):
-        arrivals, behind = exits[chosen, 0] - chosen, exits[chosen, 1]
-        departures = found[chosen] + arrivals - behind
-        counts = {ArrivalsSeen: arrivals, DeparturesSeen: departures, EventsSeen: arrivals + departures + 1}
-        return np.asarray(counts.get(type(quantity), behind), dtype=float)
+        return np.asarray(_counts(path, chosen, quantity), dtype=float)
     if quantity.size is None:
-        return ages[chosen]
-    while (sojourns := tagged(tape.gaps, tape.sizes, chosen, quantity.size)).size < chosen.size:
-        tape.extend(tape.sizes.size)
-    return sojourns
+        return path.ages[chosen]
+    return _tagged_sojourns(tape, chosen, quantity.size)
+
+
+def _counts(path: "SamplePath", chosen: np.ndarray, quantity: StayCount) -> np.ndarray:
+    last_to_come, left_behind = path.exits[chosen].T
+    arrivals = last_to_come - chosen
+    departures = path.found[chosen] + arrivals - left_behind
+    counts = {ArrivalsSeen: arrivals, DeparturesSeen: departures, EventsSeen: arrivals + departures + 1}
+    return np.asarray(counts.get(type(quantity), left_behind))
+
+
+def _tagged_sojourns(tape: Tape, chosen: np.ndarray, size: float) -> Floats:
+    from psarena_plugins.simulators.remaining_list.loops import tagged
+
+    while True:
+        sojourns = tagged(tape.gaps, tape.sizes, chosen, size)
+        if sojourns.size == chosen.size:
+            return sojourns
+        tape.double()

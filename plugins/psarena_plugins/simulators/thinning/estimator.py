@@ -14,8 +14,12 @@ from psarena_plugins.queues.rates import Sine, Steps
 
 if TYPE_CHECKING:
     from psarena_plugins.simulators.thinning.pieces import Stream
+    from psarena_plugins.simulators.thinning.waves import Runs
 
+# One call of a loop makes runs of about so many events in all, and no more than so many runs.
 _EVENTS_AT_ONCE = 2**22
+_RUNS_AT_ONCE = 2**14
+# A job that typically stays for more events than this is declined at once.
 _MOST_EVENTS = 1e15
 
 
@@ -23,81 +27,134 @@ _MOST_EVENTS = 1e15
 def thinning(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Sampler:
     """Simulates time-varying rates: draws events at a bound on each rate, and keeps the right share of them."""
     if isinstance(quantity, Sojourn):
-        size, stop = quantity.size or 0.0, math.inf
-        typical, soonest = _typical_stay(queue, size), (1 + queue.initial_jobs) * size
+        size = quantity.size or 0.0
+        stop = math.inf
+        typical_end = _typical_stay(queue, size)
+        undisturbed_end = (1 + queue.initial_jobs) * size
     else:
-        size, stop = math.inf, quantity.time or 0.0
-        typical = soonest = stop
-    tagged = queue.customer == "tagged" and isinstance(quantity, Sojourn)
-    events = 1 + _events(queue, typical)
-    most = max(1e8, 1000 * events)
-    at_once = math.ceil(min(_EVENTS_AT_ONCE / events, 2**14))
-
-    def runs(rng: Generator, count: int) -> Floats:
-        from psarena_plugins.queues.draws import counter_from
-        from psarena_plugins.simulators.thinning import pieces, waves
-
-        horizon, counter = typical, counter_from(rng)
-        times, jobs = np.empty(count), np.empty(count)
-        question = queue.jobs_at_start, queue.acceleration, tagged, size, stop, most, times, jobs
-        while True:
-            coming, going = _stream(queue.arrival_rate, horizon), _stream(queue.service_rate, horizon)
-            if min(coming.wave[0], going.wave[0]) >= 0:
-                done = waves.run(counter, coming.wave, going.wave, question)
-            else:
-                done = pieces.run(counter, coming, going, question)
-            if done < 0:
-                raise Declined(f"a job was still there after {most:.0e} events; at these rates some may never finish")
-            if done == count:
-                return times if isinstance(quantity, Sojourn) else jobs
-            # A run outlasted what has been read of a function. The same numbers again, or long runs would be lost.
-            horizon = min(coming.known, going.known)
+        size = math.inf
+        stop = quantity.time or 0.0
+        typical_end = undisturbed_end = stop
+    events = 1 + _events(queue, typical_end)
+    at_once = math.ceil(min(_EVENTS_AT_ONCE / events, _RUNS_AT_ONCE))
 
     def draw(rng: Generator, count: int) -> Iterator[Floats]:
-        return (runs(rng, min(at_once, count - done)) for done in range(0, count, at_once))
+        from psarena_plugins.simulators.thinning.waves import Runs
 
-    still = not (queue.arrival_rate.integral(soonest) or (queue.jobs_at_start and queue.service_rate.integral(soonest)))
-    functions = isinstance(queue.arrival_rate, FunctionRate) or isinstance(queue.service_rate, FunctionRate)
-    return Sampler(draw, cost=(1 + events) / 2, constant=still, thread_safe=not functions)
+        for done in range(0, count, at_once):
+            block = min(at_once, count - done)
+            runs = Runs(
+                initial_jobs=queue.jobs_at_start,
+                acceleration=queue.acceleration,
+                tagged=queue.customer == "tagged" and isinstance(quantity, Sojourn),
+                size=size,
+                stop=stop,
+                most_events=max(1e8, 1000 * events),
+                times=np.empty(block),
+                lengths=np.empty(block),
+            )
+            _make_runs(queue, runs, typical_end, rng)
+            yield runs.times if isinstance(quantity, Sojourn) else runs.lengths
+
+    # A function is read further as the runs need it, which two threads must not do at once.
+    has_function = isinstance(queue.arrival_rate, FunctionRate) or isinstance(queue.service_rate, FunctionRate)
+    return Sampler(
+        draw,
+        cost=(1 + events) / 2,
+        constant=not _can_change_before(queue, undisturbed_end),
+        thread_safe=not has_function,
+    )
+
+
+def _make_runs(queue: TransientQueue, runs: "Runs", horizon: float, rng: Generator) -> None:
+    """Fill in the outputs of the runs. A rate that is a function is at first read up to `horizon`."""
+    from psarena_plugins.queues.draws import counter_from
+    from psarena_plugins.simulators.thinning import pieces, waves
+
+    counter = counter_from(rng)
+    while True:
+        arrivals = _stream(queue.arrival_rate, horizon)
+        departures = _stream(queue.service_rate, horizon)
+        if arrivals.is_wave and departures.is_wave:
+            made = waves.run(counter, arrivals.wave, departures.wave, runs)
+        else:
+            made = pieces.run(counter, arrivals, departures, runs)
+        if made == waves.TOO_MANY_EVENTS:
+            raise Declined(
+                f"a job was still there after {runs.most_events:.0e} events; at these rates some may never finish"
+            )
+        if made == runs.times.size:
+            return
+        # A run outlasted what has been read of a function. The same numbers are used again, or long runs would be lost.
+        horizon = min(arrivals.known, departures.known)
+
+
+def _can_change_before(queue: TransientQueue, time: float) -> bool:
+    """Tell whether a job may come or go before this time."""
+    if queue.arrival_rate.integral(time):
+        return True
+    return queue.jobs_at_start > 0 and bool(queue.service_rate.integral(time))
 
 
 def _events(queue: TransientQueue, time: float) -> float:
+    """Return the mean number of arrivals and departures by this time, were the server never idle."""
     return queue.acceleration * float(queue.arrival_rate.integral(time) + queue.service_rate.integral(time))
 
 
 def _typical_stay(queue: TransientQueue, size: float) -> float:
-    """Within a small factor, from a coarse path of the mean queue. It only plans the work."""
-    time, jobs, work, step = 0.0, queue.initial_jobs, 0.0, size / 16
+    """Return the sojourn time within a small factor, from a coarse path of the mean queue. It only plans the work.
+
+    The path takes implicit steps of dq = λ − μq/(c + q). For a virtual job, c = 1/η gives the mean of an M/M/1 queue.
+    """
+    c = 1.0 if queue.customer == "tagged" else 1 / queue.acceleration
+    jobs = queue.initial_jobs
+    time = work = 0.0
+    step = size / 16
     while work < size:
         if not _events(queue, time) < _MOST_EVENTS:
             raise Declined(f"the job would stay for more than {_MOST_EVENTS:.0e} arrivals and departures")
-        ends = np.array([time, time + step])
-        come, go = (float(np.diff(rate.integral(ends))[0]) for rate in (queue.arrival_rate, queue.service_rate))
-        # An implicit step of dq = λ − μq/(c + q). For a virtual job, c = 1/η gives the mean of an M/M/1 queue.
-        c = 1.0 if queue.customer == "tagged" else 1 / queue.acceleration
-        b = jobs + come - go - c
-        jobs = (b + math.sqrt(b * b + 4 * c * (jobs + come))) / 2
-        time, work = time + step, work + step / (1 + jobs)
+        arrivals = _integral_between(queue.arrival_rate, time, time + step)
+        services = _integral_between(queue.service_rate, time, time + step)
+        # The new q is the positive root of q² − bq − c(jobs + arrivals).
+        b = jobs + arrivals - services - c
+        jobs = (b + math.sqrt(b * b + 4 * c * (jobs + arrivals))) / 2
+        time += step
+        work += step / (1 + jobs)
         step = max(step, time / 8)
     return time
 
 
-def _stream(rate: Rate, horizon: float) -> "Stream":
-    from psarena_plugins.simulators.thinning.pieces import Stream
+def _integral_between(rate: Rate, start: float, stop: float) -> float:
+    at_start, at_stop = rate.integral(np.array([start, stop]))
+    return float(at_stop - at_start)
 
-    wave, known = (-1.0, 0.0, 0.0), math.inf
-    edges, series = np.array([0.0, 1.0]), np.zeros((1, 1))
+
+def _stream(rate: Rate, horizon: float) -> "Stream":
     if isinstance(rate, FunctionRate):
         edges, series = rate.pieces(horizon)
-        known = float(edges[-1])
-    elif rate.constant is not None:
-        wave = float(rate.constant), 0.0, 0.0
-    elif isinstance(rate, Steps):
-        edges, series = rate.edges, rate.rates[:, None]
-    elif isinstance(rate, Sine):
-        wave = float(rate.mean), float(rate.amplitude), float(rate.frequency)
-    else:
-        raise Declined(f"no bound is known for a rate of the class {type(rate).__name__}; give it as a function")
-    bounds = np.abs(series).sum(axis=1)
-    upto = np.append(0.0, np.cumsum(bounds * np.diff(edges)))
-    return Stream(edges, np.ascontiguousarray(series), wave, bounds, upto, known)
+        return _stream_of_pieces(edges, series, known=float(edges[-1]))
+    if rate.constant is not None:
+        return _stream_of_wave(rate.constant, 0, 0)
+    if isinstance(rate, Steps):
+        return _stream_of_pieces(rate.edges, rate.rates[:, None], known=math.inf)
+    if isinstance(rate, Sine):
+        return _stream_of_wave(rate.mean, rate.amplitude, rate.frequency)
+    raise Declined(f"no bound is known for a rate of the class {type(rate).__name__}; give it as a function")
+
+
+def _stream_of_pieces(edges: Floats, series: Floats, known: float) -> "Stream":
+    from psarena_plugins.simulators.thinning.pieces import Stream
+    from psarena_plugins.simulators.thinning.waves import Wave
+
+    bounds = np.abs(series).sum(axis=1)  # No Chebyshev polynomial exceeds 1 in size.
+    areas = np.append(0.0, np.cumsum(bounds * np.diff(edges)))
+    return Stream(False, Wave(0.0, 0.0, 0.0), edges, np.ascontiguousarray(series), bounds, areas, known)
+
+
+def _stream_of_wave(mean: float, amplitude: float, frequency: float) -> "Stream":
+    from psarena_plugins.simulators.thinning.pieces import Stream
+    from psarena_plugins.simulators.thinning.waves import Wave
+
+    wave = Wave(float(mean), float(amplitude), float(frequency))
+    unused = np.empty(0)
+    return Stream(True, wave, edges=unused, series=np.empty((0, 0)), bounds=unused, areas=unused, known=math.inf)

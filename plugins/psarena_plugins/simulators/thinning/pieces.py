@@ -10,96 +10,124 @@ import numpy as np
 
 from psarena import Floats, compiled
 from psarena_plugins.queues.draws import STEP, exponential, uniform
-from psarena_plugins.simulators.thinning.waves import Runs, Wave, rate_at
+from psarena_plugins.simulators.inlining import inlined
+from psarena_plugins.simulators.thinning.waves import TOO_MANY_EVENTS, Runs, Wave, rate_at
 
 
 class Stream(NamedTuple):
-    """A rate: between each two `edges` a Chebyshev series. It repeats, unless it is `known` only so far.
+    """A stream of candidates has a rate that is either a `wave`, or a Chebyshev series between each two `edges`."""
 
-    A constant or a sine is given by `wave` instead. For any other rate, its mean is negative.
-    """
-
+    is_wave: bool
+    wave: Wave
     edges: Floats
     series: Floats
-    wave: Wave
     bounds: Floats
-    upto: Floats
+    """A bound on the rate in each piece."""
+    areas: Floats
     """The integral of the bound at each edge."""
     known: float
+    """The time up to which the rate is known. If that is infinite, the pieces repeat."""
 
 
-@compiled
+@inlined
+def _candidate(stream: Stream, area: float) -> tuple[float, float]:
+    """Return when the bound's integral reaches `area`, and the chance that a candidate then is kept."""
+    return _on_wave(stream.wave, area) if stream.is_wave else _on_pieces(stream, area)
+
+
+@inlined
 def _on_wave(wave: Wave, area: float) -> tuple[float, float]:
-    """As `_on_pieces`, and much faster, since no array is passed."""
-    bound = wave[0] + abs(wave[1])
-    return (area / bound, rate_at(wave, area / bound) / bound) if bound else (np.inf, 0.0)
+    bound = wave.mean + abs(wave.amplitude)
+    if not bound:
+        return np.inf, 0.0
+    time = area / bound
+    return time, rate_at(wave, time) / bound
 
 
-@compiled
-def _piece(upto: Floats, area: float) -> int:
-    """The last that starts at or before `area`. Unlike `searchsorted`, it has no branch to mispredict."""
-    first, count = 0, upto.size
+@inlined
+def _on_pieces(stream: Stream, area: float) -> tuple[float, float]:
+    whole = stream.areas[-1]
+    if whole == 0 or (area >= whole and stream.known < np.inf):
+        return np.inf, 0.0
+    cycles = np.floor(area / whole) if area >= whole else 0.0
+    # Rounding must not carry it outside the cycle.
+    area_in_cycle = min(max(area - cycles * whole, 0.0), whole * (1 - 2e-16))
+    piece = _piece(stream.areas, area_in_cycle)
+    into_piece = (area_in_cycle - stream.areas[piece]) / stream.bounds[piece]
+    width = stream.edges[piece + 1] - stream.edges[piece]
+    rate = _chebyshev_sum(stream.series, piece, 2 * into_piece / width - 1)
+    time = cycles * stream.edges[-1] + stream.edges[piece] + into_piece
+    return time, rate / stream.bounds[piece]
+
+
+@inlined
+def _piece(areas: Floats, area: float) -> int:
+    """Find the last piece that starts at or before `area`. Unlike `searchsorted`, it has no branch to mispredict."""
+    first = 0
+    count = areas.size
     while count > 1:
         half = count >> 1
-        first += half * (upto[first + half] <= area)
+        first += half * (areas[first + half] <= area)
         count -= half
     return first
 
 
-@compiled
-def _on_pieces(stream: Stream, area: float) -> tuple[float, float]:
-    """When the bound's integral reaches `area`, and the chance that a candidate then is kept."""
-    whole = stream.upto[-1]
-    if whole == 0 or (area >= whole and stream.known < np.inf):
-        return np.inf, 0.0
-    cycles = np.floor(area / whole) if area >= whole else 0.0
-    area = min(max(area - cycles * whole, 0.0), whole * (1 - 2e-16))
-    piece = _piece(stream.upto, area)
-    into = (area - stream.upto[piece]) / stream.bounds[piece]
-    within = 2 * into / (stream.edges[piece + 1] - stream.edges[piece]) - 1
-    rate, previous, polynomial = stream.series[piece, 0], 1.0, within
-    for degree in range(1, stream.series.shape[1]):
-        rate += stream.series[piece, degree] * polynomial
-        previous, polynomial = polynomial, 2 * within * polynomial - previous
-    return cycles * stream.edges[-1] + stream.edges[piece] + into, rate / stream.bounds[piece]
+@inlined
+def _chebyshev_sum(series: Floats, piece: int, x: float) -> float:
+    total = series[piece, 0]
+    previous, polynomial = 1.0, x
+    for degree in range(1, series.shape[1]):
+        total += series[piece, degree] * polynomial
+        previous, polynomial = polynomial, 2 * x * polynomial - previous
+    return float(total)
 
 
 @compiled
 def run(counter: np.uint64, arrivals: Stream, departures: Stream, runs: Runs) -> int:
-    """Write each run's time when the job is done or `stop` is reached, and the other jobs then; return how many ran.
+    """Make the runs and write their outputs. Return how many were made, or `TOO_MANY_EVENTS`.
 
-    It ends early at a run that outlasts what is known of a rate, and returns -1 at one that passes `most_events`.
+    It ends early at a run that outlasts what is known of a rate.
     """
-    initial, acceleration, tagged, size, stop, most_events, times, lengths = runs
-    known, per = min(arrivals.known, departures.known), 1 / acceleration
-    coming, going = arrivals.wave, departures.wave
-    for index in range(times.size):
-        jobs, now, work, events = initial, 0.0, size, 0
+    known = min(arrivals.known, departures.known)
+    scale = 1 / runs.acceleration
+    for index in range(runs.times.size):
+        jobs = runs.initial_jobs
+        work = runs.size
+        now = 0.0
+        events = 0
         counter += STEP + STEP
-        come_area, go_area = exponential(counter) * per, exponential(counter - STEP) * per
-        comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
-        goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
+        arrival_area = exponential(counter) * scale
+        departure_area = exponential(counter - STEP) * scale
+        next_arrival, arrival_chance = _candidate(arrivals, arrival_area)
+        next_departure, departure_chance = _candidate(departures, departure_area)
         while True:
-            slowdown = 1 + jobs * per
-            done, event = min(now + work * slowdown, stop), min(comes, goes)
-            if min(done, event) >= known:
+            slowdown = 1 + jobs * scale
+            end = min(now + work * slowdown, runs.stop)
+            next_event = min(next_arrival, next_departure)
+            if min(end, next_event) >= known:
                 return index
-            if done <= event:
+            if end <= next_event:
                 break
             events += 1
-            if events > most_events:
-                return -1
-            work, now = work - (event - now) / slowdown, event
+            if events > runs.most_events:
+                return TOO_MANY_EVENTS
+            work -= (next_event - now) / slowdown
+            now = next_event
+
+            # A candidate is kept if its mark is below its chance. Adding truth values saves a branch.
             counter += STEP + STEP
-            mark, area = uniform(counter - STEP), exponential(counter) * per
-            if comes < goes:
-                jobs += mark < come_chance
-                come_area += area
-                comes, come_chance = _on_wave(coming, come_area) if coming[0] >= 0 else _on_pieces(arrivals, come_area)
+            mark = uniform(counter - STEP)
+            area_to_next = exponential(counter) * scale
+            if next_arrival < next_departure:
+                jobs += mark < arrival_chance
+                arrival_area += area_to_next
+                next_arrival, arrival_chance = _candidate(arrivals, arrival_area)
             else:
-                chance = go_chance * jobs / (acceleration + jobs) if tagged else go_chance
-                jobs -= (jobs > 0) & (mark < chance)
-                go_area += area
-                goes, go_chance = _on_wave(going, go_area) if going[0] >= 0 else _on_pieces(departures, go_area)
-        times[index], lengths[index] = done, jobs
-    return times.size
+                if runs.tagged:  # The others have only their share of the server.
+                    departure_chance = departure_chance * jobs / (runs.acceleration + jobs)
+                jobs -= (jobs > 0) & (mark < departure_chance)
+                departure_area += area_to_next
+                next_departure, departure_chance = _candidate(departures, departure_area)
+        runs.times[index] = end
+        runs.lengths[index] = jobs
+    return runs.times.size

@@ -4,30 +4,35 @@ import numpy as np
 
 from psarena import Floats, compiled
 
-ONE, TWO = np.uint64(1), np.uint64(2)  # Unsigned indices spare numba's check for negative ones.
+# Unsigned indices spare numba's check for negative ones.
+ONE = np.uint64(1)
+TWO = np.uint64(2)
 
 
 @compiled
 def push(keys: Floats, tags: Floats, n: np.uint64, key: float, tag: float) -> None:
     """Add a job to a heap that then holds n."""
     while n > ONE and keys[n >> ONE] > key:
-        keys[n], tags[n] = keys[n >> ONE], tags[n >> ONE]
-        n >>= ONE
+        parent = n >> ONE
+        keys[n], tags[n] = keys[parent], tags[parent]
+        n = parent
     keys[n], tags[n] = key, tag
 
 
 @compiled
 def pop(keys: Floats, tags: Floats, n: np.uint64) -> None:
-    """Remove the first job from a heap that holds n."""
+    """Remove the first job from a heap that holds n. The last job sinks from the top to its place."""
     key, tag = keys[n], tags[n]
-    parent, child = ONE, TWO
+    parent = ONE
+    child = TWO
     while child < n:
         # At child + 1 = n this reads the job being moved, which then ends the loop; so no bound is checked.
         child += np.uint64(keys[child + ONE] < keys[child])
         if keys[child] >= key:
             break
         keys[parent], tags[parent] = keys[child], tags[child]
-        parent, child = child, child + child
+        parent = child
+        child = TWO * parent
     keys[parent], tags[parent] = key, tag
 
 
@@ -42,14 +47,16 @@ def insert(keys: Floats, tags: Floats, n: np.uint64, key: float, tag: float) -> 
 
 @compiled
 def list_to_heap(keys: Floats, tags: Floats, n: np.uint64) -> None:
-    """In ascending order a list is a heap."""
+    """Reverse the list, since in ascending order it is a heap."""
     for low in range(1, np.int64(n) // 2 + 1):
         high = np.int64(n) + 1 - low
-        keys[low], keys[high], tags[low], tags[high] = keys[high], keys[low], tags[high], tags[low]
+        keys[low], keys[high] = keys[high], keys[low]
+        tags[low], tags[high] = tags[high], tags[low]
 
 
 @compiled
 def heap_to_list(keys: Floats, tags: Floats, n: np.uint64) -> None:
+    """Sort the heap into a list in descending order, by insertion."""
     keys[0] = np.inf
     for job in range(2, np.int64(n) + 1):
         insert(keys, tags, np.uint64(job), keys[job], tags[job])

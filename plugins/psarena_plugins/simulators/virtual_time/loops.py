@@ -10,119 +10,177 @@ has observed them; with `until_empty`, it goes on until the server is empty. The
 arrays, and pause when one runs out or a buffer is full. They resume from the state in their `Feed`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from psarena import Floats, compiled
+from psarena_plugins.simulators.inlining import inlined
 from psarena_plugins.simulators.virtual_time.heap import ONE, heap_to_list, insert, list_to_heap, pop, push
 
 UNRECORDED = -1.0
-_SHORT, _LONG = np.uint64(40), np.uint64(96)
+"""The tag of a job that is not observed. Every other tag is 0 or more."""
+OWN_SIZE = -1.0
+"""As a `tagged_size`, this leaves each job the size that was drawn for it."""
+ANY_NUMBER = -1
+"""As `seen`, this accepts an arrival however many jobs it finds."""
+
+# A heap becomes a list below the first length, and a list a heap above the second. Between them neither changes.
+_SHORT = np.uint64(40)
+_LONG = np.uint64(96)
 # A departure that rounding puts this little after an arrival, relatively, is at the same instant.
 _TIE = 1 + 1e-13
+# A size below this share of the clock's reading would lose too many digits to rounding.
 _TINY = 1e-11
 
-# `to_record` counts the arrivals still to be observed in this run, and `awaited` the jobs that it must see leave.
 STATE = np.dtype(
     [
-        *((name, np.int64) for name in ("jobs", "to_record", "awaited", "arrival", "start", "loaded")),
-        *((name, np.float64) for name in ("now", "attained")),
-        ("listed", np.bool_),
+        ("jobs", np.int64),  # Those present. The loops call it n.
+        ("to_record", np.int64),  # The arrivals still to be observed in this run.
+        ("awaited", np.int64),  # The jobs that this run must see leave.
+        ("arrival", np.int64),  # The next of the feed's gaps and sizes.
+        ("start", np.int64),  # The next of the feed's starts.
+        ("loaded", np.int64),  # The next of the feed's remaining sizes.
+        ("now", np.float64),
+        ("attained", np.float64),
+        ("listed", np.bool_),  # Whether the keys are a sorted list, and not a heap.
     ]
 )
-Feed = tuple[np.ndarray, Floats, Floats, Floats, Floats, np.ndarray, Floats]
-"""One STATE; keys and tags; gaps and sizes; how many jobs each run starts with, and their remaining sizes."""
+
+
+class Feed(NamedTuple):
+    """A feed is what every loop works on: the server's state, its random numbers, and the starts of its runs."""
+
+    state: np.ndarray
+    """One STATE."""
+    keys: Floats
+    tags: Floats
+    gaps: Floats
+    sizes: Floats
+    start_counts: np.ndarray
+    """How many jobs each run starts with."""
+    start_sizes: Floats
+    """The remaining sizes of all those jobs."""
+
+
 Progress = tuple[np.uint64, float, float, int, int, np.uint64]
-"""The state as a loop's own variables: jobs, now, attained, to_record, awaited and arrival."""
+"""The state as a loop's own variables, which stay in registers: jobs, now, attained, to_record, awaited and arrival."""
 
 
-@compiled
+@inlined
 def _resume(feed: Feed) -> Progress:
-    saved = feed[0][0]
+    saved = feed.state[0]
     return np.uint64(saved.jobs), saved.now, saved.attained, saved.to_record, saved.awaited, np.uint64(saved.arrival)
 
 
-@compiled
+@inlined
 def _pause(feed: Feed, progress: Progress) -> None:
-    saved = feed[0][0]
+    saved = feed.state[0]
     saved.jobs, saved.now, saved.attained, saved.to_record, saved.awaited, saved.arrival = progress
 
 
-@compiled
-def _restart(feed: Feed, window: int) -> tuple[np.uint64, float, float, int]:
-    """Fill the heap for the next run. Gives its jobs, now, attained and to_record; the last is 0 if no run is left."""
-    state, keys, tags, _, _, counts, remaining = feed
-    saved, n = state[0], np.uint64(0)
-    if saved.start == counts.size:
-        return n, 0.0, 0.0, 0
-    for _ in range(counts[saved.start]):
+@inlined
+def _has_next_run(feed: Feed) -> bool:
+    return bool(feed.state[0].start < feed.start_counts.size)
+
+
+@inlined
+def _load_next_run(feed: Feed) -> np.uint64:
+    """Fill the heap with the jobs that the next run starts with, and return their number."""
+    saved = feed.state[0]
+    n = np.uint64(0)
+    for _ in range(feed.start_counts[saved.start]):
         n += ONE
-        push(keys, tags, n, remaining[saved.loaded], UNRECORDED)
+        push(feed.keys, feed.tags, n, feed.start_sizes[saved.loaded], UNRECORDED)
         saved.loaded += 1
     saved.start += 1
-    return n, 0.0, 0.0, window
+    return n
 
 
 @compiled
 def record_runs(feed: Feed, window: int, until_empty: bool, tagged_size: float, out: Floats) -> int:
     """Write the sojourn times of the observed jobs to `out`, and return how many.
 
-    Those jobs have `tagged_size`, unless that is negative. A job's tag is its time of arrival. While the queue is short
-    its keys are `listed` in descending order instead, which mispredicts fewer branches.
+    Those jobs have `tagged_size`, unless that is `OWN_SIZE`. A job's tag is its time of arrival. While the queue is
+    short its keys are `listed` in descending order instead, which mispredicts fewer branches.
     """
-    state, keys, tags, gaps, sizes = feed[:5]
+    keys, tags = feed.keys, feed.tags
+    gaps, sizes = feed.gaps, feed.sizes
     n, now, attained, to_record, awaited, arrival = _resume(feed)
-    listed, written = state[0].listed, np.uint64(0)
-    arrivals, heap_room, out_room = np.uint64(gaps.size), np.uint64(keys.size - 2), np.uint64(out.size - keys.size)
+    listed = feed.state[0].listed
+    written = np.uint64(0)
+    arrivals = np.uint64(gaps.size)
+    heap_room = np.uint64(keys.size - 2)
+    out_room = np.uint64(out.size - keys.size)  # All the jobs present may leave in one gap.
     while arrival < arrivals and n < heap_room and written < out_room:
         if to_record <= 0 and awaited == 0:
-            (n, now, attained, to_record), listed = _restart(feed, window), False
-            if not to_record:
+            if not _has_next_run(feed):
                 break
+            n = _load_next_run(feed)
+            now = attained = 0.0
+            to_record = window
+            listed = False
+
         if listed and n > _LONG:
             list_to_heap(keys, tags, n)
             listed = False
         elif not listed and n < _SHORT:
             heap_to_list(keys, tags, n)
             listed = True
-        size, tag = sizes[arrival], UNRECORDED
+
+        # A job arrives.
+        size = sizes[arrival]
+        tag = UNRECORDED
         if to_record > 0 or until_empty:
-            size, tag = (size if tagged_size < 0 else tagged_size), now
             to_record -= 1
+            if tagged_size >= 0:
+                size = tagged_size
             if size < _TINY * now and size * (np.int64(n) + 1) < gaps[arrival]:
                 # Added to `attained` it would lose its digits. It is gone before anything else happens.
                 out[written] = size * (np.int64(n) + 1)
                 written += ONE
-                size, tag = 0.0, UNRECORDED
+                size = 0.0
             else:
+                tag = now
                 awaited += 1
         n += ONE
         if listed:
             insert(keys, tags, n, attained + size, tag)
         else:
             push(keys, tags, n, attained + size, tag)
-        until = now + gaps[arrival]
+        next_arrival = now + gaps[arrival]
         arrival += ONE
+
+        # Jobs leave until the next one arrives.
         while True:
             first = n if listed else ONE
-            leaves = now + (keys[first] - attained) * np.int64(n)
-            if leaves > until:
-                attained += (until - now) / np.int64(n)
-                now = until
+            next_departure = now + (keys[first] - attained) * np.int64(n)
+            if next_departure > next_arrival:
+                attained += (next_arrival - now) / np.int64(n)
+                now = next_arrival
                 break
-            now, attained = leaves, keys[first]
+            now = next_departure
+            attained = keys[first]
+            # Every stay is written, and only an observed one is kept. That saves a branch.
             out[written] = max(now - tags[first], 0.0)
-            recorded = tags[first] >= 0
-            written += np.uint64(recorded)
-            awaited -= recorded
+            is_observed = tags[first] >= 0
+            written += np.uint64(is_observed)
+            awaited -= is_observed
             if not listed:
                 pop(keys, tags, n)
             n -= ONE
             if not n:
                 now = attained = 0.0
                 break
-    state[0].listed = listed
+    feed.state[0].listed = listed
     _pause(feed, (n, now, attained, to_record, awaited, arrival))
     return int(written)
+
+
+@inlined
+def _gap_with_slack(gap: float, attained: float, n: np.uint64) -> float:
+    """Return a gap lengthened by the rounding errors of a departure's time, so that one which ties falls within it."""
+    return float(gap * _TIE + attained * (_TIE - 1) * n)
 
 
 @compiled
@@ -138,18 +196,23 @@ def watch_runs(
 ) -> int:
     """Add to dwell[n] the time spent with n jobs, and copy what the `chosen` arrivals find; return how many did.
 
-    It observes an arrival by watching the gap after it. If `seen` is not negative, only an arrival that finds so many
-    jobs is copied.
+    It observes an arrival by watching the gap after it. Unless `seen` is `ANY_NUMBER`, only an arrival that finds so
+    many jobs is copied. Here `now` is the time since the last arrival.
     """
-    keys, tags, gaps, sizes = feed[1:5]
+    keys, tags = feed.keys, feed.tags
+    gaps, sizes = feed.gaps, feed.sizes
     n, now, attained, to_record, awaited, arrival = _resume(feed)
     found = copied = 0
     while arrival < gaps.size and n < keys.size - 2 and copied + keys.size < found_remaining.size:
         if to_record <= 0 and awaited == 0:
-            n, now, attained, to_record = _restart(feed, window)
-            if not to_record:
+            if not _has_next_run(feed):
                 break
-        if chosen[arrival] and (seen < 0 or n == seen):
+            n = _load_next_run(feed)
+            attained = 0.0
+            to_record = window
+
+        # A job arrives.
+        if chosen[arrival] and (seen == ANY_NUMBER or n == seen):
             found_counts[found] = n
             found += 1
             for job in range(1, int(n) + 1):
@@ -157,17 +220,21 @@ def watch_runs(
                 copied += 1
         n += ONE
         push(keys, tags, n, attained + sizes[arrival], UNRECORDED)
-        gap, now = gaps[arrival], 0.0
+        gap = gaps[arrival]
         arrival += ONE
         to_record -= 1
+
+        # Jobs leave until the next one arrives.
+        now = 0.0
         while n:
-            span = max(keys[1] - attained, 0.0) * n
-            if now + span > gap * _TIE + attained * (_TIE - 1) * n:
+            to_departure = max(keys[1] - attained, 0.0) * n
+            if now + to_departure > _gap_with_slack(gap, attained, n):
                 attained += (gap - now) / n
                 break
-            span = min(span, gap - now)
-            dwell[n] += span
-            now, attained = now + span, keys[1]
+            to_departure = min(to_departure, gap - now)
+            dwell[n] += to_departure
+            now += to_departure
+            attained = keys[1]
             pop(keys, tags, n)
             n -= ONE
         dwell[n] += max(gap - now, 0.0)
@@ -181,41 +248,55 @@ def watch_runs(
 def count_runs(
     feed: Feed, window: int, until_empty: bool, arrivals: bool, departures: bool, unit: float, out: Floats
 ) -> int:
-    """As `record_runs`, but write the `arrivals` and `departures` of others that each job saw.
+    """Do as `record_runs` does, but write the number of `arrivals` and `departures` of others that each job saw.
 
     With neither, it is the number that the job left behind. The running count takes the place of the clock, and a
     job's tag is that count at its arrival. `unit` is a typical size where sizes can tie, and otherwise 0.
     """
-    keys, tags, gaps, sizes = feed[1:5]
+    keys, tags = feed.keys, feed.tags
+    gaps, sizes = feed.gaps, feed.sizes
     n, count, attained, to_record, awaited, arrival = _resume(feed)
+    per_arrival = 1.0 if arrivals else 0.0
+    per_departure = 1.0 if departures else 0.0
     written = 0
     while arrival < gaps.size and n < keys.size - 2 and written + keys.size < out.size:
         if to_record <= 0 and awaited == 0:
-            n, count, attained, to_record = _restart(feed, window)
-            if not to_record:
+            if not _has_next_run(feed):
                 break
-        count += arrivals
-        recorded = to_record > 0 or until_empty
-        to_record -= recorded
-        awaited += recorded
+            n = _load_next_run(feed)
+            count = attained = 0.0
+            to_record = window
+
+        # A job arrives.
+        count += per_arrival
+        tag = UNRECORDED
+        if to_record > 0 or until_empty:
+            tag = count
+            to_record -= 1
+            awaited += 1
         if unit:
             # A head start of a few rounding errors for those present makes jobs that tie leave in order of arrival.
             attained += 2e-14 * (attained + unit)
         n += ONE
-        push(keys, tags, n, attained + sizes[arrival], count if recorded else UNRECORDED)
-        gap, now = gaps[arrival], 0.0
+        push(keys, tags, n, attained + sizes[arrival], tag)
+        gap = gaps[arrival]
         arrival += ONE
+
+        # Jobs leave until the next one arrives.
+        now = 0.0
         while n:
-            span = max(keys[1] - attained, 0.0) * n
-            if now + span > (gap * _TIE + attained * (_TIE - 1) * n if unit else gap):
+            to_departure = max(keys[1] - attained, 0.0) * n
+            latest = _gap_with_slack(gap, attained, n) if unit else gap
+            if now + to_departure > latest:
                 attained += max(gap - now, 0.0) / n
                 break
-            now, attained = now + span, max(keys[1], attained)
+            now += to_departure
+            attained = max(keys[1], attained)
             if tags[1] >= 0:
                 out[written] = count - tags[1] if arrivals or departures else n - ONE
                 written += 1
                 awaited -= 1
-            count += departures
+            count += per_departure
             pop(keys, tags, n)
             n -= ONE
         attained = attained if n else 0.0

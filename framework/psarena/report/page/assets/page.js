@@ -54,7 +54,9 @@
       if (before && before.wanted.length === wanted.length && before.wanted.every((group, i) => group === wanted[i])) continue;
       before?.views.forEach((view) => view.then((result) => result.finalize()));
       place.replaceChildren();
-      if (!wanted.length && !["order", "winners", "parameter"].includes(place.dataset.charts)) {
+      if (!wanted.length && place.dataset.charts === "winners") {
+        add(place, "p", { className: "note", textContent: "Fewer than two approximations answered this statistic." });
+      } else if (!wanted.length && !["order", "parameter"].includes(place.dataset.charts)) {
         add(place, "p", { className: "note", textContent: "No answer to this statistic could be scored." });
       }
       shown.set(place, { wanted, views: wanted.flatMap((group) => addGroup(place, group)) });

@@ -1,6 +1,7 @@
-"""Cuts the wanted fields out of delimited text. pandas does not tell a row's line, and pads a short row silently.
+"""The compiled loops that cut the wanted fields out of delimited text.
 
-Positions are unsigned, which spares each access numba's check for a negative index.
+pandas would not do: it does not tell a row's line, and pads a short row silently. Positions are unsigned, which spares
+each access numba's check for a negative index.
 """
 
 import numpy as np
@@ -8,9 +9,16 @@ import numpy as np
 from psarena import compiled
 from psarena_plugins.logs.table import Ints
 
-_NEWLINE, _QUOTE, _SPACE, _TAB, _HASH, _SLASH, _SEMICOLON = b'\n" \t#/;'
-COMMENT_MARKS = (_HASH, _SLASH, _SEMICOLON)
-_ENDS = tuple(b"!?")
+_NEWLINE = ord("\n")
+_QUOTE = ord('"')
+_SPACE = ord(" ")
+_TAB = ord("\t")
+_HASH = ord("#")
+_SLASH = ord("/")
+COMMENT_MARKS = (_HASH, _SLASH, ord(";"))
+"""The bytes with which a comment may begin."""
+# A spreadsheet's errors end with these, as in #DIV/0! and #NAME?.
+_ERROR_ENDS = (ord("!"), ord("?"))
 _ONE = np.uint64(1)
 
 
@@ -18,103 +26,144 @@ _ONE = np.uint64(1)
 def cut(
     data: np.ndarray, separator: int, slots: Ints, text: np.ndarray, lines: Ints, widths: np.ndarray
 ) -> tuple[np.ndarray, int, int, int, int]:
-    """`data` ends with a newline. Field i goes, trimmed, to `text[slots[i]]`; slot 0 is for those that are not wanted.
+    """Copy field i of each row of `data`, which ends with a newline, to `text[slots[i]]`: trimmed, and with a newline.
 
-    `slots` has one entry more than a row should have fields. For each row it fills in its line and its fields, less
-    any empty ones past those expected. It returns the bytes used in each slot, the counts of rows and of comment lines,
-    and the lines, or 0, of a quotation mark that is never closed and of the first that seems to enclose whole rows.
+    Slot 0 is scratch space for the fields that are not wanted, and `slots` has one entry more than a row should have
+    fields. For each row, `lines` gets its line, and `widths` its fields, less any empty ones past those expected.
+
+    Return the bytes used in each slot; the count of rows; the count of comment lines; the line of a quotation mark that
+    is never closed; and the line of the first one that seems to enclose whole rows. Such a line is 0 if there is none.
     """
-    at, size, used = np.uint64(0), np.uint64(data.size), np.zeros(text.shape[0], np.uint64)
-    blank, also = _SPACE if separator == _TAB else _TAB, _TAB if separator == _SPACE else separator
-    line, rows, comments, swallowing, expected = 1, 0, 0, 0, slots.size - 1
+    expected = slots.size - 1
+    # A tab is trimmed like a space, unless it is the separator. Where spaces separate, tabs do too.
+    padding = _SPACE if separator == _TAB else _TAB
+    other_separator = _TAB if separator == _SPACE else separator
+    # A line such as "#12,…" may be a row, unless its first field has to be a time or a size.
+    fields_of_a_marked_row = 0 if slots[0] else expected
+
+    used = np.zeros(text.shape[0], np.uint64)
+    at = np.uint64(0)
+    size = np.uint64(data.size)
+    line = 1
+    rows = 0
+    comments = 0
+    enclosing_line = 0
     while at < size:
-        first, start = data[at], line
-        if first in COMMENT_MARKS and _is_comment(data[at:], separator, 0 if slots[0] else expected):
+        if data[at] in COMMENT_MARKS and _is_comment(data[at:], separator, fields_of_a_marked_row):
             while data[at] != _NEWLINE:
                 at += _ONE
-            at, line, comments = at + _ONE, line + 1, comments + 1
+            at += _ONE
+            line += 1
+            comments += 1
             continue
-        fields = width = byte = 0
+
+        first_line = line
+        fields = 0
+        filled_fields = 0  # Up to the last that is not empty.
+        byte = 0
         while byte != _NEWLINE:
-            while data[at] == _SPACE or data[at] == blank:
+            while data[at] == _SPACE or data[at] == padding:
                 at += _ONE
             slot = np.uint64(slots[np.uint64(min(fields, expected))])
-            begin = out = used[slot]
+            begin = used[slot]
+            out = begin
+
             if data[at] == _QUOTE:
-                length, crossed, enclosed = _quoted(data[at:], separator)
-                if not length:
-                    return used, rows, comments, line, swallowing
-                if crossed and enclosed >= crossed * (expected - 1) and not swallowing:
-                    swallowing = line
-                for source in range(at + _ONE, at + np.uint64(length)):
+                closing, newlines, separators = _quoted(data[at:], separator)
+                if not closing:
+                    return used, rows, comments, line, enclosing_line
+                if newlines and separators >= newlines * (expected - 1) and not enclosing_line:
+                    enclosing_line = line
+                # A newline within the marks becomes a space, and spaces at the start are written over.
+                for source in range(at + _ONE, at + np.uint64(closing)):
                     text[slot, out] = max(data[source], _SPACE)
                     out += np.uint64(out > begin or data[source] > _SPACE)
-                at, line = at + np.uint64(length + 1), line + crossed
+                at += np.uint64(closing + 1)
+                line += newlines
+
             byte = data[at]
-            while byte != separator and byte != _NEWLINE and byte != also:
+            while byte != separator and byte != _NEWLINE and byte != other_separator:
                 text[slot, out] = byte
-                at, out = at + _ONE, out + _ONE
+                out += _ONE
+                at += _ONE
                 byte = data[at]
+            at += _ONE
             while out > begin and text[slot, out - _ONE] <= _SPACE:
                 out -= _ONE
-            text[slot, out], used[slot] = _NEWLINE, out + _ONE if slot else begin
-            fields, at = fields + 1, at + _ONE
-            width = fields if out > begin else width
+            text[slot, out] = _NEWLINE
+            used[slot] = out + _ONE if slot else begin
+            fields += 1
+            filled_fields = fields if out > begin else filled_fields
         line += 1
+
+        # A short row gets empty cells for the wanted fields that it lacks.
         for field in range(fields, slots.size):
             if slots[field]:
                 text[slots[field], used[slots[field]]] = _NEWLINE
                 used[slots[field]] += _ONE
-        if width:
-            lines[rows], widths[rows] = start, width if separator == _SPACE else max(width, min(fields, expected))
+        if filled_fields:
+            lines[rows] = first_line
+            widths[rows] = filled_fields if separator == _SPACE else max(filled_fields, min(fields, expected))
             rows += 1
-        else:
+        else:  # An empty line is no row, so its empty cells are taken back.
             for each in range(1, used.size):
                 used[each] -= _ONE
-    return used, rows, comments, 0, swallowing
+    return used, rows, comments, 0, enclosing_line
 
 
 @compiled
-def _is_comment(data: np.ndarray, separator: int, fields: int) -> bool:
-    """A spreadsheet's #DIV/0! or #N/A is none. Nor is a row of so many `fields` that opens with #12 or //host."""
-    if (data[0] == _SLASH and data[1] != _SLASH) or data[0] == separator:
+def _is_comment(data: np.ndarray, separator: int, fields_of_a_row: int) -> bool:
+    """Whether the line that opens `data` with one of the `COMMENT_MARKS` is a comment."""
+    if data[0] == separator or (data[0] == _SLASH and data[1] != _SLASH):
         return False
-    at = end = count = 0
+    fields = 1
+    first_length = 0  # Of the first field.
+    at = 0
     while data[at] != _NEWLINE:
-        count += data[at] == separator
+        if data[at] == separator:
+            fields += 1
+        elif fields == 1:
+            first_length += 1
         at += 1
-        end = end if count else at
-    if count + 1 == fields and separator != _SPACE and data[1 + (data[0] == _SLASH)] != _SPACE:
+
+    # A whole row may open with #12 or //host.
+    after_mark = data[2] if data[0] == _SLASH else data[1]
+    if fields == fields_of_a_row and separator != _SPACE and after_mark != _SPACE:
         return False
-    return not (
-        data[0] == _HASH and 4 <= end <= 8 and data[1] != _SPACE and (data[end - 1] in _ENDS or data[2] == _SLASH)
-    )
+    # So it may with a spreadsheet's #DIV/0! or #N/A.
+    may_be_an_error = data[0] == _HASH and 4 <= first_length <= 8 and data[1] != _SPACE
+    is_an_error = may_be_an_error and (data[first_length - 1] in _ERROR_ENDS or data[2] == _SLASH)
+    return not is_an_error
 
 
 @compiled
 def _quoted(data: np.ndarray, separator: int) -> tuple[int, int, int]:
-    """The closing mark's place or 0, and the newlines and separators before it. Only one line may hold a stray mark."""
-    at, crossed, enclosed = 1, 0, 0
+    """Where the quotation mark that opens `data` is closed, or else 0; and the newlines and separators before that."""
+    at = 1
+    newlines = 0
+    separators = 0
     while at < data.size:
         if data[at] == _QUOTE:
             after = at + 1
-            if data[after] == _QUOTE:
+            if data[after] == _QUOTE:  # A doubled mark stands for one.
                 at += 2
                 continue
             while data[after] != separator and data[after] in (_SPACE, _TAB):
                 after += 1
-            if data[after] in (separator, _NEWLINE) or (separator == _SPACE and after > at + 1):
-                return at, crossed, enclosed
-            if crossed:
+            ends_the_field = data[after] in (separator, _NEWLINE) or (separator == _SPACE and after > at + 1)
+            if ends_the_field:
+                return at, newlines, separators
+            if newlines:  # Only the first line may hold a stray mark.
                 break
-        crossed += data[at] == _NEWLINE
-        enclosed += data[at] == separator
+        newlines += data[at] == _NEWLINE
+        separators += data[at] == separator
         at += 1
-    return 0, crossed, enclosed
+    return 0, newlines, separators
 
 
 @compiled
 def count_lines(data: np.ndarray) -> int:
+    """Count the newlines."""
     count = 0
     for at in range(data.size):
         count += data[at] == _NEWLINE
