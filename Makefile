@@ -1,4 +1,5 @@
-PYTHON ?= python3
+# h5py has no build for a later Python than that of .python-version yet.
+PYTHON ?= $(shell command -v python$$(cat .python-version) || echo python3)
 VENV ?= .venv
 BIN := $(VENV)/bin
 
@@ -47,7 +48,7 @@ check-install:
 	PYTHON=$(PYTHON) bash .ci/check-install
 
 $(BIN)/pip:
-	@$(PYTHON) -c 'import sys; sys.exit("psarena needs Python 3.11 or later: make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'
+	@$(PYTHON) -c 'import sys; sys.exit("psarena needs Python 3.14: make PYTHON=python3.14" if sys.version_info < (3, 14) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
 PIP_FLAGS ?=

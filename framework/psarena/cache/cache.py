@@ -135,7 +135,7 @@ class Cache:
                 if bins_entry is None:
                     return None
                 outcome.bins = base64.b64decode(bins_entry["bins"])
-        except (KeyError, TypeError, ValueError, AttributeError, IndexError):  # The entry is not as `store` writes it.
+        except KeyError, TypeError, ValueError, AttributeError, IndexError:  # The entry is not as `store` writes it.
             return None
         return outcome
 

@@ -28,7 +28,7 @@ class CacheFolder:
         self._writable = True
 
     @classmethod
-    def chosen(cls) -> "CacheFolder | None":
+    def chosen(cls) -> CacheFolder | None:
         """Return the folder that the environment names or the user's default one, or None if the cache is off."""
         name = os.environ.get(VARIABLE, "")
         if name.lower() == "off":
@@ -46,7 +46,7 @@ class CacheFolder:
         try:
             compressed = self._file(key).read_bytes()
             entry = json.loads(gzip.decompress(compressed))  # gzip's checksum finds any damage.
-        except (OSError, EOFError, ValueError, RecursionError, zlib.error):
+        except OSError, EOFError, ValueError, RecursionError, zlib.error:
             return None
         # An entry repeats its key, which shows up a file that stands under the wrong name.
         if isinstance(entry, dict) and entry.get("key") == key:

@@ -38,6 +38,6 @@ class Lineup:
         assert method
         return method
 
-    def asking(self, statistics: Sequence[Statistic]) -> "Lineup":
+    def asking(self, statistics: Sequence[Statistic]) -> Lineup:
         """Return the same lineup with other statistics to be asked."""
         return replace(self, goal=replace(self.goal, statistics=statistics))

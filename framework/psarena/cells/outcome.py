@@ -16,7 +16,7 @@ class Answer(NamedTuple):
     se: float = math.nan
     converged: bool = False
 
-    def noting(self, caveat: str) -> "Answer":
+    def noting(self, caveat: str) -> Answer:
         """Return the answer with one more caveat. One that is not ok keeps its reason as it is."""
         if self.status != "ok":
             return self
@@ -47,7 +47,7 @@ class Outcome:
     source: str = ""
 
     @classmethod
-    def everywhere(cls, answer: Answer, statistics: int) -> "Outcome":
+    def everywhere(cls, answer: Answer, statistics: int) -> Outcome:
         """Return an outcome that has the same answer for each of this many statistics."""
         return cls([answer] * statistics)
 

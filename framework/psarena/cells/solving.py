@@ -38,7 +38,7 @@ class Caller:
     path: tuple[str, ...] = ()
     reached: set[str] = field(default_factory=set)
 
-    def through(self, method: Method) -> "Caller":
+    def through(self, method: Method) -> Caller:
         """Return the caller that this method is, when it calls `solve` in its turn."""
         return Caller(self.lineup, (*self.path, method.base.name), self.reached)
 

@@ -25,7 +25,7 @@ class Task:
     key: str | None = None
     pickled_cell: bytes = b""
 
-    def after(self, outcome: Outcome) -> "Task":
+    def after(self, outcome: Outcome) -> Task:
         """Return the task that is left once the first step has had this outcome."""
         if self.steps[0] != REFEREE:
             return Task(self.cell, self.steps[1:], self.referee, self.key, self.pickled_cell)

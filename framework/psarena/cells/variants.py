@@ -5,7 +5,7 @@ import itertools
 import math
 import typing
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import pydantic
 
@@ -15,8 +15,6 @@ from psarena.core.model import Question
 from psarena.registry.catalogue import Catalogue
 from psarena.study.grid import grid_axis
 from psarena.study.notation import Call, plain
-
-Offered = TypeVar("Offered", bound=Method)
 
 # The most methods that one sweep may stand for.
 MOST_VARIANTS = 1000
@@ -30,7 +28,7 @@ class MethodName(str):
     method: Approximation
 
     @classmethod
-    def of(cls, method: Approximation) -> "MethodName":
+    def of(cls, method: Approximation) -> MethodName:
         """Return the name of this method, with any parameters that are set."""
         name = cls(method.name)
         name.method = method
@@ -50,7 +48,9 @@ def base_name(entry: str | Method, offered: Mapping[str, Method]) -> str:
     return str(name)
 
 
-def variants(entry: str | Offered, offered: Mapping[str, Offered], role: str = "method") -> list[Offered]:
+def variants[Offered: Method](
+    entry: str | Offered, offered: Mapping[str, Offered], role: str = "method"
+) -> list[Offered]:
     """Return one method for each combination of the values that an entry gives its parameters.
 
     The values are checked against the function's annotations. `role` is what an error calls the entry.
@@ -78,7 +78,7 @@ def variants(entry: str | Offered, offered: Mapping[str, Offered], role: str = "
     return [method.with_arguments(dict(zip(values, each, strict=True))) for each in combinations]
 
 
-def only(entry: str | Offered, offered: Mapping[str, Offered], role: str = "method") -> Offered:
+def only[Offered: Method](entry: str | Offered, offered: Mapping[str, Offered], role: str = "method") -> Offered:
     """Return the one method that an entry stands for, where a sweep would make no sense."""
     first, *others = variants(entry, offered, role)
     if others:
@@ -86,7 +86,7 @@ def only(entry: str | Offered, offered: Mapping[str, Offered], role: str = "meth
     return first
 
 
-def unswept(entry: str | Offered, offered: Mapping[str, Offered]) -> Offered:
+def unswept[Offered: Method](entry: str | Offered, offered: Mapping[str, Offered]) -> Offered:
     """Return the method with the parameters that the entry sets, unchecked. Others may still lack a value."""
     if not isinstance(entry, str):
         return entry

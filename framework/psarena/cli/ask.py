@@ -85,7 +85,7 @@ def ask(
     exit_if_failed(results)
 
 
-def _text_keys(model: "type[Model]") -> set[str]:
+def _text_keys(model: type[Model]) -> set[str]:
     """Find the parameters that take text or a path. A file or a column named 2024 must not be read as a number."""
     keys = set()
     for key, field in model.model_fields.items():

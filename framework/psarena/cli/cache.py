@@ -41,7 +41,7 @@ def cache(action: str, style: str) -> None:
         _list(folder, style)
 
 
-def _clear(folder: "CacheFolder") -> None:
+def _clear(folder: CacheFolder) -> None:
     try:
         removed = folder.clear()
     except OSError as error:
@@ -49,7 +49,7 @@ def _clear(folder: "CacheFolder") -> None:
     say(f"Removed {removed:,} files from {folder.path}")
 
 
-def _list(folder: "CacheFolder", style: str) -> None:
+def _list(folder: CacheFolder, style: str) -> None:
     """Print the number of cells and of bytes for each model and method."""
     cells = Counter[tuple[str, str]]()
     sizes = Counter[tuple[str, str]]()

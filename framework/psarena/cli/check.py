@@ -75,7 +75,7 @@ def check(methods: tuple[str, ...], study: str | None, plugins: tuple[str, ...],
         raise click.exceptions.Exit(1)
 
 
-def _default_names(catalogue: "Catalogue", plugins: tuple[str, ...]) -> list[str]:
+def _default_names(catalogue: Catalogue, plugins: tuple[str, ...]) -> list[str]:
     """Return the methods of the files that the user named. A registry that only disables plugins leaves all others."""
     named = [method.name for method in catalogue.named_methods()]
     has_python_file = any(not file.lower().endswith(".toml") for file in plugins)
@@ -101,7 +101,7 @@ def _cases_of_study(study: str, plugins: tuple[str, ...]) -> list[dict[str, Any]
     return cases
 
 
-def _print_results(results: "list[Result]", style: str, in_full: bool) -> None:
+def _print_results(results: list[Result], style: str, in_full: bool) -> None:
     rows = [asdict(result) for result in results]
     if style != "table":
         write(rows, _KEYS, [*_CHECK_COLUMNS, text_column("detail")], style)
@@ -123,7 +123,7 @@ def _reason_for_skipping(row: Row) -> str:
     return str(row["detail"]) if row["outcome"] == "skipped" else ""
 
 
-def _row_for_each_method(results: "list[Result]") -> list[Row]:
+def _row_for_each_method(results: list[Result]) -> list[Row]:
     """Gather the names of the checks that each method passed, failed and skipped."""
     rows: dict[str, dict[str, Any]] = {}
     for result in results:

@@ -37,7 +37,7 @@ def fit(
     cache: bool,
     jobs: int | None,
     plugins: tuple[str, ...],
-    layout: "Layout",
+    layout: Layout,
 ) -> None:
     """Fit a method's constants, and test them on other cells.
 
@@ -61,7 +61,7 @@ def fit(
     say(f"Saved {folder / RESULTS_FILE} and {folder / REPORT_FILE}")
 
 
-def _print_table(fitted: "Fitted", layout: "Layout") -> None:
+def _print_table(fitted: Fitted, layout: Layout) -> None:
     from psarena.report.tables.paper import as_float
 
     rows = _rows(fitted)
@@ -77,7 +77,7 @@ def _print_table(fitted: "Fitted", layout: "Layout") -> None:
         write(rows, _KEYS, [first, *others], layout.style, title)
 
 
-def _rows(fitted: "Fitted") -> list[dict[str, Any]]:
+def _rows(fitted: Fitted) -> list[dict[str, Any]]:
     """Programs get the `_KEYS` of each row, and people its `label` and what is `shown`."""
 
     def row(name: str, label: str, value: float, shown: str, cells: int) -> dict[str, Any]:
@@ -112,7 +112,7 @@ def _interval(row: Row) -> str:
     return f"{row['low']:.{max(digits, 2)}g} to {row['high']:.{max(digits, 2)}g}"
 
 
-def _standing(fitted: "Fitted") -> str:
+def _standing(fitted: Fitted) -> str:
     """Name the best rivals on the cells of the test."""
     import psarena
 

@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 class Details:
     """Wraps a table or results that a `study_command` yields, to have them printed only with `--verbose`."""
 
-    item: "Table | xr.Dataset"
+    item: Table | xr.Dataset
 
 
 def study_command(function: Callable[..., Generator[Any, None, Table | None]]) -> Callable[..., None]:
@@ -104,7 +104,7 @@ def show_exhibits(title: str, exhibits: Sequence[Table | Figure], report: Path, 
 @dataclass(frozen=True)
 class _SavedRun:
     folder: Path
-    results: "xr.Dataset"
+    results: xr.Dataset
 
 
 @dataclass
@@ -126,7 +126,7 @@ class _Host:
     exhibits: list[Table | Figure] = field(default_factory=list, init=False)
     saved: _SavedRun | None = field(default=None, init=False)
 
-    def run(self, study: "Study", name: str | None = None) -> "xr.Dataset":
+    def run(self, study: Study, name: str | None = None) -> xr.Dataset:
         """Run a study. One with a name goes to the workers, and is saved."""
         from psarena.runner.plan import plan_study
 
@@ -141,7 +141,7 @@ class _Host:
         (folder / REPORT_FILE).unlink(missing_ok=True)  # It is of the results that were just replaced.
         return results
 
-    def _run_without_saving(self, plan: "Plan") -> "xr.Dataset":
+    def _run_without_saving(self, plan: Plan) -> xr.Dataset:
         from psarena.runner.run import execute
         from psarena.workers.resources import Resources
 
@@ -169,7 +169,7 @@ class _Host:
             returned_table: Table | None = end.value
             return returned_table
 
-    def _show(self, yielded: "Table | Figure | xr.Dataset | Details") -> None:
+    def _show(self, yielded: Table | Figure | xr.Dataset | Details) -> None:
         item = yielded.item if isinstance(yielded, Details) else yielded
         if isinstance(item, Table | Figure):
             self.exhibits.append(item)
@@ -193,12 +193,12 @@ class _Host:
         else:
             print_for_people(table, self.style)
 
-    def _contents(self, results: "xr.Dataset") -> "Contents":
+    def _contents(self, results: xr.Dataset) -> Contents:
         from psarena.report.contents import Contents
 
         return Contents.of(results, self.tolerance, rank_by=self.rank_by, missing=self.missing)
 
-    def _print_leaderboard(self, contents: "Contents") -> None:
+    def _print_leaderboard(self, contents: Contents) -> None:
         from psarena.cli.closing import show_leaderboard
         from psarena.report.tables.paper import Layout
 

@@ -39,7 +39,7 @@ def leaderboard(
     rank_by: str,
     missing: float,
     verbose: bool,
-    layout: "Layout",
+    layout: Layout,
 ) -> None:
     """Print the leaderboard of saved results.
 

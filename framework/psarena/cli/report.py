@@ -58,7 +58,7 @@ def report(
     rank_by: str,
     missing: float,
     verbose: bool,
-    layout: "Layout",
+    layout: Layout,
 ) -> None:
     """Write the report of saved results, and print its leaderboard.
 

@@ -79,13 +79,13 @@ def reproduce(
 class _StudyRunner:
     """Runs the studies that papers ask for, and keeps their results."""
 
-    catalogue: "Catalogue"
+    catalogue: Catalogue
     plugins: tuple[str, ...]
     seed: int | None
     jobs: int | None
-    finished: "list[xr.Dataset]" = field(default_factory=list)
+    finished: list[xr.Dataset] = field(default_factory=list)
 
-    def run(self, folder: Path, study: str, reference: str | None = None) -> "xr.Dataset":
+    def run(self, folder: Path, study: str, reference: str | None = None) -> xr.Dataset:
         """Run a bundled study, with another referee if one is named, and save its results in the folder."""
         from psarena.report.words import notes
         from psarena.results.storage import save

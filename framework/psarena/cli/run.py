@@ -46,7 +46,7 @@ def run(
     rank_by: str,
     missing: float,
     verbose: bool,
-    layout: "Layout",
+    layout: Layout,
 ) -> None:
     """Run a study, save its results and report, and print the leaderboard.
 
@@ -71,7 +71,7 @@ def run(
     exit_if_failed(results)
 
 
-def _warn_if_wanted_methods_do_not_apply(plan: "Plan") -> None:
+def _warn_if_wanted_methods_do_not_apply(plan: Plan) -> None:
     """The user surely wants two sets of methods scored: those named for this run, and those of the study's plugin."""
     catalogue = plan.catalogue
     model = plan.question.model

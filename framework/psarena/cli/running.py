@@ -19,7 +19,7 @@ REPORT_FILE = "report.html"
 
 
 @contextlib.contextmanager
-def resources(jobs: int | None, scheduler: str | None, timeout: float | None) -> Iterator["Resources"]:
+def resources(jobs: int | None, scheduler: str | None, timeout: float | None) -> Iterator[Resources]:
     """Provide the workers that the options ask for. A scheduler stays connected until the context ends."""
     from psarena.workers.cluster import dask_executor
     from psarena.workers.resources import Resources
@@ -34,8 +34,8 @@ def resources(jobs: int | None, scheduler: str | None, timeout: float | None) ->
 
 
 def run_into(
-    folder: Path, plan: "Plan", cache: bool, workers: contextlib.AbstractContextManager["Resources"]
-) -> "xr.Dataset":
+    folder: Path, plan: Plan, cache: bool, workers: contextlib.AbstractContextManager[Resources]
+) -> xr.Dataset:
     """Run the plan, and save results.nc in the folder. After Ctrl-C that file holds what was finished."""
     from psarena.results.files import check_writable
     from psarena.results.storage import least_bytes, save

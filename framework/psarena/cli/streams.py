@@ -42,7 +42,7 @@ def _width_of_stderr() -> int:
     """Return the terminal's width. It is 0 in a file or a pipe, where a program may expect one line for a message."""
     try:
         return os.get_terminal_size(sys.stderr.fileno()).columns
-    except (AttributeError, OSError, ValueError):
+    except AttributeError, OSError, ValueError:
         return 0
 
 

@@ -83,7 +83,7 @@ _COLUMNS = [
 ]
 
 
-def _explanation(worst: "WorstCase") -> list[str]:
+def _explanation(worst: WorstCase) -> list[str]:
     """Return the lines that tell a person what was searched, what was found and how to see it."""
     lines = [_what_was_tried(worst), ""]
     if worst.finding is None:
@@ -93,7 +93,7 @@ def _explanation(worst: "WorstCase") -> list[str]:
     return [*lines, "", "To see it:", f"  {worst.command}"]
 
 
-def _what_was_tried(worst: "WorstCase") -> str:
+def _what_was_tried(worst: WorstCase) -> str:
     spans = [f"{each.key} from {each.low:.12g} to {each.high:.12g}" for each in worst.box.ranges]
     for choices in worst.box.choices:
         if len(choices) > 1:
@@ -102,7 +102,7 @@ def _what_was_tried(worst: "WorstCase") -> str:
     return f"Tried {numbers.counted(worst.points, 'point')}: {'; '.join(spans)}."
 
 
-def _conclusion(worst: "WorstCase", finding: "Measurement") -> list[str]:
+def _conclusion(worst: WorstCase, finding: Measurement) -> list[str]:
     error = _error_text(worst.rows()[0])
     place = f"in {finding.statistic.label} at {worst.at}"
     if not worst.confirmed:
@@ -121,11 +121,11 @@ def _conclusion(worst: "WorstCase", finding: "Measurement") -> list[str]:
 
 class _Value(NamedTuple):
     method: str
-    answer: "Answer"
+    answer: Answer
     remark: str
 
 
-def _values_side_by_side(worst: "WorstCase", finding: "Measurement") -> list[str]:
+def _values_side_by_side(worst: WorstCase, finding: Measurement) -> list[str]:
     """Return a line for the method's value, one for the referee's, and one for any simulation that checked it."""
     referee_is_exact = worst.simulated is not None or not finding.reference.se
     values = [
@@ -146,7 +146,7 @@ def _values_side_by_side(worst: "WorstCase", finding: "Measurement") -> list[str
     return lines
 
 
-def _tell_of_unscored_points(worst: "WorstCase") -> None:
+def _tell_of_unscored_points(worst: WorstCase) -> None:
     if worst.cells_skipped:
         say(f"The budget left {worst.cells_skipped:,} of the study's own cells untried: raise it, or run the study")
     reasons = worst.unscored.most_common()
@@ -158,7 +158,7 @@ def _tell_of_unscored_points(worst: "WorstCase") -> None:
         say(f"{others:,} of {worst.points:,} points went unscored for other reasons")
 
 
-def _warn_if_referees_disagree(worst: "WorstCase") -> None:
+def _warn_if_referees_disagree(worst: WorstCase) -> None:
     if not (worst.disputed and worst.finding and worst.simulated):
         return
     exact = numbers.number(worst.finding.reference.value)

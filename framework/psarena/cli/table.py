@@ -21,7 +21,7 @@ def table(
     statistics: tuple[str, ...],
     methods: tuple[str, ...],
     where: tuple[str, ...],
-    layout: "Layout",
+    layout: Layout,
 ) -> None:
     """Print each cell's reference beside each method's value and error.
 

@@ -11,7 +11,7 @@ import pickle
 import sys
 from collections.abc import Callable
 from types import ModuleType
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 from numba.core.caching import IndexDataCacheFile
@@ -19,13 +19,11 @@ from numba.core.caching import IndexDataCacheFile
 from psarena.core.provenance.sources import Sources
 from psarena.core.provenance.state import State
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
 # Kernels release the GIL, and dividing by zero gives an infinity or NaN, as in NumPy.
 _OPTIONS = {"nogil": True, "error_model": "numpy"}
 
 
-def compiled(function: Function) -> Function:
+def compiled[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a kernel on first use, and keep the machine code between runs if some folder can be written."""
     sources = _digest_of_sources(sys.modules.get(function.__module__))
     try:
@@ -80,13 +78,13 @@ class _SharedCacheFile(IndexDataCacheFile):  # type: ignore[misc]
         """Return the saved machine code, or None if it is missing or damaged."""
         try:
             return super().load(self._full_key(key))
-        except (EOFError, pickle.UnpicklingError):
+        except EOFError, pickle.UnpicklingError:
             return None
 
     def _load_index(self) -> Any:
         try:
             return super()._load_index()
-        except (OSError, EOFError, pickle.UnpicklingError):
+        except OSError, EOFError, pickle.UnpicklingError:
             return {}
 
     def _full_key(self, key: Any) -> tuple[Any, Any, str] | None:

@@ -75,4 +75,4 @@ class Paper:
 
     name: str
     title: str
-    exhibits: Callable[[Callable[..., "xr.Dataset"]], Iterable[Table | Figure]]
+    exhibits: Callable[[Callable[..., xr.Dataset]], Iterable[Table | Figure]]

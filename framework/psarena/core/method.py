@@ -34,7 +34,7 @@ class Method:
     ignores: frozenset[str] = frozenset()
     """The features that it leaves out on purpose, as a rule of practice does."""
 
-    _variant_of: "Method | None" = None
+    _variant_of: Method | None = None
 
     def __init__(self, name: str, function: Callable[..., Any], citation: str, module: str = "") -> None:
         """`module` is where it was named, which differs from the function's own if that is wrapped or imported."""
@@ -65,7 +65,7 @@ class Method:
         return classes
 
     @property
-    def base(self) -> "Method":
+    def base(self) -> Method:
         """Return the method as its plugin offers it, with no parameter set."""
         return self._variant_of or self
 

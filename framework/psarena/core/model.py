@@ -55,7 +55,7 @@ class Model(_Named):
         return features
 
     @classmethod
-    def sample_cases(cls, quantity: type["Quantity"], unit: float = 1.0) -> Iterable[dict[str, Any]]:
+    def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> Iterable[dict[str, Any]]:
         """Return a few small, varied questions for `psarena check`, each as its parameters and conditions.
 
         Every time in them is multiplied by `unit`, and every rate divided by it. If that changes nothing, the check of
@@ -63,7 +63,7 @@ class Model(_Named):
         """
         return ()
 
-    def atoms(self, quantity: "Quantity") -> Sequence[float]:
+    def atoms(self, quantity: Quantity) -> Sequence[float]:
         """Return the values that the quantity may take with positive probability, the likeliest first."""
         return ()
 
@@ -75,7 +75,7 @@ class Quantity(_Named):
     """Whether it takes whole numbers only. Otherwise it is taken to be a time."""
 
     @classmethod
-    def on(cls, model: type[Model], *conditions: str, required: Sequence[str] = ()) -> "Question":
+    def on(cls, model: type[Model], *conditions: str, required: Sequence[str] = ()) -> Question:
         """Declare that `model` has this quantity, which may be given the `conditions` and must have the `required`."""
         accepted = tuple(dict.fromkeys([*required, *conditions]))
         return Question(model, cls, accepted, tuple(required))

@@ -35,7 +35,7 @@ class Prediction:
     For a distribution that is computed in some other way, subclass and override `answer`, `cdf` and `quantiles`.
     """
 
-    solved_from: "Origin | None" = None
+    solved_from: Origin | None = None
     """The framework sets this, so as to compare each distribution with the referee's only once."""
 
     def __init__(
@@ -65,7 +65,7 @@ class Prediction:
         }
 
     @staticmethod
-    def of_values(values: ArrayLike) -> "Prediction":
+    def of_values(values: ArrayLike) -> Prediction:
         """Return the distribution of a whole population, each value equally likely. Its statistics are exact."""
         points, counts = np.unique(np.asarray(values, dtype=float), return_counts=True)
         prediction = Prediction()

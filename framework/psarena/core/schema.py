@@ -130,5 +130,5 @@ def _gigabytes_of_memory() -> float:
     """Return this machine's physical memory, or infinity if the system does not tell."""
     try:
         return 1e-9 * os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
-    except (AttributeError, ValueError, OSError):
+    except AttributeError, ValueError, OSError:
         return math.inf

@@ -26,7 +26,7 @@ class Statistic:
     label: str = field(default="", compare=False)
 
     @classmethod
-    def parse(cls, text: str) -> "Statistic":
+    def parse(cls, text: str) -> Statistic:
         """Read `mean`, `sd`, `variance`, `p99.9`, `cdf(2)`, `tail(2)` or `pmf(2)`."""
         label = text.strip()
         word = label.lower()

@@ -4,9 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from typing import TypeVar
 
-Result = TypeVar("Result")
 Tick = Callable[[], None]
 
 # How often the main thread looks for free cores and for signs of life.
@@ -17,7 +15,7 @@ class _Abandoned(Exception):
     """Ends a batch in a thread once nobody waits for its result."""
 
 
-def in_order(
+def in_order[Result](
     batch: Callable[[int, Tick], Result], count: int, threads: Callable[[], int], tick: Tick
 ) -> Generator[Result]:
     """Yield `batch(index, tick)` for each index below `count`, in order.
@@ -32,7 +30,7 @@ def in_order(
         yield batch(index, tick)
 
 
-def _in_threads(
+def _in_threads[Result](
     batch: Callable[[int, Tick], Result], indices: range, threads: Callable[[], int], tick: Tick
 ) -> Generator[Result]:
     """Only the main thread calls the caller's `tick`, and only after some batch has shown that it is alive."""

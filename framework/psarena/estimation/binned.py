@@ -88,7 +88,7 @@ class Binned(Prediction):
         return zlib.compress(by_number.T.tobytes(), _ZLIB_LEVEL)
 
     @classmethod
-    def unpack(cls, packed: bytes, discrete: bool) -> "Binned":
+    def unpack(cls, packed: bytes, discrete: bool) -> Binned:
         """Restore the bins that `pack` compressed."""
         by_byte = np.frombuffer(zlib.decompress(packed), np.uint8).reshape(_BYTES_PER_NUMBER, -1)
         by_number = by_byte.T.copy()

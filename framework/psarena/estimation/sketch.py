@@ -111,7 +111,7 @@ class Sketch:
         self.values_seen += tally.values_seen
         self.weighted |= tally.weighted
 
-    def reweighted(self, weights: Floats) -> "Sketch":
+    def reweighted(self, weights: Floats) -> Sketch:
         """Return a copy in which each group has this weight. Within a block, the cells keep their proportions."""
         new = copy.copy(self)
         new.group_counts = weights[:, None] * self.group_counts

@@ -51,7 +51,7 @@ class Recipe:
     added: tuple[tuple[str, Entry], ...] = ()
     folders: tuple[Path, ...] = ()
 
-    def moved(self, place: Callable[[Path], Path]) -> "Recipe":
+    def moved(self, place: Callable[[Path], Path]) -> Recipe:
         """Return the recipe with each file and folder at the path that `place` gives for it."""
         added = []
         for name, entry in self.added:
@@ -81,7 +81,7 @@ class Catalogue:
     """The methods that were given as Python objects, as from a notebook. The recipe does not have them."""
     recipe: Recipe = field(default_factory=Recipe)
 
-    def copy(self) -> "Catalogue":
+    def copy(self) -> Catalogue:
         """Return a catalogue that can be added to without changing this one."""
         tables = {table.name: copy(getattr(self, table.name)) for table in fields(self)}
         return Catalogue(**tables)

@@ -65,6 +65,6 @@ def psarena_extensions() -> Iterable[Extension]:
 
 
 @hookspec
-def psarena_commands() -> "Iterable[click.Command]":
+def psarena_commands() -> Iterable[click.Command]:
     """Return Click commands to add to `psarena`."""
     return ()

@@ -8,7 +8,7 @@ import os
 import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import pluggy
 
@@ -22,7 +22,6 @@ from psarena.registry.entries import Entry, installed_entries, read_registry
 from psarena.registry.importing import forget_neighbours, import_file, look_in
 
 Plugins = Iterable[str | Path | Method]
-Kind = TypeVar("Kind", bound=Extension)
 
 # Each kind of offer has a hook `psarena_<kind>`, and a table of the same name in the catalogue.
 _KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "extensions", "commands")
@@ -54,7 +53,7 @@ def load_catalogue(plugins: Plugins | str | Path | Method = ()) -> Catalogue:
     return catalogue
 
 
-def extensions(kind: type[Kind]) -> list[Kind]:
+def extensions[Kind: Extension](kind: type[Kind]) -> list[Kind]:
     """Return the extensions of this class from the installed plugins, and from any named for this study or command."""
     catalogue = _in_use.get(None) or load_catalogue()
     return [each for each in catalogue.extensions.values() if isinstance(each, kind)]

@@ -58,7 +58,7 @@ class Contents:
         along: str | Sequence[str] | None = None,
         rank_by: str = "typical",
         missing: float = MISSING_FACTOR,
-    ) -> "Contents":
+    ) -> Contents:
         """Work out the contents of a report. The arguments are those of `write_report`."""
         studies = datasets_of(results)
         whole = cells_of(studies, apart=names_the_study([], where), missing=missing)

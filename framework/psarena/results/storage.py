@@ -54,7 +54,7 @@ def was_interrupted(file: Path) -> bool:
     try:
         with h5netcdf.File(file) as stored:
             return "interrupted" in stored.attrs
-    except (OSError, ValueError, KeyError, RuntimeError):
+    except OSError, ValueError, KeyError, RuntimeError:
         return False
 
 
@@ -79,7 +79,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
             raise _damaged(file, f'its attribute "{name}" cannot be read')
     try:
         return decoded(stored)
-    except (IndexError, ValueError):
+    except IndexError, ValueError:
         raise _damaged(file, "it has a status or a reason that is not in its tables") from None
 
 
@@ -117,7 +117,7 @@ def _is_intact(attribute: str, stored: xr.Dataset) -> bool:
             exhibits_of(stored)
             return True
         value = json.loads(stored.attrs[attribute])
-    except (ValueError, TypeError, KeyError, AttributeError, RecursionError):
+    except ValueError, TypeError, KeyError, AttributeError, RecursionError:
         return False
     if attribute == "study":
         return isinstance(value, dict) and isinstance(value.get("fixed", {}), dict)

@@ -173,7 +173,7 @@ class Cells:
             half_width = Z_95 * np.nan_to_num(self.reference_se)
             return np.where(self.scored, half_width / np.abs(self.reference), np.nan)
 
-    def as_measured(self) -> "Cells":
+    def as_measured(self) -> Cells:
         """Return these cells with the referee's own answers as the references."""
         return replace(
             self,
@@ -199,7 +199,7 @@ class Cells:
                 settings.append(f"{key} = {brief(value)}")
         return ", ".join(settings)
 
-    def take(self, cells: Any = None, *, methods: Any = None, statistics: Any = None) -> "Cells":
+    def take(self, cells: Any = None, *, methods: Any = None, statistics: Any = None) -> Cells:
         """Return the part with these cells, methods and statistics. Each is positions, a mask, or None for all."""
         wanted = {"approximation": methods, "statistic": statistics, "cell": cells}
         arrays = {}

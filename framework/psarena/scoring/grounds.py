@@ -119,7 +119,7 @@ def _statistics(cells: Cells, chosen: Mask) -> str:
     return _listed(list(names[chosen]), "and")
 
 
-def _condition(key: str, values: "pd.Series[Any]", chosen: Mask) -> tuple[str, Mask]:
+def _condition(key: str, values: pd.Series[Any], chosen: Mask) -> tuple[str, Mask]:
     """Return the narrowest short condition on a parameter that the chosen cells meet. Its text is empty if none is."""
     own = values[chosen].drop_duplicates()
     holds = values.isin(own).to_numpy()

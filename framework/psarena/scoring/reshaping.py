@@ -1,5 +1,7 @@
 """Gives a dataset the shape of a run's again, after xarray's `sel`, `where` or `concat` has changed it."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
@@ -63,7 +65,7 @@ def _without_repeated_labels(results: xr.Dataset, dimension: str) -> xr.Dataset:
     return once
 
 
-def _in_its_own_dimensions(results: xr.Dataset, name: str, schema: Variable, grid: list[str]) -> xr.Variable:
+def _in_its_own_dimensions(results: xr.Dataset, name: str, schema: Variable, grid: list[str]) -> xr.Variable[Any]:
     """Undo what `where` and `concat` do: they repeat a variable along dimensions that it does not have."""
     own = list(schema.dimensions)
     if schema.over_grid:
@@ -87,7 +89,7 @@ def _in_its_own_dimensions(results: xr.Dataset, name: str, schema: Variable, gri
     return xr.Variable(own, first_known)
 
 
-def _in_its_own_type(variable: xr.Variable, name: str, schema: Variable) -> xr.Variable:
+def _in_its_own_type(variable: xr.Variable[Any], name: str, schema: Variable) -> xr.Variable[Any]:
     """Replace the NaN with which `where` and `concat` fill the gaps in texts, flags and counts."""
     holds_floats = isinstance(schema.fill, float)
     cannot_hold_nan = variable.dtype.kind in "biU"

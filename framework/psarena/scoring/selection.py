@@ -50,7 +50,7 @@ def names_the_study(by: Sequence[str], where: str | Sequence[str] | None) -> boo
     return any(re.match(r"\s*study\s*[=!]", condition) for condition in as_list("where", where))
 
 
-def column(cells: Cells, key: str, also_offered: Sequence[str] = ()) -> "pd.Series[Any]":
+def column(cells: Cells, key: str, also_offered: Sequence[str] = ()) -> pd.Series[Any]:
     """Return each cell's value of a parameter. If there is no such parameter, the error lists those that would do."""
     if key not in cells.parameters:
         offered = dict.fromkeys([*cells.varied, *cells.parameters, *also_offered])
@@ -84,7 +84,7 @@ def _parse(text: str) -> _Condition:
     return _Condition(**match.groupdict())
 
 
-def _meets(values: "pd.Series[Any]", condition: _Condition) -> Mask:
+def _meets(values: pd.Series[Any], condition: _Condition) -> Mask:
     """Return which of the values meet the condition. Each distinct value is tested once."""
     codes, distinct = pd.factorize(values)
     names = [spelled(value) for value in distinct]
@@ -216,7 +216,7 @@ def groups(cells: Cells, keys: Sequence[str]) -> Iterator[tuple[dict[str, Any], 
             yield setting, cells.take(members)
 
 
-def _codes(values: "pd.Series[Any]") -> np.ndarray:
+def _codes(values: pd.Series[Any]) -> np.ndarray:
     """Number the distinct values, a missing one too."""
     is_numeric = values.dtype.kind in "if"
     codes, _ = pd.factorize(values, sort=is_numeric, use_na_sentinel=False)

@@ -30,7 +30,7 @@ class Call:
     positional: tuple[Any, ...] = ()
 
     @classmethod
-    def parse(cls, text: str) -> "Call":
+    def parse(cls, text: str) -> Call:
         """Read `name` or `name(key=value, ...)`, where a value is a number, a list, quoted text or another call."""
         value = parse(text)
         if not isinstance(value, Call):
@@ -50,7 +50,7 @@ def parse(text: str) -> Any:
     try:
         with warnings.catch_warnings(action="ignore"):
             tree = ast.parse(text.strip(), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
+    except SyntaxError, ValueError, RecursionError, MemoryError:
         raise InputError("cannot read it; write a name with arguments as in name(key=2, other=[1, 3])") from None
     return _value(tree.body, depth=0)
 

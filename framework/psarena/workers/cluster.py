@@ -27,7 +27,7 @@ def dask_executor(address: str, say: Callable[[str], None]) -> Iterator[Executor
         raise no_answer
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
-    except (OSError, ValueError, TimeoutError):
+    except OSError, ValueError, TimeoutError:
         raise no_answer from None
 
     try:
@@ -48,5 +48,5 @@ def is_cancelled() -> bool:
         worker = distributed.get_worker()
         task = worker.state.tasks[worker.get_current_task()]
         return bool(task.state == "cancelled")
-    except (ValueError, KeyError, AttributeError):  # This is not the thread of a Dask task.
+    except ValueError, KeyError, AttributeError:  # This is not the thread of a Dask task.
         return False

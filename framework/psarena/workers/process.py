@@ -126,7 +126,7 @@ def forked(prepare: child.Prepare, timeout: float | None, inbox: Inbox) -> Proce
         try:
             os.kill(pid, signal.SIGKILL)
             _, wait_status = os.waitpid(pid, 0)
-        except (ProcessLookupError, ChildProcessError):  # The program ignores SIGCHLD, so the status is lost.
+        except ProcessLookupError, ChildProcessError:  # The program ignores SIGCHLD, so the status is lost.
             return 1
         return os.waitstatus_to_exitcode(wait_status)
 

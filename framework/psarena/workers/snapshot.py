@@ -35,7 +35,7 @@ class Snapshot:
     values: dict[Address, _Value]
 
     @classmethod
-    def of(cls, things: object, plugins: Sequence[str]) -> "Snapshot":
+    def of(cls, things: object, plugins: Sequence[str]) -> Snapshot:
         """Take the values of the plugins' modules, and of the user's modules that those or the `things` lead to."""
         # A digest follows every reference, and notes the modules that it meets.
         search = State(plugins)
@@ -59,7 +59,7 @@ class Snapshot:
         for address, value in self.values.items():
             try:
                 owner = _owner_of(address)
-            except (ImportError, AttributeError):  # If the study needs it, that shows when it is used.
+            except ImportError, AttributeError:  # If the study needs it, that shows when it is used.
                 continue
             name = address[-1]
             current = _stored_value(owner, name)

@@ -72,7 +72,7 @@ class Lumps:
     found: Floats
 
     @classmethod
-    def of(cls, model: Service, speed: TotalSpeed) -> "Lumps":
+    def of(cls, model: Service, speed: TotalSpeed) -> Lumps:
         """Solve the chain for the model's traffic, with more levels until the highest are negligible."""
         size = model.mean_size * (1 + model.size_scv) / 2
         offered_work = model.arrival_rate * model.mean_size

@@ -115,7 +115,7 @@ def _other_jobs(terminals: Floats, think_rates: Floats, service_rates: Floats) -
         mode_variances=relaxation_times * (scale @ modes) ** 2,
         decay_rates=1 / relaxation_times,
         third_cumulant=third_cumulant,
-        bend=bend,
+        bend=float(bend),
         empty=_Extreme(0.0, -mixing.log_constant, exit_rate=float(terminals @ think_rates)),
         full=_Extreme(everyone, log_full, exit_rate=float(terminals @ service_rates)),
     )

@@ -47,7 +47,7 @@ class _Measure(NamedTuple):
     points: Floats
     weights: Floats
 
-    def where(self, kept: np.ndarray) -> "_Measure":
+    def where(self, kept: np.ndarray) -> _Measure:
         return _Measure(self.points[kept], self.weights[kept])
 
 

@@ -16,7 +16,7 @@ _CASES = {
 _LONGEST_TIME_DRAWN = 8
 
 
-def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
+def exhibits(run: Callable[..., Dataset]) -> Iterator[Table | Figure]:
     """Run the paper's study, and yield a table for each special case and a figure of both."""
     results = run("yashkov")
     panels = []
@@ -31,7 +31,7 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
     yield Figure("special-cases", "The sojourn time of a job of size 1", panels, note=note)
 
 
-def _table(queue: str, results: "Dataset", method: str) -> Table:
+def _table(queue: str, results: Dataset, method: str) -> Table:
     rows = []
     for load in results["load"].values:
         for statistic in results["statistic"].values:
@@ -52,7 +52,7 @@ def _table(queue: str, results: "Dataset", method: str) -> Table:
     return Table(name, f"{queue}: a job of size 1", rows, note=note, formats=formats)
 
 
-def _cdf_panel(queue: str, results: "Dataset", method: str) -> Panel:
+def _cdf_panel(queue: str, results: Dataset, method: str) -> Panel:
     curves = []
     for load in results["load"].values:
         label = f"load {load:g}"

@@ -31,7 +31,7 @@ class TaggedSizes:
     shares: Floats
     outlasting: Floats
 
-    def __getitem__(self, which: np.ndarray | slice) -> "TaggedSizes":
+    def __getitem__(self, which: np.ndarray | slice) -> TaggedSizes:
         return TaggedSizes(self.sizes[which], self.shares[which], self.outlasting[which])
 
 
@@ -60,10 +60,10 @@ def outlasting(queue: OpenQueue, sizes: Floats) -> Floats:
     distinct, position = np.unique(sizes, return_inverse=True)  # The nodes of a very narrow cell round to one size.
     edges = np.concatenate([[0], distinct])
     integrals = np.diff(edges) * survival_moments(law, edges, 1)[:, 0]
-    beyond = law.mean - integrals.sum()
+    beyond = law.mean - float(integrals.sum())
     if beyond < 1e-4 * law.mean:  # The difference has lost its digits.
         far_edges = geometric_edges(sizes[-1], 1e30 * sizes[-1], 3)
-        beyond = np.diff(far_edges) @ survival_moments(law, far_edges, 1)[:, 0]
+        beyond = float(np.diff(far_edges) @ survival_moments(law, far_edges, 1)[:, 0])
     return np.asarray(queue.arrival_rate * (beyond + _tail_sums(integrals[1:]))[position])
 
 

@@ -41,7 +41,7 @@ _RULES = (
 )
 
 
-def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table]:
+def exhibits(run: Callable[..., Dataset]) -> Iterator[Table]:
     """Run the paper's study, and yield each of its tables and then one of all the cells that disagree."""
     all_ours = run("gaver-jacobs")
     all_exact = run("gaver-jacobs", reference="markov-reward")
@@ -65,7 +65,7 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table]:
     yield Table("disagreements", "The printed cells that disagree", flagged, note=_RULES, formats=formats)
 
 
-def moment_cells(records: list[Record], ours: "Dataset", exact: "Dataset") -> list[Row]:
+def moment_cells(records: list[Record], ours: Dataset, exact: Dataset) -> list[Row]:
     """Compare a table's printed means and sds with ours, and return a row for each."""
     cells = []
     for size, same_size in groupby(records, key=lambda record: record["size"]):
@@ -73,7 +73,7 @@ def moment_cells(records: list[Record], ours: "Dataset", exact: "Dataset") -> li
     return cells
 
 
-def _cells_of_one_size(records: list[Record], size: float, ours: "Dataset", exact: "Dataset") -> list[Row]:
+def _cells_of_one_size(records: list[Record], size: float, ours: Dataset, exact: Dataset) -> list[Row]:
     cells = _compared(records, size, ours, exact)
     if not all(cell["flag"] for cell in cells):
         return cells
@@ -84,7 +84,7 @@ def _cells_of_one_size(records: list[Record], size: float, ours: "Dataset", exac
     return cells
 
 
-def _compared(records: list[Record], size: float, ours: "Dataset", exact: "Dataset") -> list[Row]:
+def _compared(records: list[Record], size: float, ours: Dataset, exact: Dataset) -> list[Row]:
     cells = []
     for record in records:
         for statistic in ("mean", "sd"):
@@ -119,7 +119,7 @@ def _sd_flag(printed: float, exact: float) -> str:
     return "" if ratio <= 1 + _SD_SHARE else f"{ratio:.2f}× too {direction}"
 
 
-def coverage_cells(records: list[Record], ours: "Dataset", exact: "Dataset") -> list[Row]:
+def coverage_cells(records: list[Record], ours: Dataset, exact: Dataset) -> list[Row]:
     """Compare a table's printed probabilities at or below each approximate quantile with ours, a row for each."""
     cells = []
     for record in records:
@@ -189,7 +189,7 @@ def _as_label(printed: str) -> str:
     return f"[{', '.join(printed.split())}]" if " " in printed else printed
 
 
-def _case_of(record: Record, results: "Dataset") -> "Dataset":
+def _case_of(record: Record, results: Dataset) -> Dataset:
     """The study's case that has the record's parameters."""
     systems = list(zip(*(results[key].values for key in _SYMBOLS), strict=True))
     wanted = tuple(_as_label(record[key]) for key in _SYMBOLS)

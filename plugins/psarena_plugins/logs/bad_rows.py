@@ -133,7 +133,7 @@ def _rows_of_words(table: Table, rows: Rows, bad: Mask, columns: list[Column]) -
         cells = [decoded(cell).casefold() for cell in raw_cells]
         found[row] = is_total(cells[0]) or not re.search(r"\d", "".join(cells))
         is_a_header = found[row] and set(cells) <= names
-        if is_a_header and not all(map(_is_own_name, cells, columns)):
+        if is_a_header and not all(map(_is_own_name, cells, columns, strict=True)):
             raise InputError(
                 f"{table.row_word} {rows.lines[row]}: the columns change here; split the file at that line"
             )

@@ -26,7 +26,7 @@ class Condition:
     value: str
 
     @classmethod
-    def parse(cls, text: str) -> "Condition":
+    def parse(cls, text: str) -> Condition:
         """Read a condition as the option `where` has it."""
         found = _CONDITION.fullmatch(text)
         if not found or (found["relation"] in _INEQUALITIES and math.isnan(_number(found["value"]))):

@@ -49,7 +49,7 @@ class Log:
     failed: NDArray[np.bool_] | None = None
     """The requests that ended without being served in full, if the log has durations and tells how each ended."""
 
-    def in_order(self) -> "Log":
+    def in_order(self) -> Log:
         """Return the log in order of arrival, which may alter this one's arrays.
 
         Equal stamps go by size, so that the order of the rows makes no difference.
@@ -69,7 +69,7 @@ class Log:
         # Complex numbers sort by their real parts, and then by their imaginary ones.
         return log.part(np.argsort(log.arrivals + 1j * log.sizes, kind="stable"))
 
-    def part(self, rows: np.ndarray | slice) -> "Log":
+    def part(self, rows: np.ndarray | slice) -> Log:
         """Return these requests, with their times as they are."""
         arrays = {key: getattr(self, key) for key in ("arrivals", "sizes", "lines", *_OPTIONAL)}
         return replace(self, **{key: each[..., rows] for key, each in arrays.items() if each is not None})

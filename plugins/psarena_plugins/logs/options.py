@@ -111,7 +111,7 @@ class Reading(Options):
     formats: tuple[InstanceOf[LogFormat], ...] = ()
 
     @staticmethod
-    def among(keys: Mapping[str, Any], **added: Any) -> "Reading":
+    def among(keys: Mapping[str, Any], **added: Any) -> Reading:
         """Make a reading from the options among these keys, checked, and with each choice in its one spelling."""
         own = {key: keys[key] for key in Options.model_fields if keys.get(key) is not None}
         for key, choices in _CHOICES.items():

@@ -38,7 +38,7 @@ class Selection:
         """Return the column that has this position in the table."""
         return self.rows.columns[self.positions.index(position)]
 
-    def only(self, kept: Mask, why: str) -> "Selection":
+    def only(self, kept: Mask, why: str) -> Selection:
         """Leave out the other rows, and count them in a remark. A malformed row stays, so that it is reported."""
         kept = functools.reduce(np.logical_or, self.rows.broken.values(), kept)
         left_out = int(np.count_nonzero(~kept))

@@ -49,7 +49,7 @@ class Column:
             return np.asarray(~np.isnan(self.cells))
         return _lengths(self.cells) > 1
 
-    def only(self, kept: Mask) -> "Column":
+    def only(self, kept: Mask) -> Column:
         """Return the column with only these rows."""
         if not isinstance(self.cells, bytes):
             return Column(self.name, self.cells[kept])
@@ -87,7 +87,7 @@ class Rows:
     remarks: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
 
-    def only(self, kept: Mask, remarks: list[str]) -> "Rows":
+    def only(self, kept: Mask, remarks: list[str]) -> Rows:
         """Return only these rows, with some more remarks."""
         if kept.all():
             return replace(self, remarks=self.remarks + remarks)
@@ -155,6 +155,6 @@ class Values:
         """Return the rows that have no number."""
         return self.missing | self.bad
 
-    def zero_at(self, rows: Mask) -> "Values":
+    def zero_at(self, rows: Mask) -> Values:
         """Return these values with a good 0 in some rows."""
         return Values(np.where(rows, 0, self.numbers), self.missing & ~rows, self.bad & ~rows, self.expected)

@@ -35,7 +35,7 @@ class Markovian:
     paired: bool
 
     @classmethod
-    def of(cls, model: Service) -> "Markovian":
+    def of(cls, model: Service) -> Markovian:
         """Read the rates from a model, or raise `Declined` if it has no such chain."""
         _check_exponential(model)
         servers, routing = model.layout
@@ -87,7 +87,7 @@ class _ArrivalProcess(NamedTuple):
     arrivals: Floats
     batch_goes_on: float = 0.0
 
-    def share_of_one(self, servers: int) -> "_ArrivalProcess":
+    def share_of_one(self, servers: int) -> _ArrivalProcess:
         """What random routing sends to one server. Its part of a geometric batch is again geometric, unless empty."""
         not_empty = 1 / servers / (1 - self.batch_goes_on + self.batch_goes_on / servers)
         return _ArrivalProcess(

@@ -49,7 +49,7 @@ class _Wait:
     entries: Floats
 
     @classmethod
-    def of(cls, job: TaggedJob) -> "_Wait":
+    def of(cls, job: TaggedJob) -> _Wait:
         line = job.chain.within(job.waiting)
         rate = float(line.exits.max(initial=0)) or 1.0
         within_line = sparse.csr_array((line.rates.T - sparse.diags_array(line.exits - rate)) / rate)

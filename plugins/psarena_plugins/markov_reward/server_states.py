@@ -92,7 +92,7 @@ class States:
         self,
         rates: np.ndarray,
         *,
-        into: "States | None" = None,
+        into: States | None = None,
         phase: Change = 0,
         jobs: Change = 0,
         second: Change = 0,
@@ -203,7 +203,7 @@ class States:
         rates.eliminate_zeros()
         return rates
 
-    def entering(self, into: "States") -> sparse.csr_array:
+    def entering(self, into: States) -> sparse.csr_array:
         """Return the chances with which the tagged job's arrival leads to each state of its own chain."""
         # Two servers are alike, so it is enough to follow the jobs sent to the first, and count them twice.
         chances = np.where(self.full, 0.0, self._sent_here) * self.system.servers_followed

@@ -41,7 +41,7 @@ class _Banded(NamedTuple):
     far: Rows
 
     @classmethod
-    def of(cls, rates: sparse.sparray) -> "_Banded":
+    def of(cls, rates: sparse.sparray) -> _Banded:
         return cls(
             below=np.append(0.0, rates.diagonal(-1)),
             above=np.append(rates.diagonal(1), 0.0),

@@ -34,7 +34,7 @@ class Atoms:
         """Return the mass at t."""
         return float(self.masses[np.abs(self.points - t) <= SAME_POINT * t].sum())
 
-    def heaviest(self, count: int, lightest: float) -> "Atoms":
+    def heaviest(self, count: int, lightest: float) -> Atoms:
         """Keep at most `count` atoms, and none that is lighter than `lightest`."""
         by_mass = np.argsort(-self.masses, kind="stable")
         heavy_enough = by_mass[self.masses[by_mass] >= lightest]

@@ -37,11 +37,11 @@ class Chain:
     start: Floats
     delayed: Callable[[Complexes], Complexes] | None = None
 
-    def within(self, kept: np.ndarray) -> "Chain":
+    def within(self, kept: np.ndarray) -> Chain:
         """Return the chain on the states where `kept` is true. Paths that leave them are lost."""
         return self.reordered(np.flatnonzero(kept))
 
-    def reordered(self, states: np.ndarray) -> "Chain":
+    def reordered(self, states: np.ndarray) -> Chain:
         """Return the chain on these states, in this order."""
 
         def delayed(s: Complexes) -> Complexes:

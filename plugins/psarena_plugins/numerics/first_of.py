@@ -2,11 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache, partial
-from typing import TypeVar
 
 from psarena import Declined, Estimate, Floats, Prediction, Statistic
-
-Found = TypeVar("Found")
 
 
 class FirstOf(Prediction):
@@ -20,7 +17,7 @@ class FirstOf(Prediction):
         self._opening = opening
         self._solvers = [cache(partial(_prediction_or_reason, solver)) for solver in solvers]
 
-    def _first(self, ask: Callable[[Prediction], Found]) -> Found:
+    def _first[Found](self, ask: Callable[[Prediction], Found]) -> Found:
         last_reason = None
         for solver in self._solvers:
             outcome = solver()

@@ -72,7 +72,7 @@ class Series:
     `coarser` is the same line with fewer terms and a cruder transform. The drift from it counts as error.
     """
 
-    def __init__(self, s: Complexes, transform: Complexes, coarser: "Series | None") -> None:
+    def __init__(self, s: Complexes, transform: Complexes, coarser: Series | None) -> None:
         self._s = s
         self._top_frequency = float(s[-1].imag)
         self.terms = transform / s * s[1].imag / math.pi

@@ -52,7 +52,7 @@ class Skewed:
         atoms: Sequence[tuple[ArrayLike, ArrayLike]],
         *,
         keep_low: bool = False,
-    ) -> "Skewed":
+    ) -> Skewed:
         """Find the beta part that gives the whole these moments.
 
         third: the third central moment. Without it, the beta part spans the support.

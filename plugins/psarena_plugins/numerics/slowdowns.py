@@ -32,7 +32,7 @@ class Spread(NamedTuple):
     variance: float
 
     @classmethod
-    def of(cls, masses: Floats, values: Floats) -> "Spread":
+    def of(cls, masses: Floats, values: Floats) -> Spread:
         """Return those of values with these masses, which need not add up to 1."""
         mean = float(masses @ values / masses.sum())
         return cls(mean, float(masses @ (values - mean) ** 2 / masses.sum()))
@@ -60,7 +60,7 @@ class Slowdown:
     wait: Spread = _NO_WAIT
 
     @classmethod
-    def of_chain(cls, rates: sparse.csr_array, slowdowns: Floats, start: Floats) -> "Slowdown":
+    def of_chain(cls, rates: sparse.csr_array, slowdowns: Floats, start: Floats) -> Slowdown:
         """Describe a job that starts in each state in proportion to `start`, and has that state's slowdown.
 
         `rates` are those of the other jobs in real time, while this one stays for ever.

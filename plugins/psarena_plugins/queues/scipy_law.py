@@ -47,7 +47,7 @@ def from_scipy(distribution: Any) -> Law:
 def _checked_support(distribution: Any) -> tuple[float, float]:
     try:
         low, high = (np.asarray(end, dtype=float).item() for end in distribution.support())
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         raise InputError("give the distribution single numbers as parameters, as in scipy.stats.gamma(2)") from None
     if math.isnan(low):
         raise ImpossibleModel("SciPy does not accept these parameters of the distribution")

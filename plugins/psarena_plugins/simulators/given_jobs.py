@@ -110,7 +110,7 @@ def _on_a_deployment(
     if jobs.count:
         lightest = weights.min()
         heaviest = weights.max()
-        check_weights(deployment, [lightest, heaviest], unequal=lightest < heaviest)
+        check_weights(deployment, [lightest, heaviest], unequal=bool(lightest < heaviest))
         weights = weights / heaviest
     columns = {
         "gap": jobs.gaps,

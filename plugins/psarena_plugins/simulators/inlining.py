@@ -1,14 +1,12 @@
 """Parts of compiled loops that have names of their own, but cost no call. This imports numba."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 
-
-def inlined(function: Function) -> Function:
+def inlined[Function: Callable[..., Any]](function: Function) -> Function:
     """Compile a function into each `compiled` loop that calls it.
 
     It does not count references to the arrays that it is given, which would take most of the time of an event. So it

@@ -16,7 +16,7 @@ _PRINTED = {5: 10, 7: 12}
 _STATISTICS = ("mean", "variance")
 
 
-def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
+def exhibits(run: Callable[..., Dataset]) -> Iterator[Table | Figure]:
     """Yield the tables and the figure. `run` gives the results of a study by its name."""
     yield _example(run("sigman-example"))
     results = run("sigman-insensitivity")
@@ -24,7 +24,7 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
     yield _insensitivity_figure(results)
 
 
-def _example(results: "Dataset") -> Table:
+def _example(results: Dataset) -> Table:
     by_virtual_time = results["reference"].values
     by_list = sojourn_times([0, 0], list(_PRINTED), algorithm="remaining-list")
     rows = []
@@ -43,7 +43,7 @@ def _example(results: "Dataset") -> Table:
     return Table("example", "The worked example: when each of two jobs leaves", rows)
 
 
-def _insensitivity_table(results: "Dataset") -> Table:
+def _insensitivity_table(results: Dataset) -> Table:
     rows = []
     for sizes in results["sizes"].values:
         row = {"sizes": sizes}
@@ -57,7 +57,7 @@ def _insensitivity_table(results: "Dataset") -> Table:
     return Table("insensitivity", title, rows, formats={"mean": ".4f", "variance": ".3f"})
 
 
-def _insensitivity_figure(results: "Dataset") -> Figure:
+def _insensitivity_figure(results: Dataset) -> Figure:
     scvs = [as_law(sizes).scv for sizes in results["sizes"].values]
     curves = []
     for statistic in _STATISTICS:

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _DEPARTURES_AXIS = "departures seen, j"
 
 
-def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
+def exhibits(run: Callable[..., Dataset]) -> Iterator[Table | Figure]:
     """Run the paper's studies, and yield its figures and a table that compares arrivals with departures."""
     near = run("guillemin-departures")
     far = run("guillemin-tails")
@@ -24,18 +24,18 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
     yield _arrivals_beside_departures(run("guillemin-arrivals-law"), run("guillemin-departures-law"))
 
 
-def _counts(results: "Dataset") -> Floats:
+def _counts(results: Dataset) -> Floats:
     """The j of each statistic pmf(j)."""
     return np.array([float(label.removeprefix("pmf(").removesuffix(")")) for label in results["statistic"].values])
 
 
-def _pmf(results: "Dataset", method: str, load: float, least: float) -> Floats:
+def _pmf(results: Dataset, method: str, load: float, least: float) -> Floats:
     """A method's probabilities, without those below `least`."""
     values = results["value"].sel(approximation=method, load=load).values
     return np.where(values >= least, values, np.nan)
 
 
-def _figure_1(results: "Dataset") -> Figure:
+def _figure_1(results: Dataset) -> Figure:
     counts = _counts(results)
     curves = []
     for load in results["load"].values:
@@ -49,7 +49,7 @@ def _figure_1(results: "Dataset") -> Figure:
     return Figure("figure-1", "Figure 1. The departures that a job sees in M/M/1", [panel], note=note)
 
 
-def _asymptote_figure(name: str, title: str, results: "Dataset", method: str) -> Figure:
+def _asymptote_figure(name: str, title: str, results: Dataset, method: str) -> Figure:
     counts = _counts(results)
     curves = []
     ratios = []
@@ -68,7 +68,7 @@ def _asymptote_figure(name: str, title: str, results: "Dataset", method: str) ->
     return Figure(name, title, panels, note="The higher the load, the farther out the asymptote starts to hold.")
 
 
-def _figure_5(results: "Dataset") -> Figure:
+def _figure_5(results: Dataset) -> Figure:
     counts = _counts(results)
     panels = []
     for load in results["load"].values[-4:]:
@@ -81,7 +81,7 @@ def _figure_5(results: "Dataset") -> Figure:
     return Figure("figure-5", "Figure 5. The departures seen against the random pick", panels, note=note)
 
 
-def _arrivals_beside_departures(arrivals: "Dataset", departures: "Dataset") -> Table:
+def _arrivals_beside_departures(arrivals: Dataset, departures: Dataset) -> Table:
     rows = []
     for case in arrivals["case"].values:
         for statistic in arrivals["statistic"].values:

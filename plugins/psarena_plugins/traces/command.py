@@ -67,7 +67,7 @@ if TYPE_CHECKING:
 @click.option("--jitter", is_flag=True, help="Spread equal stamps at random over the clock's tick, by --seed.")
 @psarena.study_command
 def trace(
-    run: Callable[..., "xr.Dataset"],
+    run: Callable[..., xr.Dataset],
     file: str,
     load: tuple[float, ...],
     capacity: tuple[float, ...],
@@ -78,7 +78,7 @@ def trace(
     statistics: tuple[str, ...],
     methods: tuple[str, ...],
     **options: Any,
-) -> Generator["Shown", None, Table | None]:
+) -> Generator[Shown, None, Table | None]:
     """Replay a request log, and rank the models fitted to it.
 
     FILE is the log of a web server, a proxy or a load tester, or CSV, JSON, Parquet or xlsx, and may be packed. Give -
@@ -121,12 +121,12 @@ class _Command:
     """The two things that the command can print. Each has the doubts first, and all of it goes into the report."""
 
     sweep: Sweep
-    run: Callable[..., "xr.Dataset"]
+    run: Callable[..., xr.Dataset]
     methods: tuple[str, ...]
     seed: int
     agreement: Agreement
 
-    def describe(self) -> Iterator["Shown"]:
+    def describe(self) -> Iterator[Shown]:
         """With no target: the log, its replay and the leaderboard of the models."""
         scenarios = [scenario_of(trace) for trace in self.sweep.traces]
         workload = scenarios[0].workload
@@ -143,7 +143,7 @@ class _Command:
             yield Table("assumptions", "What this rests on", [], note=as_options(" ".join(assumptions)))
         yield results
 
-    def answer(self, searched: Sequence[tables.Search]) -> Generator["Shown", None, Table]:
+    def answer(self, searched: Sequence[tables.Search]) -> Generator[Shown, None, Table]:
         """With targets: the answers, and what they rest on. It returns them as a table for programs."""
         find = searched[0].find
         scenario = scenario_of(searched[0].trace)

@@ -56,7 +56,7 @@ class _Steps(NamedTuple):
     def at(self, times: Floats) -> Floats:
         return np.asarray(self.levels[np.searchsorted(self.starts, times, "right") - 1])
 
-    def times(self, other: "_Steps") -> "_Steps":
+    def times(self, other: _Steps) -> _Steps:
         """The product of two functions that both start at 0."""
         starts = np.sort(np.append(self.starts, other.starts[1:]), kind="stable")
         return _Steps(starts, self.at(starts) * other.at(starts))

@@ -33,7 +33,7 @@ class Periods:
         """Return the times at which so many requests have come, on average."""
         return np.asarray(np.interp(positions, self.firsts, self.edges))
 
-    def part(self, start: int, count: int) -> "Periods":
+    def part(self, start: int, count: int) -> Periods:
         """Return the periods of `count` requests from the one at `start`, repeating the log as need be."""
         total = self.firsts[-1]
         if start == 0 and count == total:
@@ -60,7 +60,7 @@ class Periods:
         order = np.argsort(times)
         return times[order], sizes[order]
 
-    def _repeated(self, copies: int) -> "Periods":
+    def _repeated(self, copies: int) -> Periods:
         earlier_copies = np.arange(copies)[:, None]
         edges = self.edges[1:] + earlier_copies * self.edges[-1]
         firsts = self.firsts[1:] + earlier_copies * self.firsts[-1]

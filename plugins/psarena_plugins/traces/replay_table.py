@@ -30,7 +30,7 @@ _IN_SAMPLE = (
 )
 
 
-def replay_table(results: "xr.Dataset", traces: Sequence[Trace], keys: Sequence[str], seed: int) -> Table:
+def replay_table(results: xr.Dataset, traces: Sequence[Trace], keys: Sequence[str], seed: int) -> Table:
     """Return the table. `traces` are the cells of the results, along the dimensions `keys`."""
     scenarios = [scenario_of(trace) for trace in traces]
     workload = scenarios[0].workload
@@ -76,7 +76,7 @@ def _labels(trace: Trace, shown: Sequence[str]) -> dict[str, Any]:
 
 
 def _rows(
-    cell: "xr.Dataset", scenario: Scenario, methods: np.ndarray, with_measured: bool, seed: int
+    cell: xr.Dataset, scenario: Scenario, methods: np.ndarray, with_measured: bool, seed: int
 ) -> list[dict[str, Any]]:
     """One for each statistic."""
     log = scenario.replayed

@@ -34,7 +34,7 @@ def replay(trace: Trace, quantity: Sojourn | Lost) -> Prediction:
     return Prediction.of_values(sojourns[~lost])
 
 
-def per_job(file: Any, **keys: Any) -> "pd.DataFrame":
+def per_job(file: Any, **keys: Any) -> pd.DataFrame:
     """Return each request's `line`, `arrival`, `size` and `sojourn`, in the order of the log. Times are in seconds.
 
     The sojourn of a lost request is NaN. If the log has a measured `duration`, that is a column too, and so is any
@@ -44,7 +44,7 @@ def per_job(file: Any, **keys: Any) -> "pd.DataFrame":
     return jobs_of(scenario_of(Trace(file=file, **keys)))
 
 
-def jobs_of(scenario: Scenario) -> "pd.DataFrame":
+def jobs_of(scenario: Scenario) -> pd.DataFrame:
     """Return the table of `per_job` for a scenario."""
     import pandas as pd
 

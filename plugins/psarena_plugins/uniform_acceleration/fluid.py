@@ -92,7 +92,7 @@ class FluidPath:
         rounding = 10 * _EMPTY * total_flow(self.queue, self.edges[1:])
         return np.asarray(~self.busy & (spare > rounding))
 
-    def since_last_underload(self) -> "FluidPath":
+    def since_last_underload(self) -> FluidPath:
         """Return the part of the path after its last underloaded cell."""
         first = int(np.flatnonzero(self.underloaded()).max(initial=-1)) + 1
         return FluidPath(self.queue, self.edges[first:], self.levels[first:])
@@ -106,7 +106,7 @@ class FluidPath:
         underloads_so_far = np.cumsum(self.underloaded())
         return bool((underloads_so_far[restarts] == underloads_so_far[preceding_ends]).any())
 
-    def refined(self) -> "FluidPath":
+    def refined(self) -> FluidPath:
         """Halve the cells until 1 + q changes by a quarter at most in each, so that a Gauss rule suffices."""
         path = self
         while True:
@@ -118,7 +118,7 @@ class FluidPath:
             middles = (path.edges[cells] + path.edges[cells + 1]) / 2
             path = path.split(cells, middles, path.at(cells, middles))
 
-    def split(self, cells: np.ndarray, times: Floats, levels: Floats | float) -> "FluidPath":
+    def split(self, cells: np.ndarray, times: Floats, levels: Floats | float) -> FluidPath:
         """Return the path with these cells cut in two at `times`, where the fluid has these `levels`."""
         return FluidPath(self.queue, np.insert(self.edges, cells + 1, times), np.insert(self.levels, cells + 1, levels))
 

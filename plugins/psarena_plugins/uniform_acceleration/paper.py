@@ -21,7 +21,7 @@ _LIMITS = {"mean": "ua-fluid", "sd": "ua-diffusion"}
 _MEAN_FORMULAS = ("ua-fluid", "stationary-average")
 
 
-def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
+def exhibits(run: Callable[..., Dataset]) -> Iterator[Table | Figure]:
     """Run the paper's studies, and yield its table and figures and then our own on slowdown and acceleration."""
     constant_rates = run("hampshire-point-mass")
     yield _table_1(constant_rates)
@@ -38,15 +38,15 @@ def exhibits(run: Callable[..., "Dataset"]) -> Iterator[Table | Figure]:
     yield _acceleration_figure(accelerated)
 
 
-def _simulated(label: str, x: "DataArray", cells: "Dataset", over: "DataArray | float" = 1.0) -> Curve:
+def _simulated(label: str, x: DataArray, cells: Dataset, over: DataArray | float = 1.0) -> Curve:
     return Curve(label, x, cells["reference"] / over, se=cells["reference_se"] / over, mark="points")
 
 
-def _mean_formulas(x: "DataArray", cells: "Dataset", over: "DataArray | float" = 1.0) -> list[Curve]:
+def _mean_formulas(x: DataArray, cells: Dataset, over: DataArray | float = 1.0) -> list[Curve]:
     return [Curve(name, x, cells["value"].sel(approximation=name) / over, mark="dashed") for name in _MEAN_FORMULAS]
 
 
-def _value(cell: "Dataset", method: str) -> float:
+def _value(cell: Dataset, method: str) -> float:
     return float(cell["value"].sel(approximation=method).item())
 
 
@@ -55,11 +55,11 @@ def _undisturbed_time(size: float) -> float:
     return (1 + _INITIAL_JOBS) * size
 
 
-def _atom_cell(results: "Dataset", size: float, arrival_rate: float) -> "Dataset":
+def _atom_cell(results: Dataset, size: float, arrival_rate: float) -> Dataset:
     return results.sel(size=size, arrival_rate=arrival_rate, statistic=f"pmf({_undisturbed_time(size):.7g})")
 
 
-def _table_1(results: "Dataset") -> Table:
+def _table_1(results: Dataset) -> Table:
     rows = []
     for arrival_rate, betas in _PRINTED_BETA.items():
         for size, printed in zip(results["size"].values, betas, strict=True):
@@ -86,7 +86,7 @@ def _table_1(results: "Dataset") -> Table:
     return Table("table-1", "Table 1. β at μ = 1, with 10 jobs at the start", rows, note=note, formats=formats)
 
 
-def _figure_4(results: "Dataset") -> Figure:
+def _figure_4(results: Dataset) -> Figure:
     panels = []
     for size, percentile in zip(results["size"].values, _SIZE_PERCENTILES, strict=True):
         for arrival_rate in _PRINTED_BETA:
@@ -99,7 +99,7 @@ def _figure_4(results: "Dataset") -> Figure:
     return Figure("figure-4", "Figure 4. The density of the sojourn time", panels, note=note)
 
 
-def _density_panel(name: str, cell: "Dataset", atom: float) -> Panel:
+def _density_panel(name: str, cell: Dataset, atom: float) -> Panel:
     times = cell["curve_at"].values
 
     def density_by(method: str) -> tuple[Floats, Floats]:
@@ -119,7 +119,7 @@ def _density_panel(name: str, cell: "Dataset", atom: float) -> Panel:
     return Panel(f"{name}: an atom of {mass:.2g} at {atom:.3g}", "sojourn time", "density", curves)
 
 
-def _density(times: Floats, cdf: "DataArray", atom: float, mass: float) -> tuple[Floats, Floats]:
+def _density(times: Floats, cdf: DataArray, atom: float, mass: float) -> tuple[Floats, Floats]:
     """The middles of some bins, and the density in each, without the atom."""
     continuous_cdf = cdf.values - np.where(times >= atom * (1 - 1e-9), mass, 0.0)
     # The bins end at the lowest quantiles, and then every second one up to p99.9; farther ones are mostly noise.
@@ -130,7 +130,7 @@ def _density(times: Floats, cdf: "DataArray", atom: float, mass: float) -> tuple
     return (edges[:-1] + edges[1:]) / 2, heights
 
 
-def _figure_3(results: "Dataset") -> Figure:
+def _figure_3(results: Dataset) -> Figure:
     frequencies = results["arrival_rate.frequency"].values
     columns = {f"Frequency {each:g}": results.sel({"arrival_rate.frequency": each}) for each in frequencies}
     panels = []
@@ -144,7 +144,7 @@ def _figure_3(results: "Dataset") -> Figure:
     return Figure("figure-3", "Figure 3. The fluid and diffusion limits against simulation", panels, note=note)
 
 
-def _limit_panel(name: str, results: "Dataset", statistic: str) -> Panel:
+def _limit_panel(name: str, results: Dataset, statistic: str) -> Panel:
     method = _LIMITS[statistic]
     cells = results.sel(statistic=statistic, approximation=method)
     sizes = results["size"]
@@ -152,7 +152,7 @@ def _limit_panel(name: str, results: "Dataset", statistic: str) -> Panel:
     return Panel(f"{name}: {statistic}", "job size", f"{statistic} of the sojourn time", curves)
 
 
-def _relative_error_panel(name: str, results: "Dataset") -> Panel:
+def _relative_error_panel(name: str, results: Dataset) -> Panel:
     curves = []
     for statistic, method in _LIMITS.items():
         cells = results.sel(statistic=statistic, approximation=method)
@@ -162,7 +162,7 @@ def _relative_error_panel(name: str, results: "Dataset") -> Panel:
     return Panel(f"{name}: relative errors", "job size", "error (%)", curves)
 
 
-def _figure_1(lengths: "Dataset", sojourns: "Dataset") -> Figure:
+def _figure_1(lengths: Dataset, sojourns: Dataset) -> Figure:
     times = lengths["time"]
     length_curves = [
         _simulated("simulation", times, lengths),
@@ -183,7 +183,7 @@ def _figure_1(lengths: "Dataset", sojourns: "Dataset") -> Figure:
     return Figure("figure-1", "Figure 1. What the time-average load hides", panels, note=note)
 
 
-def _slowdown_figure(sojourns: "Dataset") -> Figure:
+def _slowdown_figure(sojourns: Dataset) -> Figure:
     titles = {
         "overload-begins": "Arriving to an empty queue as an overload begins",
         "overload-ends": "Finding 8 others as an overload ends",
@@ -206,7 +206,7 @@ def _slowdown_figure(sojourns: "Dataset") -> Figure:
     return Figure("slowdown", "Slowdown against size", panels, note=note)
 
 
-def _acceleration_table(results: "Dataset") -> Table:
+def _acceleration_table(results: Dataset) -> Table:
     rows = []
     for customer in results["customer"].values:
         for acceleration in results["acceleration"].values:
@@ -227,7 +227,7 @@ def _acceleration_table(results: "Dataset") -> Table:
     return Table("acceleration", title, rows, formats={"fluid": ".4f", "exact": ".4f", "error": "+.2%"})
 
 
-def _acceleration_figure(results: "Dataset") -> Figure:
+def _acceleration_figure(results: Dataset) -> Figure:
     accelerations = results["acceleration"]
     panels = []
     for statistic, method in _LIMITS.items():

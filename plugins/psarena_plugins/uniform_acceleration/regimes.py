@@ -38,7 +38,7 @@ def peak_load(queue: TransientQueue, time: float) -> float:
         better = np.flatnonzero(work - best * capacity > rounding)
         if not better.size:
             break
-        best = max(map(_load, work[better].tolist(), capacity[better].tolist()))
+        best = max(map(_load, work[better].tolist(), capacity[better].tolist(), strict=True))
     return best
 
 

@@ -48,7 +48,11 @@ def requests():
     rng = np.random.default_rng(4)
     starts = 1_741_943_400_000 + np.cumsum(rng.integers(1, 900, 60))
     made = map(
-        Request, starts.tolist(), rng.integers(100, 3000, 60).tolist(), rng.permutation(range(100, 160)).tolist()
+        Request,
+        starts.tolist(),
+        rng.integers(100, 3000, 60).tolist(),
+        rng.permutation(range(100, 160)).tolist(),
+        strict=True,
     )
     return sorted(made, key=lambda request: request.end)
 

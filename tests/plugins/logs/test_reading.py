@@ -276,7 +276,7 @@ def test_an_unreadable_row_is_an_error_unless_it_may_be_skipped(read, row):
         (zipped(a=CLEAN, b=CLEAN), "2 files"),
         (SAME["parquet"][:-20], "damaged Parquet"),
         (zipped(**{"xl/workbook.xml": "<"}), "damaged xlsx"),
-        ('{"a":' * 50_000, "too deeply"),
+        ('{"a":' * 500_000, "too deeply"),
         ("time,size\n0,10\n2,20\nsize,time\n30,5\n", "line 4: the columns change"),
         ("#Fields: time bytes ms\n0 1 2\n#Fields: time ms bytes\n1 2 3\n", "line 3: the columns change"),
         ("time,size\nJan  5 10:00:00,1\n", "with its year"),

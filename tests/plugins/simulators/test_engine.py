@@ -106,11 +106,21 @@ def test_long_queues_over_several_blocks(monkeypatch, speed, limit, room, server
 
 def test_departures_match_ciw_for_cores_with_a_limit():
     ciw = pytest.importorskip("ciw")
+
+    class InTurn(ciw.dists.Distribution):
+        """Ciw's own `Sequential` holds an iterator, which Python can no longer copy."""
+
+        def __init__(self, values):
+            self.left = list(values)
+
+        def sample(self, t=None, ind=None):
+            return self.left.pop(0)
+
     rng = np.random.default_rng(2)
     gaps, sizes = rng.exponential(0.6, 2000), rng.lognormal(-0.5, 1, 2000)
     network = ciw.create_network(
-        arrival_distributions=[ciw.dists.Sequential([*gaps, math.inf])],
-        service_distributions=[ciw.dists.Sequential(list(sizes))],
+        arrival_distributions=[InTurn([*gaps, math.inf])],
+        service_distributions=[InTurn(sizes)],
         number_of_servers=[5],
         ps_thresholds=[2],
     )

@@ -27,7 +27,7 @@ def imported_names(source: bytes, package: str) -> tuple[str, ...]:
             # A call outside a function has been made already, and the module's state shows what it imported.
             nodes += _nodes_inside_functions(tree)
         return tuple(name for node in nodes for name in _imported_by(node, package))
-    except (SyntaxError, ValueError, ImportError):
+    except SyntaxError, ValueError, ImportError:
         return ()
 
 

@@ -54,7 +54,7 @@ def _process_start() -> float:
         ticks_after_boot = int(fields[_START_TIME_FIELD]) + 1  # The system rounds down to a whole tick.
         boot = time.time() - time.clock_gettime(time.CLOCK_BOOTTIME)
         return boot + ticks_after_boot / os.sysconf("SC_CLK_TCK")
-    except (OSError, ValueError, IndexError, AttributeError):
+    except OSError, ValueError, IndexError, AttributeError:
         return time.time()
 
 

@@ -40,7 +40,7 @@ _EXISTENCE_OF = "\0"
 
 # `os.stat` is replaced while anyone watches.
 _real_stat = os.stat
-_watchers: list["Reads"] = []
+_watchers: list[Reads] = []
 
 
 class Reads:
@@ -127,7 +127,7 @@ def digest_of(path: str | Path) -> str:
         return str(exists)
     try:
         return _digest_of_content(Path(path))
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return "absent"
 
 
@@ -146,7 +146,7 @@ def _stamp(path: str) -> tuple[int, int, int] | None:
     """Return what changes whenever a file is written or replaced, or None if there is no such file."""
     try:
         status = _real_stat(path)
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return None
     return status.st_mtime_ns, status.st_size, status.st_ino
 

@@ -176,5 +176,5 @@ def _find_spec(name: str) -> importlib.machinery.ModuleSpec | None:
         if not folders:
             return None
         return importlib.machinery.PathFinder.find_spec(name, list(folders))
-    except (ImportError, ValueError, KeyError):
+    except ImportError, ValueError, KeyError:
         return None

@@ -30,7 +30,7 @@ _CYCLE = b"a cycle"
 _OPAQUE = b""
 
 # What each numba kernel referred to when it was last seen uncompiled, or first seen, by the set of own packages.
-_compiled_in: "weakref.WeakKeyDictionary[Any, dict[object, bytes]]" = weakref.WeakKeyDictionary()
+_compiled_in: weakref.WeakKeyDictionary[Any, dict[object, bytes]] = weakref.WeakKeyDictionary()
 
 
 class State:
@@ -219,8 +219,9 @@ def members(owner: ModuleType | type) -> dict[str, Any]:
 
 
 def _is_bookkeeping(name: str, value: object) -> bool:
+    # The function that evaluates annotations holds a class's whole namespace, bookkeeping and all.
     if isinstance(value, FunctionType):
-        return False
+        return name.startswith("__annotate")
     return name.startswith(("__", "_abc_")) or isinstance(value, GetSetDescriptorType | MemberDescriptorType)
 
 

@@ -225,7 +225,7 @@ def _print_for_terminal(rows: Sequence[Row], columns: Sequence[Column], titles: 
     console.print(table)
 
 
-def _empty_table(columns: Sequence[Column], entries_by_column: list[list[str]], width: int) -> "rich.table.Table":
+def _empty_table(columns: Sequence[Column], entries_by_column: list[list[str]], width: int) -> rich.table.Table:
     """Return a table for the terminal, with its headings and no rows."""
     from rich import box
     from rich.table import Table

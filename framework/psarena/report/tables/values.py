@@ -96,7 +96,7 @@ class Values:
         where: Texts,
         layout: Layout,
         missing: float = MISSING_FACTOR,
-    ) -> "Values":
+    ) -> Values:
         """Build the table. The arguments are those of `table`."""
         whole = cells_of(results, missing=missing)
         cells = chosen(select(whole, where), statistic, methods)

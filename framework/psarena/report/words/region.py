@@ -54,7 +54,7 @@ def _candidates(cells: Cells, bad: Mask) -> Iterator[Region]:
             yield Region(f"{first.text} and {second.text}", first.holds & second.holds)
 
 
-def _conditions(key: str, values: "pd.Series[Any]", bad: Mask) -> Iterator[Region]:
+def _conditions(key: str, values: pd.Series[Any], bad: Mask) -> Iterator[Region]:
     if values.isna().any():  # One of several studies lacks it.
         return
     if values.dtype.kind in "if":
@@ -63,7 +63,7 @@ def _conditions(key: str, values: "pd.Series[Any]", bad: Mask) -> Iterator[Regio
         yield from _sets_of_names(key, values, bad)
 
 
-def _sets_of_names(key: str, values: "pd.Series[Any]", bad: Mask) -> Iterator[Region]:
+def _sets_of_names(key: str, values: pd.Series[Any], bad: Mask) -> Iterator[Region]:
     """Yield each value alone, and then all those that have no bad cell: by their names, or by those of the rest."""
     codes, labels = pd.factorize(values.map(spelled))
 

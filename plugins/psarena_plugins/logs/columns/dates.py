@@ -107,7 +107,7 @@ class _Dates:
                 self.good[-1] = False
                 del self.kinds[kind]
 
-    def _read(self, rows: Ints, parts: "_Parts") -> None:
+    def _read(self, rows: Ints, parts: _Parts) -> None:
         self.stamps[rows], self.good[rows] = parts.clock()
         first_row = int(rows[0])
         self.kinds[parts.kind] = min(self.kinds.get(parts.kind, first_row), first_row)

@@ -174,7 +174,7 @@ def _follows_the_time(table: Table, at: int, time: int) -> bool:
     """Whether a column's numbers are seldom below the time, and keep step with it or are named as ends."""
     try:
         own, times = np.array([(row[at], row[time]) for row in table.sample if row[at]], float).T
-    except (ValueError, IndexError):
+    except ValueError, IndexError:
         return False
     keeps_step = own.size >= 5 and np.std(own - times) < np.std(times) / 2
     return bool((own >= times).mean() > 0.8 and (keeps_step or names.names_an_end(table.names[at])))

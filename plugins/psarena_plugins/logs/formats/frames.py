@@ -30,7 +30,7 @@ def read_memory(source: Any) -> Table:
         frame = _two_columns(source)
     except InputError:
         raise
-    except (TypeError, ValueError):
+    except TypeError, ValueError:
         frame = None
     if frame is None:
         raise InputError(f"it is not two columns; {_EXPECTED}")
@@ -127,7 +127,7 @@ def _without_placeholders(dates: np.ndarray) -> np.ndarray:
     return np.where(zero | (years <= 1900) | (years >= 2200), np.array("NaT", dates.dtype), dates)
 
 
-def _table(kind: str, frame: pd.DataFrame, series: Callable[[int], "pd.Series[Any]"], first_row: int) -> Table:
+def _table(kind: str, frame: pd.DataFrame, series: Callable[[int], pd.Series[Any]], first_row: int) -> Table:
     """`frame` has at least the first rows, and `series` gives a whole column."""
     names = [str(name).strip() for name in frame.columns]
 
@@ -141,7 +141,7 @@ def _table(kind: str, frame: pd.DataFrame, series: Callable[[int], "pd.Series[An
     return Table(kind, names, sample, take, named=not isinstance(frame.columns, pd.RangeIndex), row_word="row")
 
 
-def _cells(series: "pd.Series[Any]") -> bytes | np.ndarray:
+def _cells(series: pd.Series[Any]) -> bytes | np.ndarray:
     """Dates, lengths of time and numbers as arrays, and anything else as text."""
     series = series.infer_objects()
     if series.dtype.kind == "M":

@@ -44,7 +44,7 @@ def take_quickly(data: bytearray, names: Sequence[str], beside: Sequence[str] = 
         if fields is None:
             return None
         table = _parsed(data, list(fields.values()))
-    except (ValueError, KeyError, AttributeError, RecursionError, pyarrow.ArrowException):
+    except ValueError, KeyError, AttributeError, RecursionError, pyarrow.ArrowException:
         return None
     while any(pyarrow.types.is_struct(kind) for kind in table.schema.types):
         table = table.flatten()

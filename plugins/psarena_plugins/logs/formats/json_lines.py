@@ -131,7 +131,7 @@ def _inside(data: bytearray, formats: Sequence[LogFormat]) -> tuple[str, list[An
         return None
     try:
         return requests_in(_DECODER.decode(decoded(data)), formats)
-    except (ValueError, RecursionError):
+    except ValueError, RecursionError:
         return None
 
 
@@ -165,7 +165,7 @@ def _lines(data: bytearray) -> Iterator[tuple[int, dict[str, str] | None]]:
         if text and not text.startswith(("#", "//")):
             try:
                 yield number, flattened(_DECODER.decode(text))
-            except (ValueError, RecursionError):
+            except ValueError, RecursionError:
                 looks_like_json = text.startswith("{") or '":' in text
                 yield number, None if looks_like_json else _PLAIN_TEXT
 

@@ -77,7 +77,7 @@ def _total(value: Any) -> Any:
         return value
     try:
         return repr(math.fsum(map(float, value)))
-    except (ValueError, TypeError):
+    except ValueError, TypeError:
         return value
 
 

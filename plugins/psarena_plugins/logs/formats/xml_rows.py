@@ -21,7 +21,7 @@ _CONTROL_REFERENCE = re.compile(r"&#(x1?[0-9a-fA-F]|[12]?\d|3[01]);")
 class _Element(NamedTuple):
     line: int
     attributes: dict[str, str]
-    children: list["_Element"]
+    children: list[_Element]
 
 
 def is_xml(data: bytearray) -> bool:

@@ -40,7 +40,7 @@ class Engine:
         self._results = np.zeros(0, records.RESULT)
         self._grow()
 
-    def follow(self, other: "Engine") -> None:
+    def follow(self, other: Engine) -> None:
         """Route with the same random numbers as that engine from here on. This one must be empty."""
         self.system.state["counter"] = other.system.state["counter"]
         self.system.state["arrivals"] = other.system.state["arrivals"]

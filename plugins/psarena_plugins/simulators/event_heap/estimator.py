@@ -97,7 +97,7 @@ def _stride(model: Service, size: float | None, mean_present: float) -> float:
     return 1 + model.layout.servers / 8 + mean_present * (1 + size / model.mean_size)
 
 
-def _observed(model: Service, quantity: Asked, engine: "Engine", tape: Tape, count: int) -> Batch:
+def _observed(model: Service, quantity: Asked, engine: Engine, tape: Tape, count: int) -> Batch:
     """Observe the next `count` arrivals, or the queue while they come."""
     counts_jobs = isinstance(quantity, QueueLength)
     take = tape.take_unobserved if counts_jobs else tape.take
@@ -114,7 +114,7 @@ def _observed(model: Service, quantity: Asked, engine: "Engine", tape: Tape, cou
     yield Controls(controls.sums)
 
 
-def _drained(engine: "Engine", tape: Tape) -> Iterator[Floats]:
+def _drained(engine: Engine, tape: Tape) -> Iterator[Floats]:
     """Run on until the observed jobs have all left. That is mostly soon, so the blocks start small."""
     block = 256
     while engine.awaited:
@@ -157,7 +157,7 @@ class _PooledControls:
         )
 
 
-def _probed(engine: "Engine", tape: Tape, count: int, chance: float, size: float, rng: Generator) -> Iterator[Floats]:
+def _probed(engine: Engine, tape: Tape, count: int, chance: float, size: float, rng: Generator) -> Iterator[Floats]:
     """Try a job of this size in the place of each of the next `count` arrivals, with this chance."""
 
     def ahead(count: int) -> np.ndarray:

@@ -31,7 +31,7 @@ class _JobClass(NamedTuple):
 class RareEvents:
     """This gives a `Sampler` its `moments`, `unseen` and `unmet`. There is an observation every `stride` arrivals."""
 
-    def __init__(self, model: Service, quantity: Quantity, stride: float, warm_up: "WarmUp") -> None:
+    def __init__(self, model: Service, quantity: Quantity, stride: float, warm_up: WarmUp) -> None:
         self._model = model
         self._quantity = quantity
         self._stride = stride

@@ -121,7 +121,7 @@ class System(NamedTuple):
         state = self.state[0]
         return bool(not state["free"] and state["used"] + 2 >= self.jobs.size)
 
-    def copy(self) -> "System":
+    def copy(self) -> System:
         """Return a system that shares no memory with this one."""
         return System(*(array.copy() for array in self))
 

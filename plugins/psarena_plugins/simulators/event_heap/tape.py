@@ -87,7 +87,7 @@ class Tape:
     def _draw_sizes(self, classes: np.ndarray) -> Floats:
         """Draw all the sizes of one class at once, and deal them out to its jobs."""
         laws = self._traffic.laws
-        counts = np.bincount(classes, minlength=len(laws))
+        counts = np.bincount(classes, minlength=len(laws)).tolist()
         by_class = [law.sample(self._rng, count) for law, count in zip(laws, counts, strict=True) if count]
         jobs_by_class = np.argsort(classes.astype(np.uint16), kind="stable")  # Short integers are sorted in O(n).
         sizes = np.empty(classes.size)

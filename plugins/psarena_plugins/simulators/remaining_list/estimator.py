@@ -65,7 +65,7 @@ def _busy_periods(
     return _tagged_sojourns(tape, chosen, quantity.size)
 
 
-def _counts(path: "SamplePath", chosen: np.ndarray, quantity: StayCount) -> np.ndarray:
+def _counts(path: SamplePath, chosen: np.ndarray, quantity: StayCount) -> np.ndarray:
     last_to_come, left_behind = path.exits[chosen].T
     arrivals = last_to_come - chosen
     departures = path.found[chosen] + arrivals - left_behind

@@ -41,7 +41,7 @@ class Plan:
     longest: float = math.inf
     copies: int = 0
 
-    def sized(self, max_samples: float) -> "Plan":
+    def sized(self, max_samples: float) -> Plan:
         """Return the plan with as many copies as a replica can afford."""
         jobs_a_copy = self._jobs_a_copy()
         needed = _FEWEST_REPLICAS * _FEWEST_COPIES * jobs_a_copy

@@ -82,7 +82,7 @@ class Population:
         copies = self.copies
         return np.asarray((copies["ahead"] != loops.SERVED) | (copies["received"] < self._rules["service"]))
 
-    def duplicate(self) -> "Population":
+    def duplicate(self) -> Population:
         """Return a population in the same state that goes on by itself, with no jobs counted yet."""
         other = copy.copy(self)
         other.detach()

@@ -66,7 +66,7 @@ def thinning(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Sampler:
     )
 
 
-def _make_runs(queue: TransientQueue, runs: "Runs", horizon: float, rng: Generator) -> None:
+def _make_runs(queue: TransientQueue, runs: Runs, horizon: float, rng: Generator) -> None:
     """Fill in the outputs of the runs. A rate that is a function is at first read up to `horizon`."""
     from psarena_plugins.queues.draws import counter_from
     from psarena_plugins.simulators.thinning import pieces, waves
@@ -129,7 +129,7 @@ def _integral_between(rate: Rate, start: float, stop: float) -> float:
     return float(at_stop - at_start)
 
 
-def _stream(rate: Rate, horizon: float) -> "Stream":
+def _stream(rate: Rate, horizon: float) -> Stream:
     if isinstance(rate, FunctionRate):
         edges, series = rate.pieces(horizon)
         return _stream_of_pieces(edges, series, known=float(edges[-1]))
@@ -142,7 +142,7 @@ def _stream(rate: Rate, horizon: float) -> "Stream":
     raise Declined(f"no bound is known for a rate of the class {type(rate).__name__}; give it as a function")
 
 
-def _stream_of_pieces(edges: Floats, series: Floats, known: float) -> "Stream":
+def _stream_of_pieces(edges: Floats, series: Floats, known: float) -> Stream:
     from psarena_plugins.simulators.thinning.pieces import Stream
     from psarena_plugins.simulators.thinning.waves import Wave
 
@@ -151,7 +151,7 @@ def _stream_of_pieces(edges: Floats, series: Floats, known: float) -> "Stream":
     return Stream(False, Wave(0.0, 0.0, 0.0), edges, np.ascontiguousarray(series), bounds, areas, known)
 
 
-def _stream_of_wave(mean: float, amplitude: float, frequency: float) -> "Stream":
+def _stream_of_wave(mean: float, amplitude: float, frequency: float) -> Stream:
     from psarena_plugins.simulators.thinning.pieces import Stream
     from psarena_plugins.simulators.thinning.waves import Wave
 

@@ -50,7 +50,7 @@ def _can_draw_the_state(queue: OpenQueue, seen: int | None) -> bool:
     return queue.poisson_arrivals or (seen is not None and queue.exponential_sizes)
 
 
-def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None = None) -> Iterator["Starts"]:
+def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None = None) -> Iterator[Starts]:
     """Draw the starts of so many runs, in blocks. With `seen`, each has that many jobs."""
     from psarena_plugins.simulators.virtual_time.runs import Starts
 
@@ -65,7 +65,7 @@ def _steady_states(queue: OpenQueue, rng: Generator, runs: int, seen: int | None
         yield Starts(counts, queue.sizes.sample_residual(rng, int(counts.sum())))
 
 
-def _observe(runner: "Runner", quantity: Asked, starts: Iterable["Starts"], window: int, until_empty: bool) -> Batch:
+def _observe(runner: Runner, quantity: Asked, starts: Iterable[Starts], window: int, until_empty: bool) -> Batch:
     for start in starts:
         if isinstance(quantity, QueueLength):
             for dwell, _ in runner.watch(start, window, until_empty):

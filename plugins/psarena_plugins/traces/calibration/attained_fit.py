@@ -132,7 +132,7 @@ def _rescaled(fit: Fit, logs: Sequence[Measurements]) -> Fit:
     return replace(fit, weights=scale * fit.weights)
 
 
-def _limit(problem: "_Problem", logs: Sequence[Measurements]) -> int | None:
+def _limit(problem: _Problem, logs: Sequence[Measurements]) -> int | None:
     """The limit with the least loss, if it earns its place. At light load the bare minimum finds false ones."""
     # With a higher limit than this, too few requests would have waited to show it.
     highest = max(int(np.sort(log.concurrency().found)[-_FEWEST_WAITING]) for log in logs)

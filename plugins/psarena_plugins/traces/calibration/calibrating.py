@@ -39,7 +39,7 @@ class Calibration(ServerFile):
     _comparison: list[dict[str, Any]] = PrivateAttr()
 
     @classmethod
-    def _of(cls, assessment: "Assessment", options: Reading, delay: float | None) -> "Calibration":
+    def _of(cls, assessment: Assessment, options: Reading, delay: float | None) -> Calibration:
         fit = assessment.fit
         logs = list(assessment.logs.values())
         names = logs[0].log.account.size_columns
@@ -59,7 +59,7 @@ class Calibration(ServerFile):
         return calibration
 
     @property
-    def comparison(self) -> "pd.DataFrame":
+    def comparison(self) -> pd.DataFrame:
         """Return measured beside predicted, in seconds, on the requests that were held out of the fit."""
         import pandas as pd
 
@@ -119,7 +119,7 @@ def reading_for_a_fit(size_column: str | Sequence[str] | None, keys: dict[str, A
     return Reading.among(keys, weighed=weighed, all_sizes=True, timed=True, with_failed=True)
 
 
-def fit_server(logs: dict[str, Log], options: Reading, delay: float | None) -> tuple[Calibration, "Assessment"]:
+def fit_server(logs: dict[str, Log], options: Reading, delay: float | None) -> tuple[Calibration, Assessment]:
     """Return the server that fits the logs, and the evidence for it."""
     from psarena_plugins.traces.calibration.assessment import assess
 

@@ -117,7 +117,7 @@ def _limit_beside(delay: float, logs: Sequence[Measurements]) -> int | None:
     return fit_attained([Measurements(with_delay(log.log, delay)) for log in logs]).limit
 
 
-def _likeliest_cores(problem: "_Problem", most: int, delay_first: bool) -> tuple[_Solution, tuple[float, float]]:
+def _likeliest_cores(problem: _Problem, most: int, delay_first: bool) -> tuple[_Solution, tuple[float, float]]:
     """The best solution with a whole number of cores, and the fewest and the most that are plausible."""
 
     @functools.cache

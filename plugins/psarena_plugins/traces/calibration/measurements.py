@@ -36,7 +36,7 @@ class Measurements:
         self.fitted = usable & ~in_held_block
         self.held_out = usable & in_held_block
 
-    def shortened(self, most: int) -> "Measurements":
+    def shortened(self, most: int) -> Measurements:
         """Return at most so many of the fitted requests: the first of each block, so that neighbours stay together."""
         if np.count_nonzero(self.fitted) <= most:
             return self

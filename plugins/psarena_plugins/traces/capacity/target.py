@@ -23,7 +23,7 @@ class Target:
     seconds: float
 
     @classmethod
-    def parse(cls, text: str) -> "Target":
+    def parse(cls, text: str) -> Target:
         """Read a target such as `p99=2.5` or `mean=300ms`."""
         found = _WRITTEN.fullmatch(text.lower())
         if not found or (found["unit"] or "s") not in UNITS:
