@@ -140,32 +140,33 @@ class Contest:
         return Duel(leader, other, "noise", precision, effort, simulating)
 
     def _survives_redraws(self, leader: int, other: int, measure: str, lead: float) -> bool:
-        leads = self._redrawn_scores(other, measure) - self._redrawn_scores(leader, measure)
+        places = self._places_of_cells(leader, other)
+        leads = self._redrawn_scores(other, measure, places) - self._redrawn_scores(leader, measure, places)
         # A redraw adds its noise to that already there, which would count twice against a method that simulates.
         counted_twice = max(float(np.median(leads)) - lead, 0.0)
         return bool(np.quantile(leads, _MOST_REVERSALS) - counted_twice > 0)
 
-    def _redraw_scores(self, method: int, measure: str) -> Floats:
-        """Return the method's score in each redraw."""
+    def _redraw_scores(self, method: int, measure: str, places: tuple[int, ...]) -> Floats:
+        """Return the method's score in each redraw. Each cell takes the draws that belong to its place."""
+        # A cell's statistics come from one simulation, so they move together.
+        _, asked_cells = np.nonzero(self._asked)
+        place_of_question = np.array(places)[asked_cells]
         log_ratios = self._log_ratios[method]
         own_se = self._own_se[method]
         reference_se = np.where(self._moves[method], self._reference_se, 0.0)
         batch_count = min(1 + _REDRAWS * log_ratios.size // _VALUES_AT_ONCE, _REDRAWS)
         scores = []
         for redraws in np.array_split(range(_REDRAWS), batch_count):
-            moved = log_ratios - reference_se * self._normal_draws(_REFERENCES, redraws)
+            moved = log_ratios - reference_se * self._normal_draws(_REFERENCES, redraws, place_of_question)
             if own_se.any():
-                moved += own_se * self._normal_draws(self._cells.methods[method], redraws)
+                moved += own_se * self._normal_draws(self._cells.methods[method], redraws, place_of_question)
             scores.append(MEASURES[measure](np.abs(moved), axis=1))
         return np.concatenate(scores)
 
-    def _normal_draws(self, source: str, redraws: np.ndarray) -> Floats:
-        """Return a source's draws by redraw and question.
-
-        A cell's statistics come from one simulation, so they move together.
-        """
-        by_cell = self._draw_order(source)[redraws]
-        return np.asarray(_NORMAL_DRAWS[by_cell[:, self._cell_of_question]])
+    def _normal_draws(self, source: str, redraws: np.ndarray, place_of_question: np.ndarray) -> Floats:
+        """Return a source's draws by redraw and question."""
+        by_place = self._draw_order(source)[redraws]
+        return np.asarray(_NORMAL_DRAWS[by_place[:, place_of_question]])
 
     def _shuffle_draws(self, source: str) -> np.ndarray:
         """Return, by redraw and cell, a position in `_NORMAL_DRAWS`."""
@@ -174,19 +175,19 @@ class Contest:
         in_order = np.tile(column, len(self._cells))
         return np.random.default_rng(seed).permuted(in_order, axis=0)
 
-    @functools.cached_property
-    def _cell_of_question(self) -> np.ndarray:
-        """Number each question's cell by its place when sorted by content, so that the grid's order changes no draw."""
+    def _places_of_cells(self, *pair: int) -> tuple[int, ...]:
+        """Return each cell's place when sorted by what a duel sees of it.
+
+        So neither the order of the grid nor a third method changes a draw.
+        """
         cells = self._cells
-        methods_by_name = sorted(self._ranked, key=lambda method: cells.methods[method])
+        methods_by_name = sorted(pair, key=lambda method: cells.methods[method])
         statistics_by_name = np.argsort(cells.statistics)
         content = np.array(
             [*cells.own_noise[methods_by_name], *cells.value[methods_by_name], cells.noise, cells.reference]
         )
         sort_keys = content[:, statistics_by_name].reshape(-1, len(cells))
-        place_of_cell = np.argsort(np.lexsort(sort_keys))
-        _, asked_cells = np.nonzero(self._asked)
-        return place_of_cell[asked_cells]
+        return tuple(np.argsort(np.lexsort(sort_keys)).tolist())
 
 
 def _round_down(number: float) -> float:
