@@ -10,7 +10,8 @@ from psarena import Floats
 def factored(rates: sparse.csr_array, exits: Floats) -> linalg.SuperLU:
     """Factor minus the generator. Its diagonal dominates, so with no pivots small entries keep their digits."""
     matrix = sparse.csc_array(sparse.diags_array(exits) - rates)
-    return linalg.splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0)
+    # Outside its symmetric mode SuperLU plans for pivots all the same, which can take a hundred times as long.
+    return linalg.splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
 
 def factored_without(rates: sparse.csr_array, state: int) -> tuple[np.ndarray, linalg.SuperLU]:
