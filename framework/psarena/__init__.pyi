@@ -29,6 +29,7 @@ from .core.sampler import Sampler as Sampler
 from .core.statistic import Estimate as Estimate
 from .core.statistic import Statistic as Statistic
 from .core.toml_files import read_toml as read_toml
+from .core.track import Track as Track
 from .fitting.fit import fit as fit
 from .registry.hooks import hookimpl as hookimpl
 from .registry.loading import extensions as extensions
@@ -45,5 +46,7 @@ from .scoring.convergence import convergence as convergence
 from .search.worst_case import stress as stress
 from .study.notation import Call as Call
 from .study.study import Study as Study
+from .tracks.advice import advise as advise
+from .tracks.entry import arena as arena
 
 __version__: str

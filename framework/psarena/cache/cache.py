@@ -40,28 +40,28 @@ class Cache:
         if folder:
             self._keys = Keys(lineup)
 
-    def look_up(self, index: int, cell: Cell) -> tuple[dict[int, Outcome], Task]:
-        """Return the outcomes that are kept for this cell, by their steps, and a task of the steps that are left."""
-        method_steps = range(len(self._lineup.methods))
-        all_steps = (REFEREE, *method_steps) if self._lineup.referee else tuple(method_steps)
-        if not self._folder or self._all_are_cheap():
-            return {}, Task(index, all_steps)
+    def look_up(self, index: int, cell: Cell, known: dict[int, Outcome]) -> tuple[dict[int, Outcome], Task]:
+        """Return the outcomes that are `known` or kept for this cell, by step, and a task of the steps left."""
+        found = dict(known)
+        method_steps = [step for step in range(len(self._lineup.methods)) if step not in known]
+        needs_referee = self._lineup.referee is not None and REFEREE not in known
+        referee_key = None
+        if self._folder and (needs_referee or not all(map(self._is_cheap, method_steps))):
+            referee_key = self._keys.of_referee(cell)
 
-        referee_key = self._keys.of_referee(cell)
-        found = {}
         for step in method_steps:
             outcome = self._load(referee_key, step)
             if outcome is not None:
                 found[step] = outcome
                 self._add_cost(step, outcome)
-        if self._lineup.referee:
-            some_method_is_left = len(found) < len(method_steps)
-            outcome = self._load(referee_key, REFEREE, with_bins=some_method_is_left)
-            if outcome is not None:
+        steps_left = [step for step in method_steps if step not in found]
+        if needs_referee:
+            outcome = self._load(referee_key, REFEREE, with_bins=bool(steps_left))
+            if outcome is None:
+                steps_left.insert(0, REFEREE)
+            else:
                 found[REFEREE] = outcome
-
-        steps_left = tuple(step for step in all_steps if step not in found)
-        return found, Task(index, steps_left, found.get(REFEREE), referee_key)
+        return found, Task(index, tuple(steps_left), found.get(REFEREE), referee_key)
 
     def store(self, task: Task, outcome: Outcome) -> None:
         """Keep the outcome of the task's first step. A failure is not kept: its cause may pass."""
@@ -109,14 +109,11 @@ class Cache:
 
     def _is_cheap(self, step: int) -> bool:
         """Tell whether a method is quicker to compute again than to keep."""
-        if self._lineup.referee:  # To score the method again, the referee's histogram would have to be loaded.
+        # To compare the method's curve again, the referee's histogram would have to be loaded.
+        if self._lineup.referee and self._lineup.goal.curves:
             return False
         cost = self._costs[step]
         return cost.cells >= _ENOUGH_CELLS and cost.seconds < cost.cells * _WORTH_KEEPING
-
-    def _all_are_cheap(self) -> bool:
-        count = len(self._lineup.methods)
-        return count > 0 and all(self._is_cheap(step) for step in range(count))
 
     def _load(self, referee_key: str | None, step: int, with_bins: bool = False) -> Outcome | None:
         """A simulation's histogram is the bulk of the cache. It has its own entry, read only to score a new method."""

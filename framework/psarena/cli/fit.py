@@ -42,7 +42,8 @@ def fit(
     """Fit a method's constants, and test them on other cells.
 
     The constants are METHOD's keyword parameters of type float that are not set in its name. STUDY and --test are each
-    a study or its saved results. The results that it saves are of the test, with the method beside its rivals.
+    a study, its saved results or a track. A track alone is fitted on its training systems and tested on the others.
+    The results that it saves are of the test, with the method beside its rivals.
     """
     import psarena
     from psarena.report.tables.leaderboard import print_paragraphs

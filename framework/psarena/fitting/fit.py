@@ -15,10 +15,11 @@ from psarena.core.errors import InputError
 from psarena.core.method import Approximation
 from psarena.fitting import uncertainty
 from psarena.fitting.constants import Constant, constants_of
-from psarena.fitting.known import Known, Settings, Source, known
+from psarena.fitting.known import Known, Source, is_track, known
 from psarena.fitting.least_deviation import Problem
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import Plugins, load_catalogue, using
+from psarena.runner.plan import Settings
 from psarena.scoring.datasets import cells_of
 from psarena.scoring.standings import standings
 from psarena.workers.cores import one_thread
@@ -70,7 +71,8 @@ def fit(
 
     The constants are the method's keyword parameters of type float that are not set in its name. Their annotations may
     bound them. `study` and `test` are each a study or its results, whose references are simulated once. With no
-    `test`, the test is by cross-validation. The other arguments are those of `run`.
+    `test`, the test is by cross-validation. A track's name stands for its training systems, and in `test` or with no
+    `test` for its test systems. The other arguments are those of `run`.
     """
     catalogue = load_catalogue(plugins)
     settings = Settings(catalogue, seed, cache, Resources(jobs))
@@ -104,7 +106,9 @@ def _at_its_start(given: str | Approximation, catalogue: Catalogue) -> _Family:
 
 
 def _fitted(family: _Family, study: Source, test: Source | None, settings: Settings) -> Fitted:
-    tested = None if test is None else known(test, family.method, settings, rivals=True)
+    if test is None and is_track(study, settings.catalogue):
+        test = study
+    tested = None if test is None else known(test, family.method, settings, rivals=True, split="test")
     training = known(study, family.method, settings, rivals=tested is None)
     with one_thread():
         search = _Search(family, training)

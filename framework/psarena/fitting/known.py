@@ -17,6 +17,7 @@ from psarena.cells.attempt import attempt
 from psarena.cells.cell import Cell
 from psarena.cells.lineup import Lineup
 from psarena.cells.outcome import Outcome
+from psarena.cells.variants import default_methods
 from psarena.core.arrays import Floats
 from psarena.core.errors import InputError
 from psarena.core.method import Approximation
@@ -26,7 +27,7 @@ from psarena.core.statistic import Statistic
 from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.results.storage import load
-from psarena.runner.plan import plan_study
+from psarena.runner.plan import Settings, plan_study
 from psarena.runner.questions import rebuilt_cells
 from psarena.runner.run import execute
 from psarena.scoring.cells import Cells
@@ -34,20 +35,10 @@ from psarena.scoring.datasets import cells_of, datasets_of
 from psarena.scoring.losses import log_ratio
 from psarena.scoring.reshaping import grid_of
 from psarena.study.study import Simulation, Study
-from psarena.workers.resources import Resources
+from psarena.tracks.entry import entered
 
 Source = str | os.PathLike[str] | Study | xr.Dataset
-"""A study, or the results of one, in memory or on disk."""
-
-
-@dataclass(frozen=True)
-class Settings:
-    """How a study is run for its references."""
-
-    catalogue: Catalogue
-    seed: int | None
-    cache: bool
-    resources: Resources
+"""A study, the results of one in memory or on disk, or the name of a track."""
 
 
 @dataclass(frozen=True)
@@ -136,12 +127,15 @@ def _unscored(results: xr.Dataset, left_out: xr.DataArray) -> xr.Dataset:
     )
 
 
-def known(source: Source, method: Approximation, settings: Settings, rivals: bool) -> Known:
-    """Load the results, or run the study. Without `rivals`, only its referee is run.
+def known(source: Source, method: Approximation, settings: Settings, rivals: bool, split: str = "train") -> Known:
+    """Load the results or this `split` of a track, or run the study. Without `rivals`, only its referee is run.
 
     No variant of the `method` itself is among the rivals.
     """
-    if isinstance(source, xr.Dataset) or _is_saved(source):
+    if is_track(source, settings.catalogue):
+        results, models = _of_track(str(source), split, method, settings, rivals)
+        cells = cells_of(results)
+    elif isinstance(source, xr.Dataset) or _is_saved(source):
         [results] = datasets_of(source if isinstance(source, xr.Dataset) else load(str(source))).values()
         own = [name for name in results["approximation"].values if re.split("[(,]", name)[0] == method.base.name]
         results = results.drop_sel(approximation=own)
@@ -167,6 +161,27 @@ def known(source: Source, method: Approximation, settings: Settings, rivals: boo
 def _check_applies(method: Approximation, model: type[Model], quantity: type[Quantity]) -> None:
     if not method.applies(model, quantity):
         raise InputError(f'method "{method.base.name}" does not apply to "{quantity.name}" of the model "{model.name}"')
+
+
+def is_track(source: Source, catalogue: Catalogue) -> bool:
+    """Tell whether this names a track. A bundled study of the same name gives way to it, and a file does not."""
+    if not isinstance(source, str) or os.path.isfile(source) or _is_saved(source):  # noqa: PTH113 (it never raises)
+        return False
+    return source.partition("@")[0].lower() in {track.bare_name for track in catalogue.tracks.values()}
+
+
+def _of_track(
+    name: str, split: str, method: Approximation, settings: Settings, rivals: bool
+) -> tuple[xr.Dataset, list[Cell | None]]:
+    track = settings.catalogue.track(name)
+    question = settings.catalogue.question(track.model, track.quantity)
+    _check_applies(method, *question.kind)
+    others = [each for each in default_methods(question, settings.catalogue) if rivals and each is not method.base]
+    entry = entered(track, others, settings, split)
+    results = entry.scored(settings)
+    if method.base.name in results["approximation"].values:  # A function that is given as a plugin joins any study.
+        results = results.drop_sel(approximation=method.base.name)
+    return results, [cell if isinstance(cell, Cell) else None for cell in entry.plan.cells]
 
 
 def _is_saved(source: Source) -> bool:

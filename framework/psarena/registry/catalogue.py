@@ -12,6 +12,7 @@ from psarena.core.extension import Extension
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity, Question
 from psarena.core.schema import RESERVED_NAMES
+from psarena.core.track import Track
 from psarena.registry.entries import Entry
 
 # The class of what each hook offers. Models are classes themselves, and a command may be anything.
@@ -20,6 +21,7 @@ _OFFERED_CLASSES: dict[str, type] = {
     "estimators": Estimator,
     "quantities": Question,
     "studies": Path,
+    "tracks": Track,
     "papers": Paper,
     "extensions": Extension,
     "commands": object,
@@ -70,6 +72,7 @@ class Catalogue:
     approximations: dict[str, Approximation] = field(default_factory=dict)
     estimators: dict[str, Estimator] = field(default_factory=dict)
     studies: dict[str, Path] = field(default_factory=dict)
+    tracks: dict[str, Track] = field(default_factory=dict)
     papers: dict[str, Paper] = field(default_factory=dict)
     commands: dict[str, Any] = field(default_factory=dict)
     extensions: dict[str, Extension] = field(default_factory=dict)
@@ -134,6 +137,18 @@ class Catalogue:
             if _normalised(known) == _normalised(name):
                 return paper
         raise unknown_name("paper", name, self.papers)
+
+    def newest_tracks(self) -> dict[str, Track]:
+        """Return the newest version of each track, by its bare name."""
+        oldest_first = sorted(self.tracks.values(), key=lambda track: track.version)
+        return {track.bare_name: track for track in oldest_first}
+
+    def track(self, name: str) -> Track:
+        """Find a track by its name, as in "server@1". A bare name stands for the newest version."""
+        known = self.newest_tracks() | self.tracks
+        if not isinstance(name, str) or as_known(name, known) not in known:
+            raise unknown_name("track", name, self.tracks if "@" in str(name) else self.newest_tracks())
+        return known[as_known(name, known)]
 
     def named_methods(self) -> list[Method]:
         """Return the methods of the plugins that the user named for this run."""

@@ -14,6 +14,7 @@ from psarena.core.exhibits import Paper
 from psarena.core.extension import Extension
 from psarena.core.method import Approximation, Estimator
 from psarena.core.model import Model, Question
+from psarena.core.track import Track
 
 if TYPE_CHECKING:
     import click
@@ -49,6 +50,12 @@ def psarena_estimators() -> Iterable[Estimator]:
 @hookspec
 def psarena_studies() -> Iterable[Path]:
     """Return the paths of study files. Each runs under its file's name, less `.toml`."""
+    return ()
+
+
+@hookspec
+def psarena_tracks() -> Iterable[Track]:
+    """Return tracks for the arena."""
     return ()
 
 

@@ -24,7 +24,17 @@ from psarena.registry.importing import forget_neighbours, import_file, look_in
 Plugins = Iterable[str | Path | Method]
 
 # Each kind of offer has a hook `psarena_<kind>`, and a table of the same name in the catalogue.
-_KINDS = ("models", "quantities", "approximations", "estimators", "studies", "papers", "extensions", "commands")
+_KINDS = (
+    "models",
+    "quantities",
+    "approximations",
+    "estimators",
+    "studies",
+    "tracks",
+    "papers",
+    "extensions",
+    "commands",
+)
 # Without the hook for one of these kinds, a module offers the objects of this class that stand at its top level.
 _FOUND_WITHOUT_A_HOOK = {"approximations": Approximation, "estimators": Estimator, "extensions": Extension}
 

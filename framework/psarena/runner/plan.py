@@ -5,7 +5,7 @@ import itertools
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +26,17 @@ from psarena.study.files import find_study, read_study
 from psarena.study.grid import Axis
 from psarena.study.spelling import with_known_parameters
 from psarena.study.study import Simulation, Study, axes_of
+from psarena.workers.resources import Resources
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The settings say how studies are run by a command that runs several. `seed` replaces their own, if it is set."""
+
+    catalogue: Catalogue
+    seed: int | None = None
+    cache: bool = True
+    resources: Resources = field(default_factory=Resources)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
@@ -13,6 +13,7 @@ import xarray as xr
 from psarena.cache.cache import Cache
 from psarena.cache.folder import CacheFolder
 from psarena.cells.cell import Cell
+from psarena.cells.outcome import Outcome
 from psarena.cells.task import Task
 from psarena.core.method import Approximation
 from psarena.registry.loading import Plugins
@@ -24,6 +25,9 @@ from psarena.scoring.referee_check import RefereeWarning, alarms
 from psarena.study.study import DEFAULT_STATISTICS, Simulation, Study
 from psarena.workers.compute import compute
 from psarena.workers.resources import Resources
+
+Known = Callable[[int], dict[int, Outcome]]
+"""Given the position of a cell, it returns the outcomes that need not be computed there, by their steps."""
 
 
 def run(
@@ -52,11 +56,13 @@ def run(
     resources = Resources(jobs, executor, timeout)
     plan = plan_study(study, seed, plugins)
     results = execute(plan, cache, resources)
-    _warn_if_referee_is_disputed(results)
+    warn_if_referee_is_disputed(results)
     return results
 
 
-def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) -> xr.Dataset:
+def execute(
+    plan: Plan, cache: bool = True, resources: Resources | None = None, known: Known | None = None
+) -> xr.Dataset:
     """Take a planned study to its dataset: look each cell up, compute what is missing, and assemble."""
     folder = CacheFolder.chosen() if cache else None
     kept = Cache(plan, plan.study.model, folder)
@@ -71,7 +77,7 @@ def execute(plan: Plan, cache: bool = True, resources: Resources | None = None) 
             if not isinstance(cell, Cell):
                 assembly.add_invalid(index, str(cell))
                 continue
-            found, task = kept.look_up(index, cell)
+            found, task = kept.look_up(index, cell, known(index) if known else {})
             for step, outcome in found.items():
                 assembly.add(index, step, outcome)
             if task.steps:
@@ -99,7 +105,8 @@ class Interrupted(KeyboardInterrupt):
         self.finished = finished
 
 
-def _warn_if_referee_is_disputed(results: xr.Dataset) -> None:
+def warn_if_referee_is_disputed(results: xr.Dataset) -> None:
+    """Warn of each method that claims to be exact, but differs from the referee by more than noise."""
     for alarm in alarms(cells_of(results)):
         warnings.warn(alarm, RefereeWarning, stacklevel=3)
 
@@ -133,5 +140,5 @@ def ask(
     )
     plan = plan_study(study, None, plugins)
     results = execute(plan, resources=Resources(here=True))
-    _warn_if_referee_is_disputed(results)
+    warn_if_referee_is_disputed(results)
     return results

@@ -8,6 +8,7 @@ from pathlib import Path
 from psarena import Approximation, hookimpl
 from psarena_plugins.contenders import (
     atoms_and_beta,
+    capped_work,
     effective_load,
     heavy_traffic_slowdown,
     lumped_work,
@@ -15,6 +16,7 @@ from psarena_plugins.contenders import (
     pooled_field,
     shortcuts,
     three_moment_beta,
+    weighted_lumps,
     work_time_moments,
 )
 
@@ -36,6 +38,8 @@ def psarena_approximations() -> list[Approximation]:
         work_time_moments.work_time_moments,
         lumped_work.lumped_work,
         pooled_field.pooled_field,
+        weighted_lumps.weighted_lumps,
+        capped_work.capped_work,
     ]
 
 

@@ -23,21 +23,30 @@ _NO_LIMIT = 10**9
 @approximation("lumped-work", handles=["arrivals", "sizes", "speed", "limit"])
 def lumped_work(server: Server, quantity: Sojourn | Wait) -> Prediction:
     """Counts the work in exponential lumps with its true mean and variance, and follows a job through that chain."""
-    needs(server, "a load below 1")
-    check_finite_variance(server)
-    limit = server.limit or _NO_LIMIT
-    lumps = Lumps.of(server, lambda jobs: server.speed(np.minimum(jobs, limit)))
-    chance_of_waiting, wait = _wait(server, lumps, limit)
-    if isinstance(quantity, Wait):
-        gamma = stats.gamma(wait.mean**2 / wait.variance, scale=wait.variance / wait.mean)
-        return Prediction(gamma, atoms={0.0: 1 - chance_of_waiting})
+    if isinstance(quantity, Sojourn):
+        return sojourn_time(server.asked_laws(quantity.size), slowdown_cases(server))
+    chance_of_waiting, wait = _wait(server, _lumps(server), server.limit or _NO_LIMIT)
+    gamma = stats.gamma(wait.mean**2 / wait.variance, scale=wait.variance / wait.mean)
+    return Prediction(gamma, atoms={0.0: 1 - chance_of_waiting})
 
+
+def slowdown_cases(server: Server) -> list[Case]:
+    """Return the slowdown of a job that is served at once, and if there is a line, of one that waits."""
+    limit = server.limit or _NO_LIMIT
+    lumps = _lumps(server)
+    chance_of_waiting, wait = _wait(server, lumps, limit)
     served_at_once, after_waiting = _slowdowns(server, lumps, limit, wait)
     cases = [Case(1 - chance_of_waiting, served_at_once)]
     if chance_of_waiting > 1e-12:
         cases.append(Case(chance_of_waiting, after_waiting))
     mean_in_service = float(lumps.masses @ np.minimum(np.arange(lumps.masses.size), limit))
-    return sojourn_time(server.asked_laws(quantity.size), corrected_by_little(server, cases, mean_in_service))
+    return corrected_by_little(server, cases, mean_in_service)
+
+
+def _lumps(server: Server) -> Lumps:
+    needs(server, "a load below 1")
+    check_finite_variance(server)
+    return Lumps.of(server, lambda jobs: server.speed(np.minimum(jobs, server.limit or _NO_LIMIT)))
 
 
 def _wait(server: Server, lumps: Lumps, limit: int) -> tuple[float, Spread]:

@@ -18,10 +18,8 @@ import numpy as np
 from scipy import sparse
 
 from psarena import Declined, Floats
+from psarena_plugins.numerics.bursts import excess_arrivals
 from psarena_plugins.numerics.generators import stationary
-from psarena_plugins.numerics.legendre import integration_rule_around_mean
-from psarena_plugins.queues import Law
-from psarena_plugins.queues.arrivals import Batches
 from psarena_plugins.queues.servers import Service
 
 # The chain is long enough once the top eighth of its levels has less probability than this.
@@ -80,7 +78,7 @@ class Lumps:
         likely = _fewest_that_keep_up(speed, offered_work)
         # A first guess: 8 Poisson standard deviations above that, and a geometric tail that falls by e⁻¹⁶ or more.
         levels = likely + math.ceil(8 * math.sqrt(likely) + 16 / (1 - model.load))
-        stream = _stream(model, size, spare_capacity=float(speed(np.array(levels))) - offered_work)
+        stream = stream_of(model, size, spare_capacity=float(speed(np.array(levels))) - offered_work)
         phases = stream.rates.size
         while levels * phases <= _MOST_STATES:
             leaving = speed(np.arange(levels)) / size
@@ -109,8 +107,8 @@ def _fewest_that_keep_up(speed: TotalSpeed, offered_work: float) -> int:
     return int(np.argmax(speed(np.arange(enough + 1)) > offered_work))
 
 
-def _stream(model: Service, size: float, spare_capacity: float) -> Stream:
-    """The stream of lumps of this size that stands for the model's arrivals."""
+def stream_of(model: Service, size: float, spare_capacity: float) -> Stream:
+    """Return the stream of lumps of this size that stands for the model's arrivals."""
     process = model.arrival_process
     gaps = process.gap_law
     rate = model.arrival_rate * model.mean_size / size
@@ -128,8 +126,8 @@ def _stream(model: Service, size: float, spare_capacity: float) -> Stream:
     # The queue forgets at about this rate, in units of the arrival rate.
     forgetting = spare_capacity / size * 2 / (1 + lump_dispersion) / model.arrival_rate
     # An arrival is followed by so many more than its share within that time, and within a quarter of it.
-    long_excess = _excess_arrivals(gaps, forgetting)
-    short_excess = _excess_arrivals(gaps, 4 * forgetting)
+    long_excess = excess_arrivals(gaps, forgetting)
+    short_excess = excess_arrivals(gaps, 4 * forgetting)
     # On and off fits only an excess that grows with time. That of batches is all at once, and smooth gaps have none.
     builds_up = 0 < 1.001 * short_excess < long_excess
     if not builds_up:
@@ -145,14 +143,3 @@ def _stream(model: Service, size: float, spare_capacity: float) -> Stream:
     # The first phase is on, for 1 / (1 + height) of the time. The two rates add up to the rate of fading.
     switches = np.array([[0, height], [1, 0]]) * fading * model.arrival_rate / (1 + height)
     return Stream(np.array([rate * (1 + height), 0]), switches)
-
-
-def _excess_arrivals(gaps: Law, s: float) -> float:
-    """The transform at s of the renewal density of gaps with mean 1, less that of a Poisson stream."""
-    if isinstance(gaps, Batches):
-        # The mean number that follow a job in its own batch, with no delay and so at every s.
-        return gaps.size - 1
-    values, weights = integration_rule_around_mean(gaps, 1e-9, 1e9, ratio=3)
-    one_less_transform = float(weights @ -np.expm1(-s * values / gaps.mean))
-    # With g the transform of a gap, the renewal density's is g / (1 − g), and a Poisson stream's is 1 / s.
-    return 1 / one_less_transform - 1 - 1 / s

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
 from psarena import Declined, Floats, Prediction, approximation, hookimpl
 from psarena_plugins.numerics.chains import Chain
@@ -24,6 +24,11 @@ _FEWEST_LEVELS = 3
 @approximation("mean-field", citation="Vvedenskaya et al., 1996; Mitzenmacher, 1996", handles=["sizes", "routing"])
 def mean_field(farm: Farm, quantity: Sojourn | QueueLength) -> Prediction:
     """Takes the limit of many servers under choices(d), where P(i or more jobs) = ρ^(1 + d + … + dⁱ⁻¹)."""
+    return _from_one_server(farm, quantity, masses=-np.diff(_mean_field(farm), append=0))
+
+
+def _mean_field(farm: Farm) -> Floats:
+    """The share of the servers that have i jobs or more, from i = 0."""
     if farm.routing.name != "choices":
         raise Declined("needs routing = choices(d)")
     at_least = [1.0]
@@ -33,7 +38,40 @@ def mean_field(farm: Farm, quantity: Sojourn | QueueLength) -> Prediction:
         last = at_least[-1]
         # The floor keeps a large d from underflowing to 0.
         at_least.append(max(farm.load * last**farm.routing.d, 1e-30 * last))
-    return _from_one_server(farm, quantity, masses=-np.diff([*at_least, 0]))
+    return np.array(at_least)
+
+
+@approximation("refined-mean-field", citation="Gast and Van Houdt, 2017", handles=["sizes", "routing"])
+def refined_mean_field(farm: Farm, quantity: Sojourn | QueueLength) -> Prediction:
+    """Adds to the mean field's mean the term in 1 / servers, which comes from the field's own fluctuations."""
+    at_least = _mean_field(farm)
+    jobs = float(at_least[1:].sum())
+    if farm.routing.d > 1:  # With one choice the servers are independent, and the field is exact.
+        jobs += _refinement(at_least, farm.load, farm.routing.d) / farm.servers
+    if jobs < farm.load:
+        raise Declined("with so few servers its correction leaves fewer jobs than there are in service")
+    if isinstance(quantity, QueueLength):
+        return Prediction(mean=farm.servers * jobs)
+    slowdown = jobs / (farm.load * farm.full_speed)
+    return Prediction(mean=farm.asked_mean(quantity.size) * slowdown)
+
+
+def _refinement(at_least: Floats, load: float, d: int) -> float:
+    """The coefficient of 1 / servers in the mean number of jobs on a server.
+
+    The shares uᵢ drift at Fᵢ = ρ(uᵢ₋₁ᵈ − uᵢᵈ) − (uᵢ − uᵢ₊₁). With J the Jacobian of F, and Q the rates of their jumps,
+    their covariance W solves JW + WJᵀ + Q = 0. It bends the mean drift, and J⁻¹ turns that into a shift of the shares.
+    """
+    u = at_least[1:]
+    slopes = load * d * u ** (d - 1)
+    jacobian = np.diag(-slopes - 1) + np.diag(slopes[:-1], -1) + np.eye(u.size, k=1)
+    jumps = -load * np.diff(at_least**d) - np.diff(u, append=0)
+    covariance = linalg.solve_continuous_lyapunov(jacobian, -np.diag(jumps))
+
+    # The second term is for servers that are drawn without replacement.
+    bends = load * d * (d - 1) / 2 * (u ** (d - 2) * np.diag(covariance) - u ** (d - 1) * (1 - u))
+    drift = -np.diff(bends, prepend=0)
+    return -float(np.linalg.solve(jacobian, drift).sum())
 
 
 @approximation("single-queue", citation="Gupta, Harchol-Balter, Sigman and Whitt, 2007", handles=["sizes", "routing"])

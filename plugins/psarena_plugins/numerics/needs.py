@@ -10,6 +10,7 @@ _MET: dict[str, Callable[[Service], bool]] = {
     "some randomness": lambda model: model.dispersion + model.size_scv > 0,
     "a limit": lambda model: model.limit is not None,
     "patience": lambda model: model.patience is not None,
+    "unequal weights": lambda model: model.weighted,
     "overload": lambda model: model.load > 1,
     "a load below 1": lambda model: 0 < model.load < 1,
 }

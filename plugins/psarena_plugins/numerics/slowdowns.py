@@ -22,7 +22,8 @@ from psarena_plugins.numerics.size_mixture import Part, SizeMixture, tail_levels
 from psarena_plugins.queues import Law
 from psarena_plugins.queues.servers import Service
 
-_LEVELS = tail_levels(47)
+LEVELS = tail_levels(47)
+"""The chances of being exceeded at which a `Slowdown` gives its quantiles."""
 
 
 class Spread(NamedTuple):
@@ -98,7 +99,7 @@ class Slowdown:
         shortest = self.least * sizes
         delay = np.maximum((mean - self.least) * sizes + self.wait.mean, 1e-12 * self.least * sizes)
         delay_variance = np.maximum(variance * sizes**2 + self.wait.variance, 1e-8 * delay**2)
-        levels = _LEVELS[:, None]
+        levels = LEVELS[:, None]
         if self._far_end_is_out_of_reach:
             # The beta distribution is then a gamma distribution.
             shape = delay**2 / delay_variance
@@ -165,7 +166,7 @@ def sojourn_time(classes: Sequence[tuple[int, float, Law]], cases: Sequence[Case
     """Return the sojourn time of a job that meets one of the cases. `classes` are from the model's `asked_laws`."""
     parts = [Part(share * case.chance, law, case.slowdown.quantiles) for _, share, law in classes for case in cases]
     if not all(case.slowdown.has_steady_mean for case in cases):
-        return SizeMixture(parts, _LEVELS)
+        return SizeMixture(parts, LEVELS)
     mean_size = sum(share * law.mean for _, share, law in classes)
     mean_slowdown = sum(case.chance * case.slowdown.initial.mean for case in cases)
-    return SizeMixture(parts, _LEVELS, mean_size * mean_slowdown)
+    return SizeMixture(parts, LEVELS, mean_size * mean_slowdown)
