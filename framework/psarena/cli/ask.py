@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 )
 @click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
 @click.option("--reference", help="An estimator, an exact method, or best.  [default: the model's own estimator]")
-@click.option("--simulate/--no-simulate", default=True, help="Whether to run the simulation.")
+@click.option("--simulate/--no-simulate", default=True, help="Without the simulation, it says which method to trust.")
 @click.option("--seed", type=int, default=0, show_default=True)
 @click.option("--precision", type=float, default=0.01, show_default=True, help="95% half-width over the value.")
 @click.option("--max-samples", type=float, default=1e9, help="The most jobs to simulate.  [default: 1e9]")
@@ -64,6 +64,7 @@ def ask(
     from psarena.runner.run import execute
     from psarena.scoring.datasets import cells_of
     from psarena.study.study import DEFAULT_STATISTICS, Study
+    from psarena.tracks.advice import advice_on
     from psarena.workers.resources import Resources
 
     workers = Resources(jobs, timeout=timeout)
@@ -80,7 +81,8 @@ def ask(
         )
         plan = plan_study(study, None, plugins)
         results = execute(plan, resources=workers)
-    print_answers(results, style, verbose)
+        advice = None if plan.referee else advice_on(plan, results)
+    print_answers(results, style, verbose, advice)
     sound_alarms(cells_of(results))
     exit_if_failed(results)
 

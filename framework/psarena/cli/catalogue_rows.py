@@ -7,12 +7,13 @@ from typing import Any
 
 from psarena.core.errors import InputError
 from psarena.core.method import Method
+from psarena.core.track import Track, side_in_words
 from psarena.registry.catalogue import Catalogue
 from psarena.study.files import read_study
 
 
 def catalogue_rows(catalogue: Catalogue) -> Iterator[dict[str, Any]]:
-    """Yield a row for each model, quantity, method, study and paper."""
+    """Yield a row for each model, quantity, method, study, track and paper."""
 
     def row(kind: str, name: str, item: object, about: str) -> dict[str, Any]:
         return {
@@ -45,6 +46,8 @@ def catalogue_rows(catalogue: Catalogue) -> Iterator[dict[str, Any]]:
         yield method_row("estimator", name, estimator)
     for name, path in catalogue.studies.items():
         yield row("study", name, path, _about_study(path))
+    for name, track in catalogue.tracks.items():
+        yield row("track", name, track, _about_track(track))
     for name, paper in catalogue.papers.items():
         yield row("paper", name, paper, paper.title)
 
@@ -78,6 +81,12 @@ def _about_study(path: Path) -> str:
         return read_study(path).title
     except InputError as error:
         return f"Cannot be read: {error}"
+
+
+def _about_track(track: Track) -> str:
+    sides = [f"{key} {side_in_words(side)}" for key, side in track.box.items()]
+    asked = f"{', '.join(track.statistics)} of {track.quantity} in {track.model}"
+    return f"{track.title}. It asks for {asked}. Its box has {'; '.join(sides)}."
 
 
 def _applies_to(catalogue: Catalogue, method: Method) -> str:

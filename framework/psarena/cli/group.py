@@ -6,6 +6,7 @@ from typing import Any, NoReturn
 
 import click
 
+from psarena.cli.arena import arena, make_track
 from psarena.cli.ask import ask
 from psarena.cli.cache import cache
 from psarena.cli.check import check
@@ -106,7 +107,23 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[run, ask, leaderboard, table, report, fit, stress, convergence, reproduce, list_, new, check, cache],
+    commands=[
+        run,
+        ask,
+        arena,
+        leaderboard,
+        table,
+        report,
+        fit,
+        stress,
+        convergence,
+        reproduce,
+        list_,
+        new,
+        check,
+        make_track,
+        cache,
+    ],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @registry_option

@@ -17,6 +17,7 @@ _KINDS = {
     "models": ("model", "quantity"),
     "methods": ("approximation", "estimator"),
     "studies": ("study",),
+    "tracks": ("track",),
     "papers": ("paper",),
 }
 _HEADINGS = {
@@ -25,6 +26,7 @@ _HEADINGS = {
     "approximation": "Approximations",
     "estimator": "Estimators",
     "study": "Studies",
+    "track": "Tracks",
     "paper": "Papers",
 }
 _COLUMNS = [
@@ -46,7 +48,7 @@ _NARROWEST = 20
 @plugin_option
 @format_option
 def list_(only: str | None, verbose: bool, plugins: tuple[str, ...], style: str) -> None:
-    """List the installed models, methods, studies and papers.
+    """List the installed models, methods, studies, tracks and papers.
 
     It gives their names. Name one of those kinds to have each of its entries described.
     """
@@ -74,7 +76,7 @@ def _print_names(rows: list[Row]) -> None:
             print(f"{heading}:")
             _print_wrapped(", ".join(names), first="  ", rest="  ")
     print()
-    _print_wrapped("For descriptions: psarena list models, methods, studies or papers.")
+    _print_wrapped("For descriptions: psarena list models, methods, studies, tracks or papers.")
 
 
 def _print_descriptions(rows: list[Row], verbose: bool) -> None:

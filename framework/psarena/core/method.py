@@ -191,10 +191,17 @@ class Approximation(Method):
     """An approximation is a method that gets scored. `@approximation` makes one."""
 
     def __init__(
-        self, name: str, function: Callable[..., Any], citation: str = "", exact: bool = False, module: str = ""
+        self,
+        name: str,
+        function: Callable[..., Any],
+        citation: str = "",
+        exact: bool = False,
+        module: str = "",
+        fitted: bool = False,
     ) -> None:
         super().__init__(name, function, citation, module)
         self.exact = exact
+        self.fitted = fitted
 
     def is_exact_for(self, model: type[Model], quantity: type[Quantity], features: Collection[str] = ()) -> bool:
         """Say whether it is exact here. Its claim holds for the classes and the features that it was written for."""
@@ -232,6 +239,7 @@ def approximation(
     name: str,
     *,
     exact: bool = False,
+    fitted: bool = False,
     citation: str = "",
     handles: Iterable[str] | None = None,
     ignores: Iterable[str] = (),
@@ -244,10 +252,12 @@ def approximation(
 
     `handles` names the model's features that it takes into account, and `ignores` those that it leaves out on purpose.
     With either, it declines a model that uses any other.
+
+    `fitted` says that it has learned from the arena's training systems. It is then marked wherever it is ranked.
     """
     _refuse_bare_decorator(name, "approximation")
     module = _decorating_module()
-    return lambda function: Approximation(name, function, citation, exact, module).declaring(handles, ignores)
+    return lambda function: Approximation(name, function, citation, exact, module, fitted).declaring(handles, ignores)
 
 
 def estimator(

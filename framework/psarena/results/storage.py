@@ -23,8 +23,8 @@ _LAST_BYTES = 1024
 _WORTH_COMPRESSING = 1024
 
 # The attributes that the reports read. Those of the first group hold JSON, and the others plain text.
-_JSON_ATTRIBUTES = ("study", "plugin_files", "exact_referees", "versions", "exhibits")
-_TEXT_ATTRIBUTES = ("title", "study_file", "model", "estimator")
+_JSON_ATTRIBUTES = ("study", "plugin_files", "exact_referees", "fitted_methods", "described_by", "versions", "exhibits")
+_TEXT_ATTRIBUTES = ("title", "study_file", "model", "estimator", "command")
 
 
 def save(results: xr.Dataset, path: str | os.PathLike[str]) -> None:

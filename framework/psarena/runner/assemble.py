@@ -181,6 +181,9 @@ def _attributes(plan: Plan) -> dict[str, Any]:
     exact_referees = _exact_referees(plan)
     if exact_referees:
         attributes["exact_referees"] = json.dumps(exact_referees)
+    fitted = [method.name for method in plan.methods if method.fitted]
+    if fitted:
+        attributes["fitted_methods"] = json.dumps(fitted)
     caveat = plan.referee_caveat()
     if caveat:
         attributes["estimator_caveat"] = caveat

@@ -76,6 +76,7 @@ class Cells:
     missing: the factor that a missing answer counts as.
     twins: each stand-in that equals an exact method, with that method. It is settled on the whole results, so that
         choosing some rows cannot make a method exact.
+    fitted: the methods that have learned from the arena's training systems.
     """
 
     methods: list[str]
@@ -104,6 +105,7 @@ class Cells:
     reference_seconds: Floats
     missing: float = MISSING_FACTOR
     twins: Mapping[str, str] = field(default_factory=dict)
+    fitted: frozenset[str] = frozenset()
 
     def __len__(self) -> int:
         return len(self.parameters)
@@ -189,6 +191,10 @@ class Cells:
         margin = tolerance * np.abs(self.reference) + _SURE_MISS * se
         far_off = np.abs(self.value - self.reference) > margin
         return np.asarray(~self.scored & (self.reference != 0) & far_off)
+
+    def marked(self, name: str) -> str:
+        """Return a method's name as it is shown where it is ranked."""
+        return f"{name} (fitted)" if name in self.fitted else name
 
     def describe(self, cell: int) -> str:
         """Return what sets a cell apart, as in `load = 0.8, size = 2`. It is empty if nothing varies."""

@@ -1,5 +1,6 @@
 """Turns one dataset, or several, into `Cells`."""
 
+import json
 import numbers
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -49,14 +50,16 @@ def cells_of(results: Results, apart: bool = False, missing: float = MISSING_FAC
         raise InputError(
             f"missing = {abridged(missing)}: give a factor from 1 to 1e6; a missing answer usually costs 2"
         )
-    cells = _cells_of(results, apart)
-    return replace(cells, missing=float(missing), twins=twins_of(cells))
+    datasets = datasets_of(results)
+    cells = _cells_of(datasets, apart)
+    fitted = [name for each in datasets.values() for name in json.loads(each.attrs.get("fitted_methods", "[]"))]
+    return replace(cells, missing=float(missing), twins=twins_of(cells), fitted=frozenset(fitted))
 
 
-def _cells_of(results: Results, apart: bool) -> Cells:
+def _cells_of(datasets: dict[str, xr.Dataset], apart: bool) -> Cells:
     studies = []
     start = 0
-    for name, dataset in datasets_of(results).items():
+    for name, dataset in datasets.items():
         study = flatten(dataset, name, start)
         studies.append(study)
         start += len(study)

@@ -132,7 +132,13 @@ def _coordinates(results: xr.Dataset, grid: _Grid) -> dict[str, np.ndarray]:
 
 
 def _varied_in_the_grid(results: xr.Dataset, grid: _Grid) -> list[str]:
-    """Return the grid's dimensions. A Sobol point's number says nothing, so its parameters take its place."""
+    """Return the grid's dimensions. A Sobol point's number says nothing, so its parameters take its place.
+
+    So do those by which a track describes its systems.
+    """
+    described_by = [key for key in json.loads(results.attrs.get("described_by", "[]")) if key in results.coords]
+    if described_by and "case" in grid.dimensions:
+        return [key for key in grid.dimensions if key != "case"] + described_by
     is_sobol_sample = "case" in grid.dimensions and results["case"].dtype.kind == "i"
     if not is_sobol_sample:
         return list(grid.dimensions)

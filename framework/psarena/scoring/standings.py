@@ -38,6 +38,7 @@ COLUMNS = [
     "typical_error",
     "worst_factor",
     "score",
+    "fitted",
 ]
 """The columns that programs get. docs/reference/leaderboard.md explains each."""
 OVERALL = "overall"
@@ -54,7 +55,7 @@ class Standing:
     cells: those that were ranked. A stand-in that equals an exact method is marked as exact in them.
     ranks, duels: these number the methods as `cells` does.
     rows: one for each method, in the order shown. Besides `COLUMNS` and the `group`, a row has `worst_ratio` and
-        `median_ratio`, of value to reference, and `twin_of`, the exact method that a stand-in equals.
+        `median_ratio`, of value to reference, `twin_of`, the exact method that a stand-in equals, and `marked_name`.
     """
 
     group: dict[str, Any]
@@ -135,6 +136,8 @@ def _standing(
             "rank": ranking.ranks[method],
             "score": math.expm1(ranking.scores[method]),
             "exact": bool(cells.exact[method]),
+            "fitted": name in cells.fitted,
+            "marked_name": cells.marked(name),
             "twin_of": twins.get(name, ""),
             **_error_columns(cells, method, tolerance),
             **_reach_columns(cells, method),

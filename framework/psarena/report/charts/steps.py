@@ -14,9 +14,12 @@ from psarena.scoring.spelling import spelled
 _MOST_STEPS = 60
 # For values that are not numbers.
 _MOST_NAMED_STEPS = 24
+_MOST_STEPS_BESIDE_UNSET = 6
 # Scattered values are pooled into steps of at least this many cells, or the line through them would be mostly scatter.
 _CELLS_A_SCATTERED_STEP = 6
 _MOST_SCATTERED_STEPS = 20
+# A parameter with no more values than this has a step for each, even in a sample.
+_FEW_VALUES = 8
 # pandas' names for the measures of scoring/duels.py.
 _AGGREGATES = {"typical": "mean", "median": "median", "worst": "max"}
 
@@ -68,29 +71,51 @@ def varying(cells: Cells) -> list[str]:
 
 def is_scattered(cells: Cells, key: str) -> bool:
     """Return whether few cells share a value of the parameter while others vary too, as in a Sobol sample."""
-    return len(varying(cells)) > 1 and cells.parameters[key].nunique() > len(cells) / 2
+    counts = {each: cells.parameters[each].nunique() for each in varying(cells)}
+    if len(counts) < 2 or key not in counts:
+        return False
+    # In a grid the counts multiply to the number of cells. In a sample even a number of cores is scattered.
+    is_sample = math.prod(counts.values()) > len(cells) ** 2
+    is_number = cells.parameters[key].dtype.kind in "if"
+    return counts[key] > len(cells) / 2 or (is_sample and is_number and counts[key] > _FEW_VALUES)
 
 
 def steps_along(cells: Cells, key: str, most: int | None = None) -> Steps:
     """Return a step for each value of the parameter, or pool neighbouring values if that gives more than `most`."""
     values = cells.parameters[key]
-    numeric = values.dtype.kind in "if" and bool(values.notna().all())
+    has_numbers = values.dtype.kind in "if"
+    # Cells in which a number is not set have a step of their own, after the others and on no axis.
+    is_unset = values.isna().to_numpy() & has_numbers
+    on_an_axis = has_numbers and not is_unset.any()
     if most is None:
         most = _most_by_default(cells, key)
-    if not numeric:
-        most = min(most, _MOST_NAMED_STEPS)
+    if not on_an_axis:
+        most = min(most, _MOST_STEPS_BESIDE_UNSET if has_numbers else _MOST_NAMED_STEPS)
 
-    value_of_cell, distinct = pd.factorize(values, sort=numeric, use_na_sentinel=False)
-    count = min(max(most, 2), len(distinct))
-    pools = np.array_split(np.arange(len(distinct)), count)
-    step_of_value = np.repeat(np.arange(count), [pool.size for pool in pools])
+    value_of_cell, distinct = pd.factorize(values[~is_unset], sort=has_numbers, use_na_sentinel=False)
+    pools = _pools(np.bincount(value_of_cell), max(most, 2), by_cells=has_numbers)
+    step_of_value = np.repeat(np.arange(len(pools)), [pool.size for pool in pools])
+    of_cell = np.full(len(values), len(pools))
+    of_cell[~is_unset] = step_of_value[value_of_cell]
     return Steps(
         key=key,
-        of_cell=step_of_value[value_of_cell],
-        labels=_labels(list(distinct), pools, numeric),
-        positions=np.array([np.median(distinct[pool]) for pool in pools]) if numeric else None,
-        pooled=count < len(distinct),
+        of_cell=of_cell,
+        labels=_labels(list(distinct), pools, has_numbers) + (["none"] if is_unset.any() else []),
+        positions=np.array([np.median(distinct[pool]) for pool in pools]) if on_an_axis else None,
+        pooled=len(pools) < len(distinct),
     )
+
+
+def _pools(cells_by_value: np.ndarray, most: int, by_cells: bool) -> list[np.ndarray]:
+    """Cut the places of the values into runs: of about equally many cells, or else of equally many values."""
+    places = np.arange(cells_by_value.size)
+    if places.size <= most:
+        return list(places[:, None])
+    if not by_cells or np.ptp(cells_by_value) == 0:
+        return np.array_split(places, most)
+    cells_before = np.cumsum(cells_by_value) - cells_by_value
+    run_of_value = most * cells_before // cells_by_value.sum()
+    return np.split(places, np.flatnonzero(np.diff(run_of_value)) + 1)
 
 
 def _most_by_default(cells: Cells, key: str) -> int:

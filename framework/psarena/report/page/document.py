@@ -25,6 +25,7 @@ from psarena.report.tables.exhibits import for_people
 from psarena.report.tables.formats import Column, Row
 from psarena.report.tables.grounds import Largest, heading_of, largest_of
 from psarena.report.tables.leaderboard import against, answering, footnote, shown
+from psarena.report.tables.weaknesses import weaknesses
 from psarena.report.words import numbers
 from psarena.report.words.escaping import printable
 from psarena.report.words.missing import gaps
@@ -101,6 +102,7 @@ def write_page(contents: Contents, path: Path) -> None:
         "standings": _leaderboards(contents),
         "grounds": _grounds_tables(grounds, contents.tolerance),
         "other_grounds": grounds.rest,
+        "weaknesses": weaknesses(contents.overall) if contents.overall else [],
         "missing_factor": f"{cells.missing:,.7g}",
         "choices": _choices(contents.groups),
         "unmapped": max(len(varying(cells)) - MOST_MAPPED, 0),
@@ -152,7 +154,7 @@ def _environment() -> jinja2.Environment:
     )
     # `vars` writes a dataclass as an object with its fields.
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "default": vars, "allow_nan": False}
-    environment.filters |= {"text": printable, "counted": numbers.counted, "sortable": _sortable}
+    environment.filters |= {"text": printable, "counted": numbers.counted, "size": numbers.size, "sortable": _sortable}
     return environment
 
 
@@ -212,7 +214,8 @@ def _methods_by_citation(contents: Contents) -> dict[str, list[str]]:
 def _how_to_rerun(results: xr.Dataset) -> dict[str, Any]:
     return {
         "in_python": results.attrs.get("study_file") == "",
-        "study": rerun.study_file(results),
-        "command": rerun.command(results),
+        # The arena records its own command, which needs no study file.
+        "study": "" if "command" in results.attrs else rerun.study_file(results),
+        "command": results.attrs.get("command") or rerun.command(results),
         "versions": json.loads(results.attrs.get("versions", "{}")),
     }

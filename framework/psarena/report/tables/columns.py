@@ -14,7 +14,7 @@ def leaderboard_columns(tolerance: float) -> dict[str, Column]:
     """Return all the columns that people can be shown, by the names that `--columns` takes."""
     return {
         "rank": Column("rank", _rank, numeric=True, whole=True),
-        "approximation": Column("approximation", lambda row: str(row["approximation"]), whole=True),
+        "approximation": Column("approximation", lambda row: str(row["marked_name"]), whole=True),
         "score": _numeric("score", "score", numbers.size),
         "typical_error": _numeric("typical error", "typical_error", numbers.size),
         "median_error": _numeric("median error", "median_error", numbers.size),

@@ -281,6 +281,8 @@ def footnote(found: Sequence[Standing]) -> str:
         )
     if any(row["worst_factor"] > LARGEST_FACTOR and row["rank"] >= 1 for row in rows):
         sentences.append(f"An answer counts as at most {numbers.factor(LARGEST_FACTOR)} off in the score.")
+    if any(row["fitted"] for row in rows):
+        sentences.append("A fitted method has learned from the arena's training systems.")
 
     every_method = dict.fromkeys(row["approximation"] for row in _rows(found))
     with_a_row = {row["approximation"] for row in rows}

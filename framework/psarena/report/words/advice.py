@@ -47,7 +47,7 @@ def _best_exact_method(rows: list[dict[str, Any]]) -> str:
 
 
 class _Adviser:
-    """Advises on a *leader* that is the best on every ground. `ranked` is the order of the table, the leader first."""
+    """Advises on a *leader* that no recipe improves on. `ranked` is the order of the table, the leader first."""
 
     def __init__(self, overall: Standing, ranked: list[int], tolerance: float) -> None:
         self._cells = overall.cells
@@ -121,10 +121,10 @@ class _Adviser:
         )
 
     def _leader_name(self) -> str:
-        name = self._cells.methods[self._leader]
+        name = self._cells.marked(self._cells.methods[self._leader])
         if not self._tied_with_leader:
             return name
-        tied = [self._cells.methods[method] for method in self._tied_with_leader]
+        tied = [self._cells.marked(self._cells.methods[method]) for method in self._tied_with_leader]
         return f"{name} (tied with {numbers.listed_briefly(tied, MOST_NAMED)})"
 
     def _leader_has_gaps(self) -> bool:

@@ -14,6 +14,8 @@ from psarena.scoring.standings import Standing
 # A recipe has at most this many lines, and ranks at most this many grounds to find them.
 _MOST_LINES = 5
 _MOST_RANKED = 24
+# Where the leader has the rest, another method gets a line only for at least this share of the questions.
+_LEAST_EXCEPTION = 0.05
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class _Step:
 
 
 def recipe(overall: Standing, tolerance: float) -> list[str]:
-    """Return a line for each part of the study, the largest first. There are none if one method is best in all."""
+    """Return a line for each part of the study, the largest first. There are none if one method serves all."""
     cells = overall.cells
     by_rank = [cells.methods.index(row["approximation"]) for row in overall.rows if row["rank"] >= 1]
     every_ground = grounds(cells)
@@ -39,13 +41,29 @@ def recipe(overall: Standing, tolerance: float) -> list[str]:
         return []
 
     steps = [_Step(method, where) for (method, _), own in won.items() for where in _merged(cells, own)]
-    steps = sorted(steps, key=lambda step: -np.count_nonzero(step.where.questions))[:_MOST_LINES]
+    steps = sorted(steps, key=lambda step: -np.count_nonzero(step.where.questions))
+    if any(step.method == by_rank[0] and not name_of(cells, step.where.questions) for step in steps):
+        steps = _with_the_leader_last(cells, steps, by_rank[0])
+    if not steps:
+        return []
+    steps = steps[:_MOST_LINES]
     lines = [_line(cells, step, tolerance) for step in steps]
     answered = sum(np.count_nonzero(ground.questions) for ground in every_ground)
     left_out = answered - sum(np.count_nonzero(step.where.questions) for step in steps)
     if left_out:
         lines.append(f"For the other {numbers.counted(int(left_out), 'question')}, see the leaderboard by ground.")
     return lines
+
+
+def _with_the_leader_last(cells: Cells, steps: list[_Step], leader: int) -> list[_Step]:
+    """Where the leader's grounds have no short names, give the exceptions, and then the leader for all the rest."""
+    fewest = _LEAST_EXCEPTION * np.count_nonzero(cells.scored)
+    others = [step for step in steps if step.method != leader and np.count_nonzero(step.where.questions) >= fewest]
+    exceptions = others[: _MOST_LINES - 1]
+    if not exceptions:
+        return []
+    taken = np.logical_or.reduce([step.where.questions for step in exceptions])
+    return [*exceptions, _Step(leader, Ground("the rest", cells.scored_answers[leader] & ~taken))]
 
 
 def _winner(cells: Cells, ground: Ground, by_rank: list[int], measure: str) -> int:
@@ -76,7 +94,7 @@ def _line(cells: Cells, step: _Step, tolerance: float) -> str:
         worst = worst_of(values, references)
         how_wrong += f", at worst {numbers.miss(values[worst], references[worst], numbers.BESIDE_TYPICAL)}"
     how_wrong += f", in {numbers.counted(int(questions.any(axis=0).sum()), 'cell')}"
-    name = cells.methods[step.method]
+    name = cells.marked(cells.methods[step.method])
     where = step.where.name.replace("; ", ", and for ")
     if is_within(typical, tolerance):
         return f"For {where}, use {name} ({how_wrong})."
