@@ -16,6 +16,8 @@ from psarena.scoring.standings import Standing
 
 MOST_NAMED = 3
 """A verdict names at most about this many things of a kind, and counts the rest."""
+# A leader is advised outright if this share of its answers are within the tolerance.
+_MOSTLY = 0.9
 
 
 def advice(overall: Standing, tolerance: float) -> Iterator[str]:
@@ -77,7 +79,8 @@ class _Adviser:
         good_cells = ((within | ~cells.scored) & ~unknown).all(axis=0)
         scored_cells = cells.scored.any(axis=0)
         good_region = region(cells, good=good_cells & scored_cells, bad=~good_cells)
-        if good_region is not None:
+        # In a sampled box the good cells lie all over, and a small region of them would mislead.
+        if good_region is not None and 4 * good_region.holds.sum() >= (good_cells & scored_cells).sum():
             return self._opening_if_within_in(good_region)
 
         return self._opening_if_sometimes_within(share=within.sum() / (answered | hidden_misses).sum())
@@ -113,8 +116,11 @@ class _Adviser:
         )
 
     def _opening_if_sometimes_within(self, share: float) -> str:
-        how_many = f"only {numbers.share(share)} of its answers are" if share else "none of its answers is"
         limit = numbers.given(self._tolerance)
+        if share >= _MOSTLY:
+            how_many = f"{numbers.share(share)} of its answers are within {limit}"
+            return f"Use {self._leader_name()}{self._where_it_answers()}: {how_many}, and it is"
+        how_many = f"only {numbers.share(share)} of its answers are" if share else "none of its answers is"
         return (
             f"The first in rank is {self._leader_name()}, but {how_many} within {limit}:"
             f"{self._where_it_answers()} it is"
