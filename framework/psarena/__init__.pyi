@@ -23,7 +23,9 @@ from .core.model import Model as Model
 from .core.model import Quantity as Quantity
 from .core.model import Question as Question
 from .core.prediction import Prediction as Prediction
+from .core.sampler import Context as Context
 from .core.sampler import Controls as Controls
+from .core.sampler import Part as Part
 from .core.sampler import Replicas as Replicas
 from .core.sampler import Sampler as Sampler
 from .core.statistic import Estimate as Estimate

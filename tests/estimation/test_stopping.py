@@ -12,7 +12,7 @@ from psarena.estimation.stopping import Goal, simulate
 def run(draw, labels, precision=0.01, max_samples=10**9, seed=0, **options):
     goal = Goal([Statistic.parse(label) for label in labels], precision, max_samples)
     sampler = Sampler(lambda rng, count: [draw(rng, count)])
-    simulated = simulate(sampler, goal, lambda *batch: np.random.default_rng([seed, *batch]), **options)
+    [simulated] = simulate(sampler, goal, lambda *batch: np.random.default_rng([seed, *batch]), **options)
     return simulated, [simulated.answer(statistic) for statistic in goal.statistics]
 
 

@@ -46,7 +46,9 @@ class Cache:
         method_steps = [step for step in range(len(self._lineup.methods)) if step not in known]
         needs_referee = self._lineup.referee is not None and REFEREE not in known
         referee_key = None
-        if self._folder and (needs_referee or not all(map(self._is_cheap, method_steps))):
+        # Methods that are scored against a failed referee must be scored again, so then nothing is kept.
+        is_kept = self._folder and not (REFEREE in known and known[REFEREE].failed)
+        if is_kept and (needs_referee or not all(map(self._is_cheap, method_steps))):
             referee_key = self._keys.of_referee(cell)
 
         for step in method_steps:

@@ -85,6 +85,7 @@ class Keys:
         parts: list[str | None] = [self._common]
         parts += [self._code_of_class(kind) for kind in cell.kind]
         parts += [model.identity(), cell.quantity.identity()]
+        parts += [sibling.identity() for sibling in cell.siblings]
         # A model that writes its own identity says what its content is, as a trace does.
         if type(model).identity is Model.identity:
             parts += self._content_of(model)

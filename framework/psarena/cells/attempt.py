@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from psarena.cells.cell import Cell
@@ -36,8 +37,8 @@ def attempt(method: Approximation | Estimator, cell: Cell, lineup: Lineup) -> At
     elapsed = stopwatch()
     try:
         with consulting(method, caller):
-            prediction = predict(method, cell.model, cell.quantity, caller)
-            answers = [_answer(prediction, statistic) for statistic in statistics]
+            prediction = predict(method, cell.model, cell.quantity, caller, cell.siblings)
+            answers = answers_of(prediction, statistics)
     except (Exception, SystemExit) as error:
         answers = [answer_for_error(error)] * len(statistics)
     seconds = elapsed()
@@ -58,6 +59,11 @@ def answers_by_statistic(method: Approximation | Estimator, cell: Cell, lineup: 
     """Ask one method for every statistic, and return only its answers."""
     outcome = attempt(method, cell, lineup).outcome
     return dict(zip(lineup.goal.statistics, outcome.answers, strict=True))
+
+
+def answers_of(prediction: Prediction, statistics: Sequence[Statistic]) -> list[Answer]:
+    """Ask a prediction for each statistic. Whatever it raises becomes the status of that answer."""
+    return [_answer(prediction, statistic) for statistic in statistics]
 
 
 def _answer(prediction: Prediction, statistic: Statistic) -> Answer:

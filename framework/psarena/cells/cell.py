@@ -20,11 +20,13 @@ class Cell:
     """A cell is one model with one quantity.
 
     plain: whether it was given by numbers, text and files, and by no other Python object.
+    siblings: the quantities that one simulation of the model serves, its own among them. Most cells have none.
     """
 
     model: Model
     quantity: Quantity
     plain: bool = False
+    siblings: tuple[Quantity, ...] = ()
 
     @property
     def kind(self) -> tuple[type[Model], type[Quantity]]:
@@ -48,6 +50,7 @@ def build_cell(settings: Mapping[str, Any], question: Question, folder: Path) ->
             subject = f'"{question.quantity.name}" of the model "{model.name}"'
             raise InputError(f"{key} is missing: {subject} needs {fields[key].description or 'it'}")
     quantity = question.quantity(**conditions)
+    model.check_question(quantity)
     return Cell(model, quantity, plain=all(map(_is_plain, settings.values())))
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from psarena.cells.attempt import answer_for_error
+from psarena.cells.attempt import answer_for_error, answers_of
 from psarena.cells.cell import Cell
 from psarena.cells.lineup import REFEREE, Lineup, Referee
 from psarena.cells.outcome import Answer, Outcome
@@ -19,7 +19,7 @@ from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Origin, Prediction
 from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS
 from psarena.estimation.binned import Binned
-from psarena.estimation.stopping import Simulated
+from psarena.estimation.stopping import Simulated, Unobserved
 
 Curves = dict[str, Floats | float]
 """The variables of the dataset that describe a whole distribution, by name."""
@@ -46,13 +46,30 @@ class Reference:
         """Ask the referee, and return its outcome, with its curve if the study wants curves."""
         self._outcome, prediction = refereed(self._lineup, self._cell)
         self._prediction = prediction
-        if prediction is None or not self._lineup.goal.curves:
+        if prediction is None:
             return self._outcome
-        with self._consulting_referee():
-            _add_curves(self._outcome, lambda: _reference_curve(prediction))
-        if isinstance(prediction, Simulated):
-            self._outcome.bins = prediction.distribution.pack()
+        self._add_own_curve(self._outcome, prediction)
+        if isinstance(prediction, Simulated | Unobserved):
+            self._outcome.siblings = [
+                self._outcome_of_sibling(each, len(prediction.siblings)) for each in prediction.siblings
+            ]
         return self._outcome
+
+    def _outcome_of_sibling(self, prediction: Prediction, count: int) -> Outcome:
+        """The siblings divide the time of their run among them."""
+        answers = answers_of(prediction, self._lineup.goal.statistics)
+        samples = prediction.samples if isinstance(prediction, Simulated) else 0
+        outcome = Outcome(answers, self._outcome.seconds / count, samples, source=self._outcome.source)
+        self._add_own_curve(outcome, prediction)
+        return outcome
+
+    def _add_own_curve(self, outcome: Outcome, prediction: Prediction) -> None:
+        if not self._lineup.goal.curves:
+            return
+        with self._consulting_referee():
+            _add_curves(outcome, lambda: _reference_curve(prediction))
+        if isinstance(prediction, Simulated):
+            outcome.bins = prediction.distribution.pack()
 
     def add_comparison(self, outcome: Outcome, method: Approximation | Estimator, prediction: Prediction) -> None:
         """Add to a method's outcome how far its distribution is from the referee's, if both give one."""

@@ -35,6 +35,7 @@ class Outcome:
     reads: a digest of each file that a user's code had read by then, or None if that is not known.
     bins: a simulated referee's histogram, packed.
     source: the name of the referee that gave it.
+    siblings: where the referee's run was shared, the outcome of each of the cell's siblings.
     """
 
     answers: list[Answer]
@@ -45,6 +46,7 @@ class Outcome:
     reads: dict[str, str] | None = field(default_factory=dict)
     bins: bytes = b""
     source: str = ""
+    siblings: list[Outcome] = field(default_factory=list)
 
     @classmethod
     def everywhere(cls, answer: Answer, statistics: int) -> Outcome:

@@ -5,7 +5,7 @@ import contextvars
 import functools
 import hashlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -18,10 +18,10 @@ from psarena.core.errors import Declined, InputError, PrecisionWarning
 from psarena.core.method import Approximation, Estimator, Method
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Origin, Prediction
-from psarena.core.sampler import Replicas, Sampler
+from psarena.core.sampler import Context, Replicas, Sampler
 from psarena.core.statistic import Statistic
 from psarena.estimation.replicas import replicate
-from psarena.estimation.stopping import Goal, simulate
+from psarena.estimation.stopping import Goal, Interim, Monitor, simulate
 from psarena.registry.loading import load_catalogue
 from psarena.study.study import DEFAULT_STATISTICS, Simulation
 
@@ -69,11 +69,22 @@ def consulting(method: Approximation | Estimator, caller: Caller) -> Iterator[No
         _current_caller.reset(token)
 
 
-def predict(method: Approximation | Estimator, model: Model, quantity: Quantity, caller: Caller) -> Prediction:
-    """Return a method's prediction. If it simulates, run the simulation until it meets the lineup's goal."""
+def predict(
+    method: Approximation | Estimator,
+    model: Model,
+    quantity: Quantity,
+    caller: Caller,
+    siblings: Sequence[Quantity] = (),
+) -> Prediction:
+    """Return a method's prediction. If it simulates, run the simulation until it meets the lineup's goal.
+
+    An estimator that shares its runs simulates all the `siblings` at once, on the streams of the first.
+    """
     lineup = caller.lineup
     method_as_caller = caller.through(method)
-    generator = functools.partial(_generator, method_as_caller, model, quantity)
+    is_shared = isinstance(method, Estimator) and bool(method.shares)
+    served = (siblings or [quantity]) if is_shared else [quantity]
+    generator = functools.partial(_generator, method_as_caller, model, served[0])
 
     source: Prediction | Sampler | Replicas
     token = _current_caller.set(method_as_caller)
@@ -81,7 +92,9 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
         if isinstance(method, Approximation):
             source = method.predict(model, quantity, generator)
         else:
-            source = method.prepare(model, quantity)
+            at_work = _Narrator(lineup.monitor)
+            context = Context(served if is_shared else (), lineup.goal.max_samples, at_work)
+            source = method.prepare(model, quantity, context)
     finally:
         _current_caller.reset(token)
 
@@ -92,8 +105,30 @@ def predict(method: Approximation | Estimator, model: Model, quantity: Quantity,
         return source
     if isinstance(source, Replicas):
         return replicate(source, lineup.goal, generator, lineup.monitor)
-    atoms = model.atoms(quantity)
-    return simulate(source, lineup.goal, generator, atoms=atoms, discrete=quantity.discrete, monitor=lineup.monitor)
+    results = simulate(
+        source,
+        lineup.goal,
+        generator,
+        atoms=model.atoms(quantity),
+        discrete=quantity.discrete,
+        monitor=lineup.monitor,
+        outputs=len(served),
+    )
+    return results[served.index(quantity)]
+
+
+@dataclass
+class _Narrator:
+    """Passes on that an estimator is at work, and its words whenever they change."""
+
+    monitor: Monitor
+    last_words: str = ""
+
+    def __call__(self, words: str) -> None:
+        if words != self.last_words:
+            self.monitor.show(Interim(words))
+            self.last_words = words
+        self.monitor.advance(0.0)
 
 
 def _generator(caller: Caller, model: Model, quantity: Quantity, *batch: int) -> np.random.Generator:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from psarena.cli.options import format_option, jobs_option, plugin_option, timeout_option, verbose_option
-from psarena.cli.streams import prints_to_stderr
+from psarena.cli.streams import prints_to_stderr, say
 from psarena.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -83,7 +83,10 @@ def ask(
         results = execute(plan, resources=workers)
         advice = None if plan.referee else advice_on(plan, results)
     print_answers(results, style, verbose, advice)
-    sound_alarms(cells_of(results))
+    cells = cells_of(results)
+    for remark in cells.remarks:
+        say(remark)
+    sound_alarms(cells)
     exit_if_failed(results)
 
 

@@ -14,7 +14,7 @@ from psarena.core.errors import Declined
 from psarena.core.inheritance import inheritance, is_family, nearest_base
 from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Prediction
-from psarena.core.sampler import Replicas, Sampler
+from psarena.core.sampler import Context, Replicas, Sampler
 
 # The kinds of parameter that can be set by name, which *args and **kwargs cannot.
 _BY_KEYWORD = (inspect.Parameter.KEYWORD_ONLY, inspect.Parameter.POSITIONAL_OR_KEYWORD)
@@ -49,6 +49,8 @@ class Method:
         self.parameter_names = list(inspect.signature(function).parameters)
         self.models = self._annotated_classes(0, Model, example="OpenQueue")
         self.quantities = self._annotated_classes(1, Quantity, example="Sojourn")
+        hints = typing.get_type_hints(function)
+        self._context_key = next((key for key in self.parameter_names if hints.get(key) is Context), None)
 
     def _annotated_classes(self, position: int, base: type, example: str) -> tuple[type, ...]:
         """Return the class that a parameter is annotated with, or all the classes of a union."""
@@ -72,7 +74,8 @@ class Method:
     def settable(self) -> dict[str, inspect.Parameter]:
         """Return the function's parameters that the user may set, by name."""
         after_the_quantity = list(inspect.signature(self.function).parameters.values())[2:]
-        return {each.name: each for each in after_the_quantity if each.kind in _BY_KEYWORD and each.name != "rng"}
+        by_keyword = [each for each in after_the_quantity if each.kind in _BY_KEYWORD]
+        return {each.name: each for each in by_keyword if each.name not in ("rng", self._context_key)}
 
     def with_arguments(self, arguments: Mapping[str, Any]) -> Self:
         """Return a variant with these parameters set, named as in `blend(theta=0.5)`."""
@@ -222,14 +225,24 @@ class Estimator(Method):
     """An estimator is a simulator or a replay, which can referee. `@estimator` makes one."""
 
     def __init__(
-        self, name: str, function: Callable[..., Any], citation: str, module: str = "", far_tails: bool = False
+        self,
+        name: str,
+        function: Callable[..., Any],
+        citation: str,
+        module: str = "",
+        far_tails: bool = False,
+        shares: Iterable[str] = (),
     ) -> None:
         super().__init__(name, function, citation, module)
         self.far_tails = far_tails
+        self.shares = tuple(shares)
 
-    def prepare(self, model: Model, quantity: Quantity) -> Sampler | Replicas | Prediction:
+    def prepare(
+        self, model: Model, quantity: Quantity, context: Context = Context()
+    ) -> Sampler | Replicas | Prediction:
         """Return the source of its observations, from which nothing is drawn yet, or else its prediction."""
-        result = self(model, quantity)
+        keywords = {self._context_key: context} if self._context_key else {}
+        result = self(model, quantity, **keywords)
         if not isinstance(result, Sampler | Replicas | Prediction):
             raise TypeError(f"expected a Sampler or a Prediction, not {type(result).__name__}")
         return result
@@ -261,17 +274,25 @@ def approximation(
 
 
 def estimator(
-    name: str, *, citation: str = "", far_tails: bool = False, handles: Iterable[str] | None = None
+    name: str,
+    *,
+    citation: str = "",
+    far_tails: bool = False,
+    handles: Iterable[str] | None = None,
+    shares: Iterable[str] = (),
 ) -> Callable[[Callable[..., Any]], Estimator]:
     """Make an estimator of `function(model, quantity)`, annotated with the classes that it applies to.
 
     It returns a `Sampler`, or a `Prediction` if nothing is random (as in a replay), or raises `Declined`.
     One for `far_tails` returns `Replicas`. It is never the default referee, and `reference = "best"` uses it for those.
     With `handles`, it declines a model that uses any other feature.
+
+    `shares` names conditions, such as a time. Cells that differ in those alone are *siblings*, and one run serves them
+    all. The function then needs a parameter of type `Context`, which lists them.
     """
     _refuse_bare_decorator(name, "estimator")
     module = _decorating_module()
-    return lambda function: Estimator(name, function, citation, module, far_tails).declaring(handles, ())
+    return lambda function: Estimator(name, function, citation, module, far_tails, shares).declaring(handles, ())
 
 
 def _refuse_bare_decorator(name: object, decorator: str) -> None:

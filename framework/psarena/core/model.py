@@ -1,5 +1,6 @@
 """The base classes of what a question is about: a system (`Model`), and a random variable of it (`Quantity`)."""
 
+import functools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -16,9 +17,12 @@ class _Named(Validated):
         """Return canonical text that is equal for equal content. Seeds are drawn from it."""
         # Iterating also gives each cached property that happens to have been computed, so those are filtered out.
         field_names = type(self).model_fields.keys() | (self.model_extra or {})
-        values = {key: value for key, value in self if key in field_names and value is not None}
+        values = {key: value for key, value in self if key in field_names and self._counts(key, value)}
         arguments = ", ".join(f"{key}={values[key]!r}" for key in sorted(values))
         return f"{self.name}({arguments})"
+
+    def _counts(self, key: str, value: Any) -> bool:
+        return value is not None
 
 
 class Model(_Named):
@@ -44,15 +48,30 @@ class Model(_Named):
         follow "needs" when a method declines it. A subclass may add original ones where they make a difference, as in
         `{"room": "no room"}`.
         """
-        if self.original_parameters is None:
+        defaults = self._later_defaults()
+        in_use = [key for key in sorted(defaults) if getattr(self, key) != defaults[key]]
+        return {key: f"{key} = {defaults[key]}" if defaults[key] else f"no {key}" for key in in_use}
+
+    @classmethod
+    @functools.cache
+    def _later_defaults(cls) -> dict[str, Any]:
+        """Return the default of each parameter that is not an original one."""
+        if cls.original_parameters is None:
             return {}
-        fields = type(self).model_fields
-        features = {}
-        for key in sorted(fields.keys() - self.original_parameters):
-            default = fields[key].get_default(call_default_factory=True)
-            if getattr(self, key) != default:
-                features[key] = f"{key} = {default}" if default else f"no {key}"
-        return features
+        later = {key: field for key, field in cls.model_fields.items() if key not in cls.original_parameters}
+        return {key: field.get_default(call_default_factory=True) for key, field in later.items()}
+
+    def _counts(self, key: str, value: Any) -> bool:
+        """A later parameter at its default is left out of the identity, so that adding one changes no seed."""
+        defaults = self._later_defaults()
+        return value is not None and not (key in defaults and value == defaults[key])
+
+    def check_question(self, quantity: Quantity) -> None:
+        """Raise `ImpossibleModel` if this quantity, with its conditions, cannot be asked of this system."""
+
+    def remarks(self) -> list[str]:
+        """Return sentences that are shown with any results, where a reader could take the model to mean another."""
+        return []
 
     @classmethod
     def sample_cases(cls, quantity: type[Quantity], unit: float = 1.0) -> Iterable[dict[str, Any]]:

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from psarena.core.arrays import Floats
+from psarena.core.model import Quantity
 
 Observations = Floats | tuple[Floats, Floats]
 """Values, or values and their weights (such as the time spent in each state)."""
@@ -22,6 +24,27 @@ class Controls:
     sums: Floats
 
 
+class Part(NamedTuple):
+    """A part is some observations or controls that belong to one of several outputs of a draw, counted from 0."""
+
+    output: int
+    content: Observations | Controls
+
+
+@dataclass(frozen=True)
+class Context:
+    """An estimator that has a parameter of this type is told by it how it is being run.
+
+    siblings: for an estimator that `shares` its runs, all the quantities that this run serves. Otherwise it is empty.
+    max_samples: that of the study, for an estimator that simulates in order to plan its run.
+    at_work: to be called often during such planning, with a few words for whoever waits.
+    """
+
+    siblings: Sequence[Quantity] = ()
+    max_samples: float = math.inf
+    at_work: Callable[[str], None] = lambda words: None
+
+
 @dataclass(frozen=True)
 class Sampler:
     """A sampler draws an estimator's observations. The framework seeds it, stops it and computes the standard errors.
@@ -33,13 +56,19 @@ class Sampler:
     draw: takes a generator and a count, and yields one batch of about that many observations, in arrays of any length.
         The arrays may be reused. Batches must be independent, but the observations within one may be correlated. A
         batch may run on past its count, for example until the server is empty. It may also yield `Controls`.
+        Where a run serves several siblings, it yields a `Part` for each.
 
     These tell the framework how long to run:
 
     cost: how many jobs are simulated for each observation, on average. `max_samples` counts jobs.
     least: no interval is given until there are this many observations in all.
+    fewest: a run takes at least so many, however much each costs.
     controls_from: the controls are used once there are this many observations. In a shorter run they would bias it.
     thread_safe: whether several batches may be drawn at once, each in a thread of its own.
+    draw_run: for a simulation with a costly warm-up. It takes a generator, a count and a number of batches, and yields
+        that many successive batches of one run, as `Part`s.
+    warm_up: the observations over which such a run forgets its state. The intervals allow for neighbours that overlap.
+    one_scale: says that a sibling needs no smaller an error than the largest sibling does, as with shares lost.
 
     These keep the intervals honest where the spread between batches is not the whole error:
 
@@ -57,12 +86,16 @@ class Sampler:
     constant: says that nothing is random and every observation is the same, so that the answers have no error.
     """
 
-    draw: Callable[[np.random.Generator, int], Iterable[Observations | Controls]]
+    draw: Callable[[np.random.Generator, int], Iterable[Observations | Controls | Part]]
     _: KW_ONLY
     cost: float = 1.0
     least: float = 0.0
+    fewest: int = 4096
     controls_from: float = 0.0
     thread_safe: bool = False
+    draw_run: Callable[[np.random.Generator, int, int], Iterable[Part]] | None = None
+    warm_up: float = 0.0
+    one_scale: bool = False
     dependence: float = 1.0
     moments: float = math.inf
     heavy: str = "the distribution has a heavy tail"

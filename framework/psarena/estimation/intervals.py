@@ -53,9 +53,13 @@ def _no_interval(value: float, reason: str, *, stuck: bool = False) -> Interval:
 
 
 class Intervals:
-    """Gives the interval of any statistic, from a sketch of `drawn` observations."""
+    """Gives the interval of any statistic, from a sketch of `drawn` observations.
 
-    def __init__(self, sketch: Sketch, sampler: Sampler, drawn: int, controlled: bool) -> None:
+    overlap: the share by which the variance is larger than the groups show, where they were cut from the same runs.
+    """
+
+    def __init__(self, sketch: Sketch, sampler: Sampler, drawn: int, controlled: bool, overlap: float = 0.0) -> None:
+        self._overlap = overlap
         controls = sketch.controls if controlled else np.zeros_like(sketch.controls)
         self._balance = balance(controls)
         self._sketch = sketch.reweighted(self._balance.weights)
@@ -112,7 +116,7 @@ class Intervals:
         # Skewed groups make one side of the interval longer (the first Edgeworth term); both sides get that length.
         skew = abs(np.sum((residuals / spread) ** 3))
         widening = 1 + skew * (2 * HALF_WIDTH**2 + 1) / (6 * HALF_WIDTH)
-        return float(spread * math.sqrt(GROUPS / (GROUPS - 1)) * widening)
+        return float(spread * math.sqrt(GROUPS / (GROUPS - 1) * (1 + self._overlap)) * widening)
 
     def _unseen_share(self, order: int) -> float:
         return self._sampler.unseen(order, self._observations)

@@ -15,12 +15,14 @@ from psarena.core.sampler import Replica, Replicas
 from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.batches import Tick, in_order
 from psarena.estimation.intervals import NORMAL_HALF_WIDTH
-from psarena.estimation.stopping import OVERSHOOT, Goal, Monitor
+from psarena.estimation.stopping import Goal, Monitor
 
 # The kinds of statistic that follow from a tail.
 _KINDS = ("tail", "cdf", "quantile")
 # How many replicas there are at first, and at most.
 _FIRST_ROUND = 32
+# A forecast is multiplied by this, so that a run does not stop just when its standard error happens to be low.
+_OVERSHOOT = 1.25
 _MOST_REPLICAS = 4096
 # One round multiplies their number by at most this.
 _MOST_GROWTH = 4
@@ -203,4 +205,4 @@ def _growth_needed(result: Replicated, statistic: Statistic, goal: Goal, count: 
         return 1
     # The standard error stands in where the value is near 0, which would make the forecast boundless.
     wanted_half_width = max(goal.precision * estimate.value, estimate.se)
-    return OVERSHOOT * (NORMAL_HALF_WIDTH * estimate.se / wanted_half_width) ** 2
+    return _OVERSHOOT * (NORMAL_HALF_WIDTH * estimate.se / wanted_half_width) ** 2

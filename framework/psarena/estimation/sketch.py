@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -35,7 +34,11 @@ def unpack(observations: Observations) -> tuple[Floats, Floats | None]:
 class Tally:
     """The counts and sums of one batch. It touches nothing that is shared, so batches can be tallied in threads."""
 
-    def __init__(self, layout: Layout, batch: Iterable[Observations | Controls], tick: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+    ) -> None:
+        self._layout = layout
         self.counts = np.zeros(layout.cuts.size)
         self.sums = np.zeros(_SUMS)
         self.controls = np.zeros(MOST_CONTROLS)
@@ -43,13 +46,13 @@ class Tally:
         self.high = -math.inf
         self.values_seen = 0
         self.weighted = False
-        for part in batch:
-            tick()
-            if isinstance(part, Controls):
-                self._add_controls(part)
-            else:
-                self._add_observations(part, layout)
-        self.block_counts = np.add.reduceat(self.counts, layout.blocks)
+
+    def add(self, content: Observations | Controls) -> None:
+        """Count some more of the batch."""
+        if isinstance(content, Controls):
+            self._add_controls(content)
+        else:
+            self._add_observations(content, self._layout)
 
     def _add_controls(self, controls: Controls) -> None:
         count = len(controls.sums)
@@ -103,7 +106,7 @@ class Sketch:
     def add(self, group: int, tally: Tally) -> None:
         """Add a batch to one of the groups."""
         self.counts += tally.counts
-        self.group_counts[group] += tally.block_counts
+        self.group_counts[group] += np.add.reduceat(tally.counts, self.layout.blocks)
         self.sums[group] += tally.sums
         self.controls[group] += tally.controls
         self.low = min(self.low, tally.low)

@@ -1,12 +1,14 @@
 """Runs a sampler in rounds until every statistic is as precise as the study asks, or the budget is spent.
 
-In a round, each group of the sketch gets one batch. The intervals then forecast how long the run has to be.
+In a round, each group of the sketch gets one batch. The intervals then forecast how long the run has to be. A run that
+serves several siblings has a sketch for each, and goes on for whichever needs it.
 """
 
 import contextlib
+import functools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,29 +17,28 @@ from psarena.core.errors import Declined
 from psarena.core.prediction import Prediction
 from psarena.core.sampler import Sampler
 from psarena.core.statistic import Estimate, Statistic
-from psarena.estimation.batches import Tick, in_order
 from psarena.estimation.intervals import HALF_WIDTH, Interval, Intervals
 from psarena.estimation.layout import Layout
 from psarena.estimation.pilot import pilot_values
-from psarena.estimation.sketch import GROUPS, Sketch, Tally
+from psarena.estimation.rounds import Round
+from psarena.estimation.sketch import GROUPS, Sketch
 
 # A forecast is multiplied by this, so that a run does not stop just when its standard error happens to be low.
-OVERSHOOT = 1.25
-
+_OVERSHOOT = 1.1
 # The simulated jobs of the first round.
 _FIRST_ROUND = 2**18
 # The most jobs that are spent on a statistic which a longer run is unlikely to help.
 _MODEST = 10**7
 # A sampler that needs more jobs than this to say anything is declined, unless `max_samples` allows them.
 _REASONABLE = 10**9
-# A batch of fewer jobs than this is not worth a thread.
-_WORTH_A_THREAD = 2**14
-# However much an observation costs, a run takes this many if `max_samples` is no smaller.
-_FEWEST_OBSERVATIONS = 4096
 # An early forecast is rough, so one round makes the run at most so many times as long.
 _MOST_GROWTH = 8
 # An interval with a problem forecasts nothing. The run is then made so many times as long.
 _BLIND_GROWTH = 4
+# A forecast errs on the long side, since an interval's allowances fall faster than its noise. So a run that has more
+# than doubling to do, and more than so many jobs, first goes this share of the way.
+_COSTLY = 10**6
+_FIRST_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -52,27 +53,43 @@ class Goal:
 
 
 @dataclass(frozen=True)
+class Interim:
+    """What a simulation has to say before it is done: a few words, or its estimates so far, by their labels."""
+
+    words: str = ""
+    estimates: Mapping[str, Estimate] = field(default_factory=dict)
+    samples: int = 0
+
+
+@dataclass(frozen=True)
 class Monitor:
     """How a simulation keeps in touch with whoever waits for it.
 
     advance: is told the share of the run that is done.
     warn: is told at once if the precision is out of reach.
     threads: says how many threads the run may use now.
+    show: is told the estimates after each round but the last.
     """
 
     advance: Callable[[float], None] = lambda share: None
     warn: Callable[[str], None] = lambda message: None
     threads: Callable[[], int] = lambda: 1
+    show: Callable[[Interim], None] = lambda interim: None
 
 
 class Simulated(Prediction):
-    """The result of a simulation, as a prediction. `samples` is how much of `max_samples` it has used."""
+    """The result of a simulation, as a prediction. `samples` is how much of `max_samples` it has used.
+
+    siblings: the results of all that its run served, or the reason why one has none. It is empty unless the run was
+        shared.
+    """
 
     def __init__(self, intervals: Intervals, goal: Goal, samples: int, exhausted: bool) -> None:
         super().__init__()
         self.samples = samples
         self.distribution = intervals.distribution
-        self._intervals = intervals
+        self.siblings: Sequence[Prediction] = ()
+        self.interval = functools.cache(intervals.of)
         self._goal = goal
         self._exhausted = exhausted
         self._asked = set(goal.statistics)
@@ -81,7 +98,7 @@ class Simulated(Prediction):
         """Return the estimate with its standard error, and with a note if it falls short of the precision."""
         if statistic.is_probability and statistic not in self._asked:
             raise Declined("the simulation keeps only the probabilities that the study asks for")
-        interval = self._intervals.of(statistic)
+        interval = self.interval(statistic)
         if _shortfall(interval, self._goal.precision) <= 1:
             return Estimate(interval.value, interval.se)
         if interval.problem:
@@ -90,6 +107,8 @@ class Simulated(Prediction):
             note = "stopped at max_samples before reaching the precision"
         elif interval.stuck:
             note = "the level lies at the edge of an atom"
+        elif self.siblings and not _is_limited_by_resolution(interval, self._goal.precision):
+            note = "it is small beside the largest on its curve, and is known only as closely as that"
         else:
             note = "the precision is finer than the sketch's resolution"
         return Estimate(interval.value, interval.se, converged=False, note=note)
@@ -103,6 +122,19 @@ class Simulated(Prediction):
         return self.distribution.quantiles(levels)
 
 
+class Unobserved(Prediction):
+    """This stands for a sibling of which a shared run observed nothing. It declines whatever it is asked."""
+
+    def __init__(self, reason: Declined) -> None:
+        super().__init__()
+        self.siblings: Sequence[Prediction] = ()
+        self._reason = str(reason)
+
+    def answer(self, statistic: Statistic) -> Estimate:
+        """Decline, with the reason."""
+        raise Declined(self._reason)
+
+
 def simulate(
     sampler: Sampler,
     goal: Goal,
@@ -111,15 +143,29 @@ def simulate(
     atoms: Sequence[float] = (),
     discrete: bool = False,
     monitor: Monitor = Monitor(),
-) -> Simulated:
-    """Run the sampler until the goal is met or its budget is spent.
+    outputs: int = 1,
+) -> list[Simulated | Unobserved]:
+    """Run the sampler until the goal is met or its budget is spent, and return the result of each of its outputs.
 
-    `generator(round, group)` gives each batch its own stream, so the order of the batches does not matter.
+    `generator(round, run)` gives each run its own stream, so the order of the runs does not matter.
     """
     lengths = _lengths(sampler, goal)
-    pilot = pilot_values(sampler, generator, lengths.budget)
-    sketch = Sketch(Layout(pilot, goal.statistics, atoms, goal.precision, discrete))
-    return _Run(sampler, goal, generator, monitor, lengths, sketch).to_the_end()
+    pilots = pilot_values(sampler, generator, lengths.budget, outputs)
+    sketches = [
+        None if isinstance(pilot, Declined) else Sketch(Layout(pilot, goal.statistics, atoms, goal.precision, discrete))
+        for pilot in pilots
+    ]
+    if isinstance(pilots[0], Declined) and outputs == 1:
+        raise pilots[0]
+    simulated = _Run(sampler, goal, generator, monitor, lengths, sketches).to_the_end() if any(sketches) else {}
+
+    too_rare = Declined("the conditions are too rare to observe within max_samples")
+    reasons = [pilot if isinstance(pilot, Declined) else too_rare for pilot in pilots]
+    results = [simulated.get(output) or Unobserved(reason) for output, reason in enumerate(reasons)]
+    if outputs > 1:
+        for result in results:
+            result.siblings = results
+    return results
 
 
 @dataclass(frozen=True)
@@ -133,7 +179,7 @@ class _Lengths:
 
 
 def _lengths(sampler: Sampler, goal: Goal) -> _Lengths:
-    fewest = min(_FEWEST_OBSERVATIONS, goal.max_samples)
+    fewest = min(sampler.fewest, goal.max_samples)
     needed = max(fewest, sampler.least) * sampler.cost
     if needed > max(goal.max_samples, _REASONABLE):
         raise Declined(f"it takes about {needed:.1e} simulated jobs to say anything here; raise max_samples to that")
@@ -153,35 +199,31 @@ def _lengths(sampler: Sampler, goal: Goal) -> _Lengths:
 
 @dataclass
 class _Run:
+    """shared_length: how much of its length a group has in common with its neighbours."""
+
     sampler: Sampler
     goal: Goal
     generator: Callable[..., np.random.Generator]
     monitor: Monitor
     lengths: _Lengths
-    sketch: Sketch
+    sketches: list[Sketch | None]
     rounds: int = 0
     length: int = 0
-    share_done: float = 0.0
+    shared_length: float = 0.0
 
-    def to_the_end(self) -> Simulated:
+    def to_the_end(self) -> dict[int, Simulated]:
         budget = self.lengths.budget
         self._extend_to(self.lengths.first_round, forecast=self.lengths.first_round)
-        while not self.sketch.values_seen:
-            if self.length == budget:
-                raise Declined("the conditions are too rare to observe within max_samples")
-            forecast = min(_MOST_GROWTH * self.length, budget)
-            self._extend_to(self._next_length(forecast), forecast)
-
         while True:
-            controlled = self.length >= self.lengths.controls_from
-            intervals = Intervals(self.sketch, self.sampler, self.length * GROUPS, controlled)
-            longest_need = max(self._length_needed(intervals, statistic) for statistic in self.goal.statistics)
+            results = self._results()
+            longest_need = self._longest_need(list(results.values())) if results else _MOST_GROWTH * self.length
             forecast = min(longest_need, budget)
             if forecast <= self.length:
-                samples = round(self.length * GROUPS * self.sampler.cost)
-                return Simulated(intervals, self.goal, samples, exhausted=self.length == budget)
-            if forecast == budget and budget > self.lengths.modest:
-                self._warn_if_out_of_reach(intervals)
+                return results
+            if len(self.sketches) == 1 and results:
+                self._show(results[0])
+                if forecast == budget and budget > self.lengths.modest:
+                    self._warn_if_out_of_reach(results[0])
             self._extend_to(self._next_length(forecast), forecast)
 
     def _extend_to(self, new_length: int, forecast: int) -> None:
@@ -189,51 +231,76 @@ class _Run:
         self.rounds += 1
         batch_size = new_length - self.length
 
-        def batch(group: int, tick: Tick) -> Tally:
-            rng = self.generator(self.rounds, group)
-            return Tally(self.sketch.layout, self.sampler.draw(rng, batch_size), tick)
+        def tell(share_of_round: float) -> None:
+            self.monitor.advance((self.length + batch_size * share_of_round) / forecast)
 
-        def threads() -> int:
-            if self.sampler.thread_safe and batch_size * self.sampler.cost >= _WORTH_A_THREAD:
-                return self.monitor.threads()
-            return 1
-
-        def tell_progress() -> None:
-            self.monitor.advance(self.share_done)
-
-        with contextlib.closing(in_order(batch, GROUPS, threads, tell_progress)) as tallies:
-            for group, tally in enumerate(tallies):
-                self.sketch.add(group, tally)
-                self.share_done = (self.length + batch_size * (group + 1) / GROUPS) / forecast
+        this_round = Round(self.sampler, batch_size)
+        this_round.draw_into(self.sketches, functools.partial(self.generator, self.rounds), self.monitor.threads, tell)
         self.length = new_length
+        self.shared_length += this_round.shared_length
+
+    def _results(self) -> dict[int, Simulated]:
+        """Return the result so far of each output that has an observation."""
+        drawn = self.length * GROUPS
+        samples = round(drawn * self.sampler.cost)
+        controlled = self.length >= self.lengths.controls_from
+        results = {}
+        for output, sketch in enumerate(self.sketches):
+            if sketch and sketch.values_seen:
+                intervals = Intervals(sketch, self.sampler, drawn, controlled, self.shared_length / self.length)
+                results[output] = Simulated(intervals, self.goal, samples, self.length == self.lengths.budget)
+        return results
+
+    def _show(self, result: Simulated) -> None:
+        estimates = {}
+        for statistic in self.goal.statistics:
+            with contextlib.suppress(Declined):
+                interval = result.interval(statistic)
+                estimates[statistic.label] = Estimate(interval.value, interval.se, converged=False)
+        self.monitor.show(Interim(estimates=estimates, samples=result.samples))
 
     def _next_length(self, forecast: int) -> int:
-        # A distant forecast errs on the long side, so where a round is costly it first goes half of the way.
-        is_distant = 3 * self.length < forecast < self.lengths.budget
-        is_costly = forecast * GROUPS * self.sampler.cost > _MODEST / 4
-        aim = forecast / 2 if is_distant and is_costly else forecast
+        is_distant = 2 * self.length < forecast < self.lengths.budget
+        is_costly = forecast * GROUPS * self.sampler.cost > _COSTLY
+        aim = _FIRST_SHARE * forecast if is_distant and is_costly else forecast
         if self.length < self.lengths.controls_from:
             # A forecast without the controls is too long, so a new one is made as soon as they come in.
             aim = min(aim, self.lengths.controls_from)
-        return int(min(aim, _MOST_GROWTH * self.length))
+        return math.ceil(min(aim, _MOST_GROWTH * self.length))
 
-    def _length_needed(self, intervals: Intervals, statistic: Statistic) -> int:
-        """Forecast the length that this statistic needs. It is 0 if a longer run would be of no use to it."""
+    def _longest_need(self, results: list[Simulated]) -> int:
+        needs = [0]
+        for statistic in self.goal.statistics:
+            intervals = []
+            for result in results:
+                try:
+                    intervals.append(result.interval(statistic))
+                except Declined:
+                    # A longer run may yet reach a quantile, but an infinite moment stays infinite.
+                    if statistic.kind == "quantile":
+                        needs.append(self._unless_others_wait(_MOST_GROWTH * self.length))
+            scale = max(abs(each.value) for each in intervals) if intervals and self.sampler.one_scale else 0.0
+            needs += [self._length_needed(interval, scale) for interval in intervals]
+        return max(needs)
+
+    def _length_needed(self, interval: Interval, least_scale: float) -> int:
+        """Forecast the length that an interval needs. It is 0 if a longer run would be of no use to it."""
         precision = self.goal.precision
-        try:
-            interval = intervals.of(statistic)
-        except Declined:
-            # A longer run may yet reach a quantile, but an infinite moment stays infinite.
-            return _MOST_GROWTH * self.length if statistic.kind == "quantile" else 0
-        shortfall = _shortfall(interval, precision)
+        shortfall = _shortfall(interval, precision, least_scale)
         if shortfall <= 1 or _is_limited_by_resolution(interval, precision):
             return 0
-        # A standard error falls as the square root of the length. The cap keeps an infinite shortfall finite.
-        growth = _BLIND_GROWTH if interval.problem else OVERSHOOT * min(shortfall, 1e6) ** 2
-        needed = math.ceil(self.length * growth)
+        if interval.problem:
+            needed = self._unless_others_wait(_BLIND_GROWTH * self.length)
+        else:
+            # A standard error falls as the square root of the length. The cap keeps an infinite shortfall finite.
+            needed = math.ceil(self.length * _OVERSHOOT * min(shortfall, 1e6) ** 2)
         return min(needed, self.lengths.modest) if interval.stuck else needed
 
-    def _warn_if_out_of_reach(self, intervals: Intervals) -> None:
+    def _unless_others_wait(self, needed: int) -> int:
+        """A sibling that has no interval yet may hold the others up only for a modest run."""
+        return needed if len(self.sketches) == 1 else min(needed, self.lengths.modest)
+
+    def _warn_if_out_of_reach(self, result: Simulated) -> None:
         """Warn of the first statistic for which the whole budget would miss the precision by a wide margin."""
         goal = self.goal
         lengths = self.lengths
@@ -244,7 +311,7 @@ class _Run:
 
         for statistic in goal.statistics:
             try:
-                interval = intervals.of(statistic)
+                interval = result.interval(statistic)
             except Declined:
                 continue
             final_shortfall = _shortfall(interval, goal.precision) * math.sqrt(self.length / lengths.budget)
@@ -257,15 +324,17 @@ class _Run:
                 return
 
 
-def _shortfall(interval: Interval, precision: float) -> float:
-    """Return the half-width over the one that is asked for. Up to 1, the statistic is precise enough."""
+def _shortfall(interval: Interval, precision: float, least_scale: float = 0.0) -> float:
+    """Return the half-width over the one that is asked for. Up to 1, the statistic is precise enough.
+
+    The precision is a share of the value, or of `least_scale` if that is more.
+    """
     if interval.problem:
         return math.inf
     if interval.se == 0:
         return 0.0
-    if interval.value == 0:
-        return math.inf
-    return HALF_WIDTH * interval.se / (precision * abs(interval.value))
+    scale = max(abs(interval.value), least_scale)
+    return HALF_WIDTH * interval.se / (precision * scale) if scale else math.inf
 
 
 def _is_limited_by_resolution(interval: Interval, precision: float) -> bool:

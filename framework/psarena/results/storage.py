@@ -23,7 +23,16 @@ _LAST_BYTES = 1024
 _WORTH_COMPRESSING = 1024
 
 # The attributes that the reports read. Those of the first group hold JSON, and the others plain text.
-_JSON_ATTRIBUTES = ("study", "plugin_files", "exact_referees", "fitted_methods", "described_by", "versions", "exhibits")
+_JSON_ATTRIBUTES = (
+    "study",
+    "plugin_files",
+    "exact_referees",
+    "fitted_methods",
+    "remarks",
+    "described_by",
+    "versions",
+    "exhibits",
+)
 _TEXT_ATTRIBUTES = ("title", "study_file", "model", "estimator", "command")
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from psarena.cells.cell import Cell
 from psarena.cells.lineup import REFEREE
 from psarena.cells.outcome import Answer, Outcome
 from psarena.cells.referee_choice import BEST
@@ -181,6 +182,9 @@ def _attributes(plan: Plan) -> dict[str, Any]:
     exact_referees = _exact_referees(plan)
     if exact_referees:
         attributes["exact_referees"] = json.dumps(exact_referees)
+    remarks = [remark for cell in plan.cells if isinstance(cell, Cell) for remark in cell.model.remarks()]
+    if remarks:
+        attributes["remarks"] = json.dumps(list(dict.fromkeys(remarks)))
     fitted = [method.name for method in plan.methods if method.fitted]
     if fitted:
         attributes["fitted_methods"] = json.dumps(fitted)

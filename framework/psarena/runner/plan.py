@@ -22,6 +22,7 @@ from psarena.estimation.stopping import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import Plugins, load_catalogue, using
 from psarena.runner.methods import chosen_methods, with_users_methods
+from psarena.runner.siblings import families, with_siblings
 from psarena.study.files import find_study, read_study
 from psarena.study.grid import Axis
 from psarena.study.spelling import with_known_parameters
@@ -44,6 +45,7 @@ class Plan(Lineup):
     """A plan is a lineup, with the cells to compute it in.
 
     cells: in the order of the axes, the last varying fastest. An impossible cell is there as its error.
+    families: the positions of the cells that are siblings, and so share the referee's run.
     file: the study's file, if it came from one.
     """
 
@@ -51,6 +53,7 @@ class Plan(Lineup):
     question: Question
     axes: list[Axis]
     cells: list[Cell | ImpossibleModel]
+    families: list[tuple[int, ...]]
     file: Path | None
 
     @functools.cached_property
@@ -126,18 +129,22 @@ def _plan(study: Study, catalogue: Catalogue, file: Path | None) -> Plan:
     referees = referees_of_study(study.reference, study.simulation.enabled, question, catalogue)
     cell_count = math.prod(len(axis.labels) for axis in axes)
     check_size(cell_count, len(methods), len(goal.statistics), curves=bool(referees) and study.curves)
+    referee = referees[-1] if referees else None
+    cells = _build_cells(study, axes, question, _folder_of(file))
+    found = families(cells, referee)
 
     return Plan(
         catalogue=catalogue,
         goal=goal,
         seed=study.simulation.seed,
-        referee=referees[-1] if referees else None,
+        referee=referee,
         preferred=referees[:-1],
         methods=methods,
         study=study,
         question=question,
         axes=axes,
-        cells=_build_cells(study, axes, question, _folder_of(file)),
+        cells=with_siblings(cells, found),
+        families=found,
         file=file,
     )
 

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import xarray as xr
@@ -13,9 +13,11 @@ import xarray as xr
 from psarena.cache.cache import Cache
 from psarena.cache.folder import CacheFolder
 from psarena.cells.cell import Cell
+from psarena.cells.lineup import REFEREE
 from psarena.cells.outcome import Outcome
 from psarena.cells.task import Task
 from psarena.core.method import Approximation
+from psarena.estimation.stopping import Monitor
 from psarena.registry.loading import Plugins
 from psarena.runner.assemble import Assembly
 from psarena.runner.plan import Plan, plan_study
@@ -61,39 +63,87 @@ def run(
 
 
 def execute(
-    plan: Plan, cache: bool = True, resources: Resources | None = None, known: Known | None = None
+    plan: Plan,
+    cache: bool = True,
+    resources: Resources | None = None,
+    known: Known | None = None,
+    monitor: Monitor | None = None,
 ) -> xr.Dataset:
-    """Take a planned study to its dataset: look each cell up, compute what is missing, and assemble."""
-    folder = CacheFolder.chosen() if cache else None
-    kept = Cache(plan, plan.study.model, folder)
-    assembly = Assembly(plan)
+    """Take a planned study to its dataset: look each cell up, compute what is missing, and assemble.
+
+    Unless a `monitor` is given, a progress bar is shown.
+    """
     caveat = plan.referee_caveat()
     if plan.referee and caveat:
         warnings.warn(f"the referee {plan.referee.name} {caveat}", stacklevel=3)
+    kept = Cache(plan, plan.study.model, CacheFolder.chosen() if cache else None)
+    assembly = Assembly(plan)
+    watching = contextlib.nullcontext(monitor) if monitor else watch(len(plan.cells), lambda: assembly.finished)
+    try:
+        with watching as watcher:
+            execution = _Execution(replace(plan, monitor=watcher), kept, resources or Resources(), known)
+            execution.share_runs()
+            execution.fill(assembly)
+    except KeyboardInterrupt:
+        results = assembly.dataset().assign_attrs(interrupted=1)
+        raise Interrupted(results, assembly.finished) from None
+    return assembly.dataset()
 
-    def missing() -> Iterator[Task]:
-        # Lazily, so that the work starts at once, and only the cells in flight hold a histogram.
-        for index, cell in enumerate(plan.cells):
+
+@dataclass
+class _Execution:
+    """shared: the referee's outcome in each cell that a shared run has served, until the cell's turn comes."""
+
+    plan: Plan
+    kept: Cache
+    resources: Resources
+    known: Known | None
+    shared: dict[int, Outcome] = field(default_factory=dict)
+
+    def share_runs(self) -> None:
+        """Run the referee once for each family of siblings in which any cell lacks it."""
+        families = {family[0]: family for family in self.plan.families if any(map(self._lacks_referee, family))}
+        tasks = (Task(first, (REFEREE,)) for first in families)
+        with contextlib.closing(compute(self.plan, self.plan.cells, tasks, self.resources)) as computed:
+            for task, outcome in computed:
+                # An outcome with no siblings is an exact method's, or a refusal. The others then ask for themselves.
+                served = [replace(each, reached=outcome.reached, reads=outcome.reads) for each in outcome.siblings]
+                for index, own in zip(families[task.cell], served or [outcome], strict=False):
+                    self.kept.store(replace(self._look_up(index)[1], steps=(REFEREE,)), own)
+                    self.shared[index] = own
+
+    def fill(self, assembly: Assembly) -> None:
+        """Add the outcomes of all the cells to the assembly."""
+        missing = self._missing(assembly)
+        with contextlib.closing(compute(self.plan, self.plan.cells, missing, self.resources)) as computed:
+            for task, outcome in computed:
+                self.kept.store(task, outcome)
+                assembly.add(task.cell, task.steps[0], outcome)
+
+    def _missing(self, assembly: Assembly) -> Iterator[Task]:
+        """Lazily, so that the work starts at once, and only the cells in flight hold a histogram."""
+        for index, cell in enumerate(self.plan.cells):
             if not isinstance(cell, Cell):
                 assembly.add_invalid(index, str(cell))
                 continue
-            found, task = kept.look_up(index, cell, known(index) if known else {})
+            found, task = self._look_up(index)
+            self.shared.pop(index, None)
             for step, outcome in found.items():
                 assembly.add(index, step, outcome)
             if task.steps:
                 yield task
 
-    try:
-        with watch(len(plan.cells), lambda: assembly.finished) as monitor:
-            computed = compute(replace(plan, monitor=monitor), plan.cells, missing(), resources or Resources())
-            with contextlib.closing(computed):
-                for task, outcome in computed:
-                    kept.store(task, outcome)
-                    assembly.add(task.cell, task.steps[0], outcome)
-    except KeyboardInterrupt:
-        results = assembly.dataset().assign_attrs(interrupted=1)
-        raise Interrupted(results, assembly.finished) from None
-    return assembly.dataset()
+    def _look_up(self, index: int) -> tuple[dict[int, Outcome], Task]:
+        cell = self.plan.cells[index]
+        assert isinstance(cell, Cell)
+        known = self.known(index) if self.known else {}
+        if index in self.shared:
+            known[REFEREE] = self.shared[index]
+        return self.kept.look_up(index, cell, known)
+
+    def _lacks_referee(self, index: int) -> bool:
+        found, _ = self._look_up(index)
+        return REFEREE not in found
 
 
 class Interrupted(KeyboardInterrupt):

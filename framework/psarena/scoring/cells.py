@@ -77,6 +77,7 @@ class Cells:
     twins: each stand-in that equals an exact method, with that method. It is settled on the whole results, so that
         choosing some rows cannot make a method exact.
     fitted: the methods that have learned from the arena's training systems.
+    remarks: what the models say of their own meaning.
     """
 
     methods: list[str]
@@ -106,6 +107,7 @@ class Cells:
     missing: float = MISSING_FACTOR
     twins: Mapping[str, str] = field(default_factory=dict)
     fitted: frozenset[str] = frozenset()
+    remarks: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.parameters)

@@ -52,8 +52,19 @@ def cells_of(results: Results, apart: bool = False, missing: float = MISSING_FAC
         )
     datasets = datasets_of(results)
     cells = _cells_of(datasets, apart)
-    fitted = [name for each in datasets.values() for name in json.loads(each.attrs.get("fitted_methods", "[]"))]
-    return replace(cells, missing=float(missing), twins=twins_of(cells), fitted=frozenset(fitted))
+    return replace(
+        cells,
+        missing=float(missing),
+        twins=twins_of(cells),
+        fitted=frozenset(_listed_in(datasets, "fitted_methods")),
+        remarks=_listed_in(datasets, "remarks"),
+    )
+
+
+def _listed_in(datasets: dict[str, xr.Dataset], attribute: str) -> tuple[str, ...]:
+    """Return the distinct entries of an attribute that holds a list in JSON, and that a dataset may lack."""
+    entries = [entry for each in datasets.values() for entry in json.loads(each.attrs.get(attribute, "[]"))]
+    return tuple(dict.fromkeys(entries))
 
 
 def _cells_of(datasets: dict[str, xr.Dataset], apart: bool) -> Cells:

@@ -10,6 +10,7 @@ A message is a pickled pair of a word and a value.
 | `started` | it has the tasks, and what goes wrong from here on is the fault of the step at hand |
 | `done` | the outcome of that step |
 | `progress` | the share of a simulation that is done |
+| `interim` | what a simulation has to say before it is done |
 | `warning` | something that the user should hear before the step ends |
 | `refused` | why it cannot work |
 """

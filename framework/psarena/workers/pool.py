@@ -127,6 +127,8 @@ class Pool:
                 lane.false_starts = 0
             case "progress":
                 lane.progress = min(value, 1)
+            case "interim":
+                monitor.show(value)
             case "warning":
                 monitor.warn(value)
         return None

@@ -12,7 +12,7 @@ from psarena.cells.lineup import REFEREE, Lineup
 from psarena.cells.task import Task
 from psarena.core.method import Estimator
 from psarena.core.provenance.reads import Reads
-from psarena.estimation.stopping import Monitor
+from psarena.estimation.stopping import Interim, Monitor
 from psarena.workers.alarm import Alarm
 from psarena.workers.cores import one_thread
 from psarena.workers.link import Link
@@ -31,7 +31,9 @@ class Worker:
         self._alarm = Alarm(timeout)
         self._reads = Reads()
         self._referee_is_simulating = False
-        monitor = Monitor(advance=self._on_progress, warn=self._on_warning, threads=lambda: link.threads)
+        monitor = Monitor(
+            advance=self._on_progress, warn=self._on_warning, threads=lambda: link.threads, show=self._on_interim
+        )
         self._lineup = replace(lineup, monitor=monitor)
 
     def work_until_idle(self) -> None:
@@ -62,6 +64,9 @@ class Worker:
         # The referee's simulation is bounded by max_samples. It times out only if it stops making progress.
         if self._referee_is_simulating:
             self._alarm.set()
+
+    def _on_interim(self, interim: Interim) -> None:
+        self._link.send("interim", interim)
 
     def _on_warning(self, text: str) -> None:
         self._link.send("warning", text)

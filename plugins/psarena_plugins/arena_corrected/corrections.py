@@ -15,7 +15,7 @@ import numpy as np
 from psarena import Declined, Floats, Model, Quantity, Track
 from psarena_plugins.arena_corrected.regression import Regression
 from psarena_plugins.queues import OpenQueue, Sojourn
-from psarena_plugins.queues.traffic import Traffic
+from psarena_plugins.queues.attended import Loaded
 
 FOLDER = Path(__file__).parent / "data"
 # A regression's inputs are the system's coordinates, and then so many that come from its formula.
@@ -55,9 +55,8 @@ def formula_inputs(model: Model, quantity: Quantity, first: float, value: float)
 
 
 def _time_alone(model: Model, sojourn: Sojourn) -> float:
-    if isinstance(model, Traffic):
-        speed: Any = getattr(model, "speed")  # noqa: B009 (every model with traffic has a station too)
-        return model.asked_mean(sojourn.size) * float(speed.slowdown(1))
+    if isinstance(model, Loaded):
+        return model.asked_mean(sojourn.size) * float(model.speed.slowdown(1))
     if sojourn.size:
         return sojourn.size
     assert isinstance(model, OpenQueue)  # The other tracks give a size.

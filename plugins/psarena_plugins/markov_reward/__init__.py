@@ -33,7 +33,9 @@ def forward_equations(queue: TransientQueue, length: QueueLength) -> Prediction:
 
 
 @approximation(
-    "tagged-chain", exact=True, handles=["arrivals", "speed", "weights", "limit", "room", "patience", "routing"]
+    "tagged-chain",
+    exact=True,
+    handles=["arrivals", "speed", "weights", "limit", "room", "patience", "on_timeout", "routing"],
 )
 def tagged_chain(model: Server | Farm, quantity: Sojourn | Wait | Lost | QueueLength) -> Prediction:
     """Finds the whole distribution, if sizes and patience are exponential: for one server, or two with least-jobs."""

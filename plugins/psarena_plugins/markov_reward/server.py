@@ -81,12 +81,13 @@ def _queue_length(system: Markovian) -> Prediction:
 def _lost(system: Markovian, size: float | None) -> Prediction:
     if not system.model.loses:
         return Prediction(atoms={0.0: 1.0})
-    # Every job is as impatient as any other, so of all jobs the share that gives up follows from the mean queue.
+    # Every job is as impatient as any other, so of all jobs the share that gives up follows from the steady state.
     of_all_jobs = not size and (system.asked_shares == system.shares).all()
     steady = _steady_state(system, tagged=not of_all_jobs)
     arrivals = _arrivals(steady)
     if of_all_jobs:
-        gives_up = system.impatience * float(steady.masses @ steady.total_jobs) / arrivals.rate
+        giving_up = system.giving_up(steady.states.jobs) + system.giving_up(steady.states.other)
+        gives_up = float(steady.masses @ giving_up) / arrivals.rate
     elif size:
         gives_up = SojournOfGivenSize(_tagged_job(steady, arrivals), size).gives_up
     else:
@@ -101,7 +102,7 @@ def _lost(system: Markovian, size: float | None) -> Prediction:
 
 def _chance_of_giving_up(job: TaggedJob) -> float:
     factors = factored(job.chain.rates, job.chain.exits + job.finishing)
-    return float(job.chain.start @ factors.solve(np.full(job.finishing.size, job.impatience)))
+    return float(job.chain.start @ factors.solve(job.impatience))
 
 
 def _given_that_it_finishes(job: TaggedJob) -> tuple[Chain, Floats]:
@@ -109,7 +110,7 @@ def _given_that_it_finishes(job: TaggedJob) -> tuple[Chain, Floats]:
     chain = job.chain
     exits = chain.exits + job.finishing
     chances = np.ones(exits.size)
-    if job.impatience:
+    if job.impatience.any():
         chances = np.maximum(factored(chain.rates, exits).solve(job.finishing), 1e-300)
     rates = sparse.csr_array(sparse.diags_array(1 / chances) @ chain.rates @ sparse.diags_array(chances))
     start = chain.start * chances / (chain.start @ chances)
@@ -203,11 +204,13 @@ def _tagged_job(steady: _SteadyState, arrivals: _Arrivals) -> TaggedJob:
         service_rates.append(np.full(states.size, system.service_rates[job_class]))
     rates = sparse.csr_array(sparse.block_diag([states.rates() for states in by_class]))
     start = np.concatenate(starts)
+    waiting = np.concatenate([states.place > 0 for states in by_class])
+    impatience = np.where(waiting, system.impatience, system.impatience_in_service)
     return TaggedJob(
-        chain=Chain(rates, exits=rates.sum(axis=1) + system.impatience, rewards=np.ones(start.size), start=start),
+        chain=Chain(rates, exits=rates.sum(axis=1) + impatience, rewards=np.ones(start.size), start=start),
         progress=np.concatenate([states.progress for states in by_class]),
         service_rates=np.concatenate(service_rates),
-        waiting=np.concatenate([states.place > 0 for states in by_class]),
-        impatience=system.impatience,
+        waiting=waiting,
+        impatience=impatience,
         lost=steady.cut * _WITHIN_A_SOJOURN,
     )

@@ -19,7 +19,7 @@ class Markovian:
     batch_goes_on: the chance that a job is followed by another of its batch.
     shares, asked_shares: by class, its part of all arrivals, and of the jobs that are asked about.
     service_rates, weights: by class, 1 / its mean size, and its weight.
-    impatience: the rate at which each job gives up.
+    impatience, impatience_in_service: the rate at which a job gives up in line, and in service.
     paired: whether the chain is of two servers under `least-jobs`, and not of one.
     """
 
@@ -32,12 +32,16 @@ class Markovian:
     service_rates: Floats
     weights: Floats
     impatience: float
+    impatience_in_service: float
     paired: bool
 
     @classmethod
     def of(cls, model: Service) -> Markovian:
         """Read the rates from a model, or raise `Declined` if it has no such chain."""
         _check_exponential(model)
+        if model.on_timeout == "keep-working":
+            raise Declined("needs on_timeout = cancel or if-waiting")
+        impatience = 1 / model.patience.mean if model.patience else 0.0
         servers, routing = model.layout
         paired = servers == 2 and routing.name == "least-jobs"
         if routing.name != "random" and not paired:
@@ -46,7 +50,6 @@ class Markovian:
         present = model.class_shares > 0
         traits = np.column_stack([[1 / law.mean for law in model.laws], model.class_weights])
         distinct, merged_class = np.unique(traits[present], axis=0, return_inverse=True)
-        merged_class = merged_class.ravel()  # NumPy 2.0.0 gives a column.
         if len(distinct) > (1 if paired else 2):
             raise Declined("takes one class on two servers, and two classes on one")
 
@@ -62,7 +65,8 @@ class Markovian:
             asked_shares=np.bincount(merged_class, model.asked_shares[present]).astype(float),
             service_rates=distinct[:, 0],
             weights=distinct[:, 1],
-            impatience=1 / model.patience.mean if model.patience else 0.0,
+            impatience=impatience,
+            impatience_in_service=impatience if model.on_timeout == "cancel" else 0.0,
             paired=paired,
         )
 
@@ -70,6 +74,11 @@ class Markovian:
     def servers_followed(self) -> int:
         """Return how many servers the chain describes."""
         return 2 if self.paired else 1
+
+    def giving_up(self, jobs: np.ndarray) -> Floats:
+        """Return the rate at which any job gives up at a server that has so many."""
+        in_service = np.minimum(jobs, self.model.limit) if self.model.limit else jobs
+        return np.asarray(in_service * self.impatience_in_service + (jobs - in_service) * self.impatience)
 
 
 def _check_exponential(model: Service) -> None:

@@ -24,15 +24,15 @@ _BUDGET = 8e9
 class TaggedJob:
     """This is a tagged job's chain in real time. Its `exits` include the job's `impatience`, but not its finishing.
 
-    By state: `progress` is the rate of work on the job, `service_rates` are 1 / its mean size, and `waiting` is whether
-    it is in line. `lost` bounds the probability of the paths that were cut off.
+    By state: `progress` is the rate of work on the job, `service_rates` are 1 / its mean size, `waiting` is whether it
+    is in line, and `impatience` is its rate of giving up. `lost` bounds the probability of the paths that were cut off.
     """
 
     chain: Chain
     progress: Floats
     service_rates: Floats
     waiting: np.ndarray
-    impatience: float
+    impatience: Floats
     lost: float
 
     @property
@@ -92,7 +92,7 @@ class SojournOfGivenSize(Reward):
         finished = float(starting @ finishing)
         if not finished > 1e-9:
             raise Declined("a job of this size almost never finishes")
-        self.gives_up = max(float(job.chain.start.sum()) - finished, 0.0) if job.impatience else 0.0
+        self.gives_up = max(float(job.chain.start.sum()) - finished, 0.0) if job.impatience.any() else 0.0
         self._mean = float(starting @ service_means + wait_means @ finishing) / finished
         square = 2 * starting @ service_half_squares + 2 * wait_means @ service_means + wait_squares @ finishing
         self._mean_square = float(square) / finished

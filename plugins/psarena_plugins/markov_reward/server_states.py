@@ -132,11 +132,11 @@ class States:
         for job_class in range(system.shares.size):
             in_service = self.second if job_class == 1 else self._first
             finishing = system.weights[job_class] * system.service_rates[job_class] * self._speed_per_weight
-            leaving = in_service * (finishing + system.impatience)
+            leaving = in_service * (finishing + system.impatience_in_service)
             second = -1 if job_class == 1 else 0
             rates += self._moves_with_a_start(leaving, untagged_is_next, jobs=-1, second=second, place=moving_up)
 
-        leaving_other = self._speed(self.other) * system.service_rates[0] + self.other * system.impatience
+        leaving_other = self._speed(self.other) * system.service_rates[0] + system.giving_up(self.other)
         return rates + self._moves(leaving_other, other=-1)
 
     @property

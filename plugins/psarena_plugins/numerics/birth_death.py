@@ -18,11 +18,12 @@ def markovian_counts(model: Service, smallest: float = 1e-20) -> Floats:
 
     What lies beyond the last entry is less than `smallest`.
     """
-    impatience = 1 / model.patience.mean if model.patience else 0.0
+    impatience = 1 / model.patience.mean if model.patience and model.reneges else 0.0
 
     def leaving(jobs: np.ndarray) -> Floats:
         in_service = np.minimum(jobs, model.limit) if model.limit else jobs
-        return model.speed(in_service) / model.mean_size + jobs * impatience
+        impatient = jobs if model.on_timeout == "cancel" else jobs - in_service
+        return model.speed(in_service) / model.mean_size + impatient * impatience
 
     return counts(model, leaving, smallest)
 
@@ -54,5 +55,7 @@ def _settled_from(model: Service, arrival_rate: float) -> float:
     """Until this many jobs the rate of leaving may yet fall, so a small probability says nothing of those beyond."""
     _, _, square_term = model.speed.terms
     speed_settles = math.inf if square_term else model.speed.head.size
-    giving_up_suffices = arrival_rate * model.patience.mean if model.patience else math.inf
+    giving_up_suffices = math.inf
+    if model.patience and model.on_timeout == "cancel":
+        giving_up_suffices = arrival_rate * model.patience.mean
     return min(model.most_served, speed_settles, giving_up_suffices)

@@ -6,15 +6,16 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse, special, stats
 
-from psarena import Declined, ImpossibleModel, Prediction, Statistic, approximation, hookimpl
+from psarena import Declined, ImpossibleModel, Prediction, Statistic, approximation, hookimpl, solve
 from psarena_plugins.numerics.chains import Chain
 from psarena_plugins.numerics.needs import needs
 from psarena_plugins.numerics.phase_type import PhaseType
-from psarena_plugins.practice.simpler import Asked, best_answer
-from psarena_plugins.queues import Exponential, Farm, Law, QueueLength, Server, Sojourn, Wait, as_law
+from psarena_plugins.numerics.simpler import Asked, best_answer, steady_answer
+from psarena_plugins.queues import Exponential, Farm, Law, QueueLength, Server, Sojourn, Surge, Wait, as_law
 from psarena_plugins.queues.arrivals import Batches
 from psarena_plugins.queues.continuous import Gamma, Hyperexponential
 from psarena_plugins.queues.speeds import STALLED, Speed, as_speed
+from psarena_plugins.queues.surge import span_of
 
 __all__: list[str] = []
 
@@ -22,39 +23,46 @@ __all__: list[str] = []
 _MOST_CORES = 1_000_000
 # A pooled server's speed is listed for each number of jobs up to its cores.
 _MOST_POOLED_CORES = 4_000_000
+# A rule that is itself far off need not be solved to seven digits.
+_ROUGH_FORWARD_CHAIN = "forward-chain(accuracy=0.01)"
 
 
 @approximation(
     "pretend-one-server",
     handles=["arrivals", "sizes"],
-    ignores=["speed", "weights", "limit", "room", "patience", "routing"],
+    ignores=["speed", "weights", "limit", "room", "patience", "on_timeout", "routing"],
 )
 def pretend_one_server(model: Server | Farm, quantity: Sojourn | QueueLength) -> Prediction:
     """Pretends that it is the open model at the same load: all the capacity in one egalitarian server."""
     needs(model, "a load below 1")
     servers, _ = model.layout
-    keys = model.replaced(speed=servers * model.full_speed, limit=None, room=None, patience=None, weights=None)
+    without = {"limit": None, "room": None, "patience": None, "on_timeout": "cancel", "weights": None}
+    keys = model.replaced(speed=servers * model.full_speed, **without)
     return best_answer(Server(**keys), quantity)
 
 
 @approximation(
     "pretend-markovian",
-    handles=["speed", "weights", "limit", "room", "patience", "routing"],
-    ignores=["arrivals", "sizes"],
+    handles=["speed", "weights", "limit", "room", "patience", "on_timeout", "routing"],
+    ignores=["arrivals", "sizes", "retries", "retry_delay"],
 )
-def pretend_markovian(model: Server | Farm, quantity: Asked) -> Prediction:
+def pretend_markovian(model: Server | Farm | Surge, quantity: Asked) -> Prediction:
     """Pretends that arrivals are Poisson, and sizes and patience exponential, as an autoscaler's Markov chain does."""
-    keys = model.replaced(
-        arrivals=Exponential(),
-        sizes=[Exponential(mean=law.mean) for law in model.laws],
-        patience=Exponential(mean=model.patience.mean) if model.patience else None,
-    )
+    sizes = [Exponential(mean=law.mean) for law in model.laws]
+    patience = Exponential(mean=model.patience.mean) if model.patience else None
+    if isinstance(model, Surge):
+        changes = {"sizes": sizes, "patience": patience, "retries": 0, "retry_delay": None}
+        given = {key: getattr(model, key) for key in Surge.model_fields}
+        return solve(_ROUGH_FORWARD_CHAIN, Surge(**given | changes), quantity)
+    keys = model.replaced(arrivals=Exponential(), sizes=sizes, patience=patience)
     simpler = Farm(servers=model.servers, routing=model.routing, **keys) if isinstance(model, Farm) else Server(**keys)
     return best_answer(simpler, quantity, only_exact=True)
 
 
 @approximation(
-    "erlang-c", handles=["speed"], ignores=["arrivals", "sizes", "weights", "limit", "room", "patience", "routing"]
+    "erlang-c",
+    handles=["speed"],
+    ignores=["arrivals", "sizes", "weights", "limit", "room", "patience", "on_timeout", "routing"],
 )
 def erlang_c(model: Server | Farm, quantity: Sojourn | Wait | QueueLength) -> Prediction:
     """Pretends that it is M/M/c, first come first served, where c is the cores or else the limit."""
@@ -92,6 +100,20 @@ def erlang_c(model: Server | Farm, quantity: Sojourn | Wait | QueueLength) -> Pr
     return PhaseType(waiting_then_served, ends=np.array([0, service_rate]))
 
 
+@approximation(
+    "pointwise-stationary",
+    citation="Green and Kolesar, 1991",
+    handles=["sizes", "speed", "weights", "limit", "room", "patience", "on_timeout", "routing"],
+    ignores=["retries", "retry_delay"],
+)
+def pointwise_stationary(surge: Surge, quantity: Asked) -> Prediction:
+    """Pretends that the queue is in steady state at the arrival rate of that moment, or at its mean over the window."""
+    start, end = span_of(quantity)
+    rate = surge.arrival_rate
+    rate_then = rate(start) if start == end else np.diff(rate.integral([start, end]))[0] / (end - start)
+    return steady_answer(surge, quantity, float(rate_then))
+
+
 def _cores_of_one_server(model: Server | Farm) -> int:
     if model.speed.cores:
         return int(min(math.ceil(model.speed.cores), model.most_served))
@@ -105,7 +127,9 @@ def _chance_of_waiting(cores: int, load: float) -> float:
 
 
 @approximation(
-    "split", handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience"], ignores=["routing"]
+    "split",
+    handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience", "on_timeout"],
+    ignores=["routing"],
 )
 def split(farm: Farm, quantity: Asked) -> Prediction:
     """Pretends that a farm is one server with its share of the arrivals, dealt in turn or else at random."""
@@ -135,7 +159,9 @@ def _gaps_with_scv(scv: float) -> Law:
 
 
 @approximation(
-    "pooled", handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience"], ignores=["routing"]
+    "pooled",
+    handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience", "on_timeout"],
+    ignores=["routing"],
 )
 def pooled(farm: Farm, quantity: Asked) -> Prediction:
     """Pretends that a farm is one server with all the cores, so that no server is idle while another has a queue."""

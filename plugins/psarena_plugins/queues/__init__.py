@@ -19,6 +19,7 @@ from psarena_plugins.queues.quantities import (
 )
 from psarena_plugins.queues.rates import Rate
 from psarena_plugins.queues.servers import Farm, Server
+from psarena_plugins.queues.surge import Surge
 from psarena_plugins.queues.transient_queue import TransientQueue
 
 __all__ = [
@@ -37,6 +38,7 @@ __all__ = [
     "Rate",
     "Server",
     "Sojourn",
+    "Surge",
     "TransientQueue",
     "Wait",
     "as_law",
@@ -45,8 +47,8 @@ __all__ = [
 
 @hookimpl
 def psarena_models() -> list[type[Model]]:
-    """Offer the five models."""
-    return [OpenQueue, ClosedQueue, TransientQueue, Server, Farm]
+    """Offer the six models."""
+    return [OpenQueue, ClosedQueue, TransientQueue, Server, Farm, Surge]
 
 
 @hookimpl
@@ -66,4 +68,6 @@ def psarena_quantities() -> list[Question]:
     ]
     for model in (Server, Farm):
         questions += [Sojourn.on(model, "size"), Wait.on(model), Lost.on(model, "size"), QueueLength.on(model)]
+    for quantity, conditions in [(Sojourn, ["size"]), (Wait, []), (Lost, ["size"]), (QueueLength, [])]:
+        questions.append(quantity.on(Surge, "window", *conditions, required=["time"]))
     return questions

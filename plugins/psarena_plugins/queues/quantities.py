@@ -5,7 +5,18 @@ from pydantic import Field
 from psarena import Quantity
 
 
-class Sojourn(Quantity):
+class Timed(Quantity):
+    """A quantity that may be asked of a model which is not in steady state.
+
+    time: when the job arrives, or the jobs are counted.
+    window: with this, it is taken over the jobs that arrive from `time` for so long, or over those moments.
+    """
+
+    time: float | None = Field(default=None, ge=0, description="the moment that is asked about, as in time=10")
+    window: float | None = Field(default=None, ge=0)
+
+
+class Sojourn(Timed):
     """The time from a job's arrival to its departure.
 
     size: the job's size; without it, a job taken at random.
@@ -18,13 +29,13 @@ class Sojourn(Quantity):
     seen: int | None = Field(default=None, ge=0)
 
 
-class Wait(Quantity):
+class Wait(Timed):
     """The time from a job's arrival to the start of its service, of the jobs that finish."""
 
     name = "wait"
 
 
-class Lost(Quantity):
+class Lost(Timed):
     """1 for a job that is turned away or gives up, and otherwise 0. Its mean is the share lost.
 
     size: the job's size; without it, a job taken at random.
@@ -36,7 +47,7 @@ class Lost(Quantity):
     size: float | None = Field(default=None, gt=0, description="the job's size, as in size=2")
 
 
-class QueueLength(Quantity):
+class QueueLength(Timed):
     """The number of jobs in the system.
 
     time: when they are counted; a model in steady state has none, and counts at a random moment.

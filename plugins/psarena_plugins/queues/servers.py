@@ -1,37 +1,21 @@
 """The `server` and `farm` models: a station with its traffic, in steady state."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, ClassVar, Self
 
-import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from psarena import ImpossibleModel, InputError, Quantity
-from psarena_plugins.queues.quantities import Sojourn
-from psarena_plugins.queues.speeds import STALLED
-from psarena_plugins.queues.station import FarmStation, Station, check_weights
+from psarena_plugins.queues.attended import Loaded
+from psarena_plugins.queues.station import FarmStation, Station
 from psarena_plugins.queues.traffic import Demand, Traffic
 
-# The atoms of a sojourn time are products of a size and a slowdown. So many of each are tried.
-_ATOMS_OF_EACH = 32
-# Their slowdowns are looked for up to this concurrency.
-_MOST_CONCURRENCY_FOR_ATOMS = 1024
-
-_WORDS_FOR_DOING_WITHOUT = {
-    "arrivals": "Poisson arrivals",
-    "sizes": "exponential sizes",
-    "speed": "a constant speed",
-    "weights": "equal weights",
-    "limit": "no line",
-    "room": "no room",
-    "patience": "no patience",
-    "routing": "random routing",
-}
+_FOR_SURGE = 'The model "surge" takes a load that varies'
 
 
 # Pydantic takes the fields from the last base first, so naming `Demand` again puts the load at the head of the keys.
-class Service(Traffic, Station, Demand):
+class Service(Loaded, Traffic, Station, Demand):
     """A service is a station with its traffic, and has the keys of both. `Server` and `Farm` are its two kinds.
 
     What concerns the two together is here: the load, and whether there is a steady state.
@@ -45,31 +29,28 @@ class Service(Traffic, Station, Demand):
         "cores": "write speed=cores(4)",
         "timeout": "it is called patience",
         **dict.fromkeys(["servers", "routing"], 'that is a parameter of the model "farm"'),
+        **dict.fromkeys(["retries", "retry_delay", "time", "window"], 'that is for the model "surge"'),
     }
 
     def features_in_use(self) -> dict[str, str]:
         """Name each way in which it is more than M/M/1 queues with random routing, and any newer parameter in use."""
-        used = {
-            "arrivals": not self.poisson_arrivals,
-            "sizes": not self.exponential_sizes,
-            "speed": self.speed.constant is None,
-            "weights": self.weighted,
-            "limit": self.has_line,
-            "room": self.room is not None,
-            "patience": self.patience is not None,
-            "routing": self.layout.routing.name != "random",
-        }
-        original = {key: _WORDS_FOR_DOING_WITHOUT[key] for key in used if used[key]}
-        return original | super().features_in_use()
+        bursts = {} if self.poisson_arrivals else {"arrivals": "Poisson arrivals"}
+        return bursts | super().features_in_use()
+
+    @field_validator("load", "arrival_rate", mode="before")
+    @classmethod
+    def _refuse_a_rate_that_varies(cls, value: Any) -> Any:
+        is_written_rate = isinstance(value, str) and value.strip().lower().startswith(("sine", "steps"))
+        if is_written_rate or callable(value):
+            raise InputError(f'"{cls.name}" is in steady state, and takes a number. {_FOR_SURGE}, as arrival_rate')
+        return value
 
     @model_validator(mode="after")
     def _fit_traffic_to_station(self) -> Self:
-        if self.weights:
-            check_weights(self, self.weights, unequal=self.weighted)
         capacity = self.layout.servers * self.full_speed
         self._fill_in_load_or_rate(capacity)
         self._check_load(capacity)
-        self._check_never_stalls()
+        self.check_never_stalls()
         return self
 
     def _fill_in_load_or_rate(self, capacity: float) -> None:
@@ -104,24 +85,15 @@ class Service(Traffic, Station, Demand):
             cause = f"load = {self.load:.12g}"
         else:
             cause = f"arrival_rate = {self.arrival_rate:.12g} makes a load of {self.load:g}"
-        if capacity and self.load >= 1 and not self.loses:
-            raise ImpossibleModel(f"{cause}: the queue would grow without end; give a load below 1, a room or patience")
+        if capacity and self.load >= 1 and not self.sheds:
+            relief = (
+                "patience"
+                if self.patience is None
+                else f"a timeout that removes jobs, unlike on_timeout = {self.on_timeout} here"
+            )
+            raise ImpossibleModel(f"{cause}: the queue would grow without end; give a load below 1, a room or {relief}")
         if not 1e-100 <= self.arrival_rate * self.mean_size <= 1e100:
             raise ImpossibleModel(f"{cause}: the work that arrives in a unit of time should be from 1e-100 to 1e100")
-
-    def _check_never_stalls(self) -> None:
-        if self.patience is not None:  # Jobs that give up get a stalled server going again.
-            return
-        highest = min(self.most_served, self.speed.head.size + 1)
-        slowdowns = self.speed.slowdown(np.arange(1, highest + 1, dtype=int))
-        if (slowdowns >= STALLED).any() or not self.full_speed:
-            cure = "give a limit or a room below that point, or patience"
-            raise ImpossibleModel(f"speed = {self.speed}: it falls to 0 as jobs pile up, so {cure}")
-
-    @property
-    def loses(self) -> bool:
-        """Tell whether a job may be turned away or give up."""
-        return self.room is not None or self.patience is not None
 
     def replaced(self, **changes: Any) -> dict[str, Any]:
         """Return its parameters with some changed, to make a simpler model of.
@@ -130,25 +102,6 @@ class Service(Traffic, Station, Demand):
         """
         kept = {key: getattr(self, key) for key in Service.model_fields if key != "load"}
         return kept | changes
-
-    def atoms(self, quantity: Quantity) -> Sequence[float]:
-        """List the values that may have positive probability.
-
-        A job that never waits, and has the same concurrency throughout, stays its size times the slowdown there.
-        """
-        if not isinstance(quantity, Sojourn):
-            return [0.0]
-        sizes = [quantity.size] if quantity.size else self._atoms_of_sizes()
-        highest = min(self.most_served, _MOST_CONCURRENCY_FOR_ATOMS)
-        slowdowns = np.unique(self.speed.slowdown(np.arange(1, highest + 1, dtype=int)))
-        return [float(size * slowdown) for slowdown in slowdowns[:_ATOMS_OF_EACH] for size in sizes]
-
-    def _atoms_of_sizes(self) -> list[float]:
-        sizes: list[float] = []
-        for law in self.laws:
-            values, _ = law.atoms
-            sizes.extend(values[:_ATOMS_OF_EACH])
-        return sizes[:_ATOMS_OF_EACH]
 
 
 class Server(Service):
@@ -169,6 +122,7 @@ class Server(Service):
             {"load": 0.9, "sizes": gamma, "speed": "batching(base=0.7, per_job=0.3)", "room": 5},
             {"load": 1.5, "sizes": exponential, "patience": f"exponential(mean={5 * unit})"},
             {"load": 0.4, **classes},
+            {"load": 0.9, "sizes": exponential, "limit": 1, "patience": exponential, "on_timeout": "if-waiting"},
         ]
         if "size" in quantity.model_fields:
             cases.append({"load": 0.5, "sizes": exponential, "speed": "cores(2)", "size": 1.3 * unit})

@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from psarena import Call, Floats, ImpossibleModel, InputError, Model
+from psarena import Call, Floats, ImpossibleModel, InputError, Model, unknown_name
 from psarena_plugins.queues.arguments import as_call, number, numbers
 from psarena_plugins.queues.arrival_process import ArrivalProcess, at_rate
 from psarena_plugins.queues.arrivals import Mmpp, as_arrivals
@@ -19,6 +19,12 @@ from psarena_plugins.queues.laws import Law
 from psarena_plugins.queues.written import Written
 
 MOST_CLASSES = 1000
+ON_TIMEOUT = {
+    "cancel": "a job whose patience ends is lost and leaves, even from service",
+    "if-waiting": "a job whose patience ends is lost only if its service has not begun",
+    "keep-working": "a job whose patience ends is lost, but is still served to the end",
+}
+"""The meanings that a timeout can have."""
 
 
 def _as_sizes(value: Any) -> Law | tuple[Law, ...]:
@@ -32,7 +38,8 @@ def _as_sizes(value: Any) -> Law | tuple[Law, ...]:
     return tuple(as_law(entry) for entry in entries)
 
 
-def _as_patience(value: Any) -> Law | None:
+def as_duration(value: Any) -> Law | None:
+    """Read a number, which stands for a fixed time, or a law."""
     if value is None:
         return None
     if isinstance(value, str | Real):
@@ -48,6 +55,16 @@ def _as_numbers_by_class(value: Any) -> tuple[float, ...] | None:
     return tuple(numbers("the values", value, zero=True).tolist())
 
 
+def _as_on_timeout(value: Any) -> str:
+    name = str(value).strip().lower().replace("_", "-")
+    if name not in ON_TIMEOUT:
+        raise unknown_name("meaning", value, ON_TIMEOUT)
+    return name
+
+
+_Sizes = Annotated[Law | tuple[Law, ...], BeforeValidator(_as_sizes)]
+
+
 class AskedClass(NamedTuple):
     """The job asked about is of the class `kind` with this `chance`, and its size then has the distribution `law`."""
 
@@ -61,7 +78,7 @@ class Demand(Model):
 
     load: float = Field(default=math.nan, gt=0)
     arrival_rate: float = Field(default=math.nan, gt=0)
-    sizes: Annotated[Law | tuple[Law, ...], BeforeValidator(_as_sizes)] = Exponential()
+    sizes: _Sizes = Exponential()
     arrivals: Annotated[Law | Mmpp, BeforeValidator(as_arrivals)] = Exponential()
 
     @property
@@ -85,14 +102,28 @@ class Clients(Model):
 
     patience: Annotated[
         Law | None,
-        BeforeValidator(_as_patience),
+        BeforeValidator(as_duration),
         Written(metavar="SECONDS", help="A request is lost after this long. May be a law."),
     ] = None
+    on_timeout: Annotated[
+        str,
+        BeforeValidator(_as_on_timeout),
+        Written(
+            metavar="MEANING", help="cancel, if-waiting or keep-working.  [default: cancel]", kind=str, default="cancel"
+        ),
+    ] = "cancel"
+
+    @model_validator(mode="after")
+    def _check_there_is_a_timeout(self) -> Self:
+        if self.on_timeout != "cancel" and self.patience is None:
+            raise ImpossibleModel(f"on_timeout = {self.on_timeout}: give a patience too, as in patience = 2")
+        return self
 
 
-class Traffic(Clients, Demand):
-    """The traffic is the demand, its clients, and the classes into which its jobs fall."""
+class JobClasses(Model):
+    """These are the classes into which jobs fall: the law of each one's sizes, its share and its weight."""
 
+    sizes: _Sizes = Exponential()
     shares: Annotated[tuple[float, ...] | None, BeforeValidator(_as_numbers_by_class)] = None
     weights: Annotated[tuple[float, ...] | None, BeforeValidator(_as_numbers_by_class)] = None
     tagged_class: int | None = Field(default=None, ge=0)
@@ -189,3 +220,7 @@ class Traffic(Clients, Demand):
     def exponential_sizes(self) -> bool:
         """Tell whether each class that does arrive has exponential sizes."""
         return all(is_exponential(law) for law, share in zip(self.laws, self.class_shares, strict=True) if share)
+
+
+class Traffic(JobClasses, Clients, Demand):
+    """The traffic is the demand, its clients, and the classes into which its jobs fall."""

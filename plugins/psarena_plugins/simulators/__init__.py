@@ -9,6 +9,7 @@ from psarena import Estimator, Paper, hookimpl
 from psarena_plugins.simulators import paper
 from psarena_plugins.simulators.event_heap.estimator import event_heap as _event_heap
 from psarena_plugins.simulators.given_jobs import sojourn_times
+from psarena_plugins.simulators.many_paths.estimator import many_paths as _many_paths
 from psarena_plugins.simulators.paths import first_sojourn_times, time_average_number
 from psarena_plugins.simulators.remaining_list.estimator import remaining_list as _remaining_list
 from psarena_plugins.simulators.splitting.estimator import splitting as _splitting
@@ -22,7 +23,7 @@ __all__ = ["first_sojourn_times", "sojourn_times", "time_average_number"]
 @hookimpl
 def psarena_estimators() -> list[Estimator]:
     """Offer the simulators."""
-    return [_virtual_time, _remaining_list, _work_time, _thinning, _event_heap, _splitting]
+    return [_virtual_time, _remaining_list, _work_time, _thinning, _event_heap, _many_paths, _splitting]
 
 
 @hookimpl

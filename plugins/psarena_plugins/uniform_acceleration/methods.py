@@ -10,7 +10,8 @@ from scipy import stats
 from psarena import Declined, Estimate, Floats, Prediction, Statistic, approximation
 from psarena_plugins.numerics.geometric import Geometric
 from psarena_plugins.numerics.normal import normal, normal_count
-from psarena_plugins.queues import QueueLength, Sojourn, TransientQueue
+from psarena_plugins.numerics.simpler import steady_answer
+from psarena_plugins.queues import Lost, QueueLength, Sojourn, Surge, TransientQueue, Wait
 from psarena_plugins.uniform_acceleration.fluid import FluidPath, fluid_path, total_flow
 from psarena_plugins.uniform_acceleration.quasi_stationary import quasi_stationary
 from psarena_plugins.uniform_acceleration.sojourn import at_constant_rates, diffusion_variance, fluid_mean
@@ -18,6 +19,8 @@ from psarena_plugins.uniform_acceleration.sojourn import at_constant_rates, diff
 _CRITICAL = "the queue is critically loaded for a while (no fluid, and equal rates)"
 _NOT_NORMAL = f"{_CRITICAL}, where the limit is not normal"
 _TOUCHING = "the fluid only touches zero between two overload periods, so the true limit is not normal"
+
+_NO_AVERAGE = "a rate given as a function has no known long-run average"
 
 
 @approximation("ua-fluid")
@@ -67,9 +70,18 @@ def ua_quasi_stationary_corrected(queue: TransientQueue, length: QueueLength) ->
     return Prediction(statistics=quasi_stationary(queue, length.time or 0.0).answer)
 
 
-@approximation("stationary-average")
-def stationary_average(queue: TransientQueue, quantity: Sojourn | QueueLength) -> Prediction:
-    """Pretends that the queue is in steady state at the time-average load: a mean of size / (1 - load)."""
+@approximation(
+    "stationary-average",
+    handles=["sizes", "speed", "weights", "limit", "room", "patience", "on_timeout", "routing"],
+    ignores=["retries", "retry_delay"],
+)
+def stationary_average(queue: TransientQueue | Surge, quantity: Sojourn | Wait | Lost | QueueLength) -> Prediction:
+    """Pretends that the queue is in steady state at the time-average load."""
+    if isinstance(queue, Surge):
+        if queue.arrival_rate.mean is None:
+            raise Declined(_NO_AVERAGE)
+        return steady_answer(queue, quantity, queue.arrival_rate.mean)
+    assert isinstance(quantity, Sojourn | QueueLength)  # A transient queue has no others.
     load = _average_load(queue)
     if isinstance(quantity, QueueLength):
         return Geometric(load)
@@ -80,7 +92,7 @@ def _average_load(queue: TransientQueue) -> float:
     arrival_rate = queue.arrival_rate.mean
     service_rate = queue.service_rate.mean
     if arrival_rate is None or service_rate is None:
-        raise Declined("a rate given as a function has no known long-run average")
+        raise Declined(_NO_AVERAGE)
     if arrival_rate == 0:
         return 0.0
     if arrival_rate >= service_rate:

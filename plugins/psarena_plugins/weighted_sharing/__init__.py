@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from psarena import Declined, Floats, Prediction, approximation, hookimpl
-from psarena_plugins.numerics.legendre import integration_rule_around_mean, survival_moments
+from psarena_plugins.numerics.legendre import integration_rule_around_mean
 from psarena_plugins.numerics.needs import needs
 from psarena_plugins.numerics.size_mixture import LINEAR_GRID, Part, SizeMixture, tail_levels
 from psarena_plugins.numerics.weighted_limits import heavy_traffic_factors, light_traffic_slopes
-from psarena_plugins.queues import Law, QueueLength, Server, Sojourn
+from psarena_plugins.queues import QueueLength, Server, Sojourn
 
 __all__: list[str] = []
 

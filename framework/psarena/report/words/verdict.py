@@ -38,7 +38,7 @@ def verdict(cells: Cells, overall: Standing | None, tolerance: float) -> str:
 
 def caveats(cells: Cells, tolerance: float) -> list[str]:
     """Return sentences on what the verdict and the table do not rest on."""
-    found = notes.referee_caveats(cells)
+    found = [*cells.remarks, *notes.referee_caveats(cells)]
     unscored = cells.valid & ~cells.scored
     if cells.scored.any() and unscored.any():
         found.append(_leaves_out(cells, unscored))

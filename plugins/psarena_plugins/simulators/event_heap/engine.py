@@ -1,12 +1,14 @@
 """Servers that take jobs block by block. Memory grows with the jobs present, and not with the length of the run."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
 from numpy.random import Generator
 
 from psarena import Declined, Floats
-from psarena_plugins.queues.station import Station
+from psarena_plugins.queues.attended import Attended
+from psarena_plugins.queues.deployment import Deployment
 from psarena_plugins.simulators.event_heap import loops, records
 from psarena_plugins.simulators.event_heap.heaps import NODE
 from psarena_plugins.simulators.event_heap.records import Setting, System
@@ -23,22 +25,30 @@ _ROUTINGS = {
     "least-jobs": records.LEAST_JOBS,
     "choices": records.CHOICES,
 }
+_ON_TIMEOUT = {"cancel": records.CANCEL, "if-waiting": records.IF_WAITING, "keep-working": records.KEEP_WORKING}
+_SPARES = 4096
+
+DrawSpares = Callable[[int], np.ndarray]
+"""Given a count, it returns so many SPAREs."""
 
 
 class Engine:
     """An engine serves jobs at a station that starts empty.
 
     Of each observed job it reports the `measure`: `records.SOJOURN`, `WAIT` or `LOST`. `dwell[n]` adds up the time
-    spent with n jobs present.
+    spent with n jobs present. A station that has retries needs a way to draw `spares`.
     """
 
-    def __init__(self, station: Station, measure: int, rng: Generator) -> None:
+    def __init__(self, station: Attended, measure: int, rng: Generator, spares: DrawSpares | None = None) -> None:
         self.system = _empty_system(station.layout.servers, rng)
         self.dwell = np.zeros(0)
         self._rules = _rules(station, measure)
         self._slowdowns = station.speed.head
         self._results = np.zeros(0, records.RESULT)
-        self._grow()
+        self._draw_spares = spares
+        # Without retries none is ever used, and these only pass the loop's check.
+        self._spares = spares(_SPARES) if spares else np.zeros(2, records.SPARE)
+        self.grow()
 
     def follow(self, other: Engine) -> None:
         """Route with the same random numbers as that engine from here on. This one must be empty."""
@@ -53,6 +63,11 @@ class Engine:
         return max(_BLOCK, self.system.jobs.size, self.system.servers.size)
 
     @property
+    def requests(self) -> int:
+        """Return how many arrivals it has taken. A result's `number` is its arrival's rank among them, from 1."""
+        return int(self.system.state[0]["requests"])
+
+    @property
     def awaited(self) -> int:
         """Return the number of observed jobs that are still present."""
         return int(self.system.state[0]["awaited"])
@@ -65,12 +80,11 @@ class Engine:
         self._begin(tape.size)
         done = 0
         while True:
-            done = loops.advance(self.system, self._setting(tape), done, tape.size, until_seen)
+            done = loops.advance(self.system, self.setting(tape, self._results), done, tape.size, until_seen)
             if done == tape.size:
                 return self._written
-            if until_seen and not self.awaited and not self.system.is_full:
+            if not self.resupply():  # Then it has stopped because no observed job is left.
                 return self._written
-            self._grow()
 
     def probe(self, tape: np.ndarray, tagged: np.ndarray, more: Callable[[int], np.ndarray]) -> np.ndarray:
         """Do as `take` does, but report on `tagged` jobs in place of the arrivals that are `probed`.
@@ -81,19 +95,41 @@ class Engine:
         scratch = self.system.copy()
         done = 0
         while True:
-            done = loops.probe(self.system, scratch, self._setting(tape), done, tagged.size, tagged)
+            done = loops.probe(self.system, scratch, self.setting(tape, self._results), done, tagged.size, tagged)
             if done == tagged.size:
                 return self._written
             if scratch.is_full or self.system.is_full:
-                self._grow()
+                self.grow()
                 scratch = self.system.copy()
             elif tape.size > MOST_PRESENT:
                 raise Declined(f"a job of this size outlasts {MOST_PRESENT:,} arrivals")
             else:
                 tape = more(2 * tape.size)
 
-    def _setting(self, tape: np.ndarray) -> Setting:
-        return Setting(self._rules, self._slowdowns, tape, self._results, self.dwell)
+    def resupply(self) -> bool:
+        """Add whatever places or spares the loop lacks, and tell whether it lacked any."""
+        is_full = self.system.is_full
+        if is_full:
+            self.grow()
+        lacks_spares = self.lacks_spares(self.system)
+        if lacks_spares:
+            self.add_spares()
+        return is_full or lacks_spares
+
+    def lacks_spares(self, system: System) -> bool:
+        """Tell whether this engine's system, or a copy of it, has too few spares left for the next event."""
+        return bool(system.state[0]["spares_used"] + 2 > self._spares.size)
+
+    def add_spares(self) -> None:
+        """Drop the spares that are used, and at least double the rest, in which a copy may have run ahead."""
+        assert self._draw_spares
+        unused = self._spares[self.system.state[0]["spares_used"] :]
+        self._spares = np.append(unused, self._draw_spares(max(unused.size, _SPARES)))
+        self.system.state["spares_used"] = 0
+
+    def setting(self, tape: np.ndarray, results: np.ndarray) -> Setting:
+        """Return the setting in which a loop takes this tape, and writes these RESULTs."""
+        return Setting(self._rules, self._slowdowns, tape, results, self.dwell, self._spares)
 
     @property
     def _written(self) -> np.ndarray:
@@ -123,7 +159,7 @@ class Engine:
         system.matches["time"] -= now
         system.state["now"] = 0
 
-    def _grow(self) -> None:
+    def grow(self) -> None:
         """Double the places for jobs."""
         system = self.system
         if system.jobs.size > MOST_PRESENT:
@@ -139,7 +175,7 @@ class Engine:
         self.dwell = np.append(self.dwell, np.zeros(more))
 
 
-def _rules(station: Station, measure: int) -> np.ndarray:
+def _rules(station: Attended, measure: int) -> np.ndarray:
     routing = station.layout.routing
     rules = np.zeros(1, records.RULES)
     rules["constant"], rules["linear"], rules["square"] = station.speed.terms
@@ -148,6 +184,8 @@ def _rules(station: Station, measure: int) -> np.ndarray:
     rules["routing"] = _ROUTINGS[routing.name]
     rules["choices"] = routing.d
     rules["measure"] = measure
+    rules["on_timeout"] = _ON_TIMEOUT[station.on_timeout]
+    rules["retries"] = station.retries if isinstance(station, Deployment) else 0
     rules["listed"] = station.most_served <= _FEW
     return rules
 
@@ -175,8 +213,18 @@ def _empty_system(count: int, rng: Generator) -> System:
     )
 
 
-def replay(station: Station, columns: dict[str, Floats], rng: Generator) -> tuple[Floats, np.ndarray]:
-    """Return each given job's sojourn time, or NaN if it is lost, and its server.
+def draw_spares(deployment: Deployment, rng: Generator, count: int) -> np.ndarray:
+    """Draw SPAREs from a deployment's laws."""
+    spares = np.zeros(count, records.SPARE)
+    spares["delay"] = deployment.retry_delay.sample(rng, count) if deployment.retry_delay else 0.0
+    spares["patience"] = deployment.patience.sample(rng, count) if deployment.patience else np.inf
+    return spares
+
+
+def replay(
+    station: Deployment, columns: dict[str, Floats], rng: Generator, spares: DrawSpares | None = None
+) -> tuple[Floats, np.ndarray]:
+    """Return each given request's sojourn time, or NaN if it is lost, and the server of its first attempt.
 
     `columns` are fields of ARRIVAL. The last gap should be infinite, so that every job leaves.
     """
@@ -184,7 +232,9 @@ def replay(station: Station, columns: dict[str, Floats], rng: Generator) -> tupl
     for name, values in columns.items():
         tape[name] = values
     tape["observed"] = 1
-    engine = Engine(station, records.SOJOURN, rng)
+    if station.retries and not spares:
+        spares = functools.partial(draw_spares, station, rng)
+    engine = Engine(station, records.SOJOURN, rng, spares)
     sojourns = np.full(tape.size, np.nan)
     done = 0
     while done < tape.size:

@@ -1,14 +1,25 @@
-"""What can happen at the servers: a job arrives, finishes or gives up. Each event happens at `state.now`.
+"""What can happen at the servers: a job arrives, finishes or gives up, or a retry comes. Each is at `state.now`.
 
-Each server has a heap of the jobs in service, and a line of those that wait. One more heap has all the deadlines, and a
-tournament finds the server whose job finishes next. `records` describes the state.
+Each server has a heap of the jobs in service, and a line of those that wait. Two more heaps have all the deadlines and
+the retries to come, and a tournament finds the server whose job finishes next.
+`records` describes the state.
 """
 
 import numpy as np
 
 from psarena_plugins.simulators.event_heap.balancer import reorder, route
 from psarena_plugins.simulators.event_heap.heaps import NONE, added, removed
-from psarena_plugins.simulators.event_heap.records import LEAST_JOBS, LOST, SOJOURN, WAIT, Record, Setting, System
+from psarena_plugins.simulators.event_heap.records import (
+    IF_WAITING,
+    KEEP_WORKING,
+    LEAST_JOBS,
+    LOST,
+    SOJOURN,
+    WAIT,
+    Record,
+    Setting,
+    System,
+)
 from psarena_plugins.simulators.inlining import inlined
 
 # A service that is shorter than this share of the clock's reading has lost too many digits to rounding.
@@ -17,26 +28,52 @@ _ONE = np.uint64(1)  # Unsigned indices spare numba's check for negative ones.
 
 
 @inlined
-def arrive(system: System, setting: Setting, arrival: Record) -> None:
-    """Send an arrival to a server, which serves it, puts it in line or turns it away."""
+def arrive(system: System, setting: Setting, arrival: Record, number: int, observed: bool) -> None:
+    """Let a request make its first attempt. If it is `observed`, its result is marked with the `number`."""
+    state = system.state[0]
+    place = _take_a_place(system)
+    job = system.jobs[place]
+    job.size = arrival.size
+    job.weight = arrival.weight
+    job.earlier = 0.0
+    job.number = number
+    job.observed = observed
+    job.retries_left = setting.rules[0].retries
+    state.awaited += observed
+    arrival.server = _attempt(system, setting, place, arrival.patience)
+
+
+@inlined
+def retry(system: System, setting: Setting, place: np.uint32) -> None:
+    """Let the attempt that is due come, with a patience of its own."""
+    state = system.state[0]
+    state.retrying = removed(system.timers, state.retrying, place, False)
+    _attempt(system, setting, place, _next_spare(state, setting).patience)
+
+
+@inlined
+def _attempt(system: System, setting: Setting, place: np.uint32, patience: float) -> np.uint32:
+    """Send an attempt to a server, which serves it, puts it in line or turns it away. Return the server."""
     state = system.state[0]
     rules = setting.rules[0]
     index = np.uint32(0)
     if system.servers.size > 1:
         index = route(state, rules, system.servers, system.order, system.edges)
-    arrival.server = index
     state.arrivals += 1
+    system.jobs[place].arrival = state.now
     server = system.servers[index]
     if server.present < rules.room:
-        place = _admit(system, setting, arrival, index)
+        _admit(system, setting, place, index, patience)
         if server.served < rules.limit:
             _catch_up(server, state.now)
             _start_service(system, setting, server, place)
             _schedule_finish(system, setting, index)
         else:
             server.line = added(system.nodes, server.line, place, 0.0, True)
-    elif arrival.observed and rules.measure == LOST:
-        _report(state, setting, state.arrivals, 1.0)
+    else:
+        _lose(system, setting, place)
+        _free(system, place)
+    return index
 
 
 @inlined
@@ -57,24 +94,53 @@ def finish(system: System, setting: Setting, index: np.uint32) -> None:
 
 @inlined
 def give_up(system: System, setting: Setting, place: np.uint32) -> None:
-    """Let the job at this place leave, from the line or from service, because its patience has run out."""
+    """Lose the job at this place, whose patience has run out. It leaves, unless the servers keep working on it."""
     state = system.state[0]
     job = system.jobs[place]
     index = job.server
     server = system.servers[index]
-    if job.observed and setting.rules[0].measure == LOST:
-        _report(state, setting, job.number, 1.0)
-    if np.isnan(job.start):
-        server.line = removed(system.nodes, server.line, place, True)
-    else:
-        _catch_up(server, state.now)
-        _end_service(system, setting, index, place)
-    _release(system, setting, index, place)
+    _stop_timer(system, place)
+    _lose(system, setting, place)
+    if setting.rules[0].on_timeout != KEEP_WORKING:
+        if np.isnan(job.start):
+            server.line = removed(system.nodes, server.line, place, True)
+        else:
+            _catch_up(server, state.now)
+            _end_service(system, setting, index, place)
+        _release(system, setting, index, place)
 
 
 @inlined
-def _admit(system: System, setting: Setting, arrival: Record, index: np.uint32) -> np.uint32:
-    """Count an arrival as present at the server `index`, start its timer, and return its place."""
+def _lose(system: System, setting: Setting, place: np.uint32) -> None:
+    """Settle a lost attempt: its request is tried again from another place, or is lost for good."""
+    state = system.state[0]
+    job = system.jobs[place]
+    if job.retries_left:
+        later_place = _take_a_place(system)
+        later = system.jobs[later_place]
+        due = state.now + _next_spare(state, setting).delay
+        later.size = job.size
+        later.weight = job.weight
+        later.earlier = job.earlier + (due - job.arrival)
+        later.number = job.number
+        later.observed = job.observed
+        later.retries_left = job.retries_left - 1
+        state.retrying = added(system.timers, state.retrying, later_place, due, False)
+    elif job.observed:
+        state.awaited -= 1
+        if setting.rules[0].measure == LOST:
+            _report(state, setting, job.number, 1.0)
+    job.observed = 0
+
+
+@inlined
+def _next_spare(state: Record, setting: Setting) -> Record:
+    state.spares_used += 1
+    return setting.spares[np.uint64(state.spares_used - 1)]
+
+
+@inlined
+def _take_a_place(system: System) -> np.uint32:
     state = system.state[0]
     place = state.free
     if place == NONE:
@@ -82,41 +148,52 @@ def _admit(system: System, setting: Setting, arrival: Record, index: np.uint32) 
         place = state.used
     else:
         state.free = system.jobs[place].next_free
+    return np.uint32(place)
 
+
+@inlined
+def _free(system: System, place: np.uint32) -> None:
+    state = system.state[0]
+    system.jobs[place].next_free = state.free
+    state.free = place
+
+
+@inlined
+def _admit(system: System, setting: Setting, place: np.uint32, index: np.uint32, patience: float) -> None:
+    """Count a job as present at the server `index`, and start its timer."""
+    state = system.state[0]
     job = system.jobs[place]
-    job.arrival = state.now
     job.start = np.nan
-    job.size = arrival.size
-    job.weight = arrival.weight
-    job.number = state.arrivals
     job.server = index
-    job.observed = arrival.observed
-    job.has_deadline = arrival.patience < np.inf
-
+    job.has_deadline = patience < np.inf
     if job.has_deadline:
-        state.deadlines = added(system.timers, state.deadlines, place, state.now + arrival.patience, False)
+        state.deadlines = added(system.timers, state.deadlines, place, state.now + patience, False)
     if setting.rules[0].routing == LEAST_JOBS:
         reorder(system.servers, system.order, system.edges, index, 1)
     system.servers[index].present += 1
     state.present += 1
-    state.awaited += arrival.observed
-    return np.uint32(place)
 
 
 @inlined
 def _release(system: System, setting: Setting, index: np.uint32, place: np.uint32) -> None:
     """Undo `_admit`: the job is no longer present at the server `index`, and its place is free."""
     state = system.state[0]
-    job = system.jobs[place]
-    if job.has_deadline:
-        state.deadlines = removed(system.timers, state.deadlines, place, False)
+    _stop_timer(system, place)
     if setting.rules[0].routing == LEAST_JOBS:
         reorder(system.servers, system.order, system.edges, index, -1)
     system.servers[index].present -= 1
     state.present -= 1
-    state.awaited -= job.observed
-    job.next_free = state.free
-    state.free = place
+    state.awaited -= system.jobs[place].observed
+    _free(system, place)
+
+
+@inlined
+def _stop_timer(system: System, place: np.uint32) -> None:
+    state = system.state[0]
+    job = system.jobs[place]
+    if job.has_deadline:
+        state.deadlines = removed(system.timers, state.deadlines, place, False)
+        job.has_deadline = 0
 
 
 @inlined
@@ -131,6 +208,8 @@ def _start_service(system: System, setting: Setting, server: Record, place: np.u
     """Put a job into service at a server that is up to date."""
     job = system.jobs[place]
     job.start = server.updated
+    if setting.rules[0].on_timeout == IF_WAITING:
+        _stop_timer(system, place)
     # An idle server drops what rounding has left of its sum of weights.
     server.weight = server.weight + job.weight if server.served else job.weight
     server.served += 1
@@ -195,7 +274,7 @@ def _measured(job: Record, server: Record, now: float, measure: int) -> float:
         service = now - job.start
         if service <= _TINY * now:  # It is lost in the rounding of the clock, so it is worked out from the size.
             service = job.size / job.weight * server.pace
-        return float(wait + service)
+        return float(job.earlier + wait + service)
     return wait if measure == WAIT else 0.0
 
 

@@ -1,14 +1,13 @@
 """Servers in virtual time: the compiled loops, which put the `events` in order.
 
-At one instant, a job finishes before a deadline strikes, and both come before an arrival.
+At one instant, a job finishes before a deadline strikes, then come the retries, and then a new request.
 """
 
 import numpy as np
 
 from psarena import compiled
-from psarena_plugins.simulators.event_heap.events import arrive, finish, give_up
-from psarena_plugins.simulators.event_heap.heaps import NONE
-from psarena_plugins.simulators.event_heap.records import LEAST_JOBS, Setting, System
+from psarena_plugins.simulators.event_heap.events import arrive, finish, give_up, retry
+from psarena_plugins.simulators.event_heap.records import LEAST_JOBS, SPARE_PLACES, Setting, System
 from psarena_plugins.simulators.inlining import inlined
 
 # An event that rounding puts this little after another, relatively, is at the same instant.
@@ -17,41 +16,62 @@ _TIE = 1 + 2e-14
 
 @compiled
 def advance(system: System, setting: Setting, first: int, last: int, until_seen: bool) -> int:
-    """Take these arrivals of the tape, each with the gap after it, and return the first that was not taken.
+    """Take these arrivals of the tape, each with the gap after it, and return the first whose gap is not over.
 
-    It stops early if there is no place for another job, or with `until_seen` once no observed job is left.
+    It stops early if it `lacks_supplies`, or with `until_seen` once no observed job is left.
     """
     state = system.state[0]
     for taken in range(first, last):
-        if state.free == NONE and state.used + 2 >= system.jobs.size:  # As `System.is_full`.
+        if not state.in_gap:
+            if lacks_supplies(system, setting):
+                return taken
+            arrival = setting.tape[np.uint64(taken)]
+            state.requests += 1
+            arrive(system, setting, arrival, state.requests, arrival.observed)
+            state.until = state.now + arrival.gap
+        state.in_gap = not run_until(system, setting, state.until)
+        if state.in_gap:
             return taken
-        arrival = setting.tape[np.uint64(taken)]
-        arrive(system, setting, arrival)
-        _run_until(system, setting, state.now + arrival.gap)
         if until_seen and not state.awaited:
             return taken + 1
     return last
 
 
 @inlined
-def _run_until(system: System, setting: Setting, until: float) -> None:
-    """Let all the events happen that are due by the next arrival, at the time `until`."""
+def lacks_supplies(system: System, setting: Setting) -> bool:
+    """Tell whether the next event could run out of places or of spares. It takes at most two of each."""
+    state = system.state[0]
+    return bool(state.used + SPARE_PLACES >= system.jobs.size or state.spares_used + 2 > setting.spares.size)
+
+
+@inlined
+def run_until(system: System, setting: Setting, until: float) -> bool:
+    """Let all the events happen that are due by the time `until`. Tell whether the supplies lasted."""
     state = system.state[0]
     next_finish = system.matches[1]
-    while state.present:
+    has_retries = setting.rules[0].retries > 0
+    while state.present or state.retrying:
         deadline = system.timers[state.deadlines].key if state.deadlines else np.inf
-        finish_is_next = next_finish.time <= deadline * _TIE
-        time = next_finish.time if finish_is_next else deadline
+        next_retry = system.timers[state.retrying].key if state.retrying else np.inf
+        deadline_is_next = deadline <= next_retry * _TIE
+        next_timer = deadline if deadline_is_next else next_retry
+        finish_is_next = next_finish.time <= next_timer * _TIE
+        time = next_finish.time if finish_is_next else next_timer
         if time > until * _TIE:
             break
+        if has_retries and lacks_supplies(system, setting):
+            return False
         _move_clock(system, setting, max(min(time, until), state.now))
         if finish_is_next:
             finish(system, setting, next_finish.server)
-        else:
+        elif deadline_is_next:
             give_up(system, setting, state.deadlines)
+        else:
+            retry(system, setting, state.retrying)
     _move_clock(system, setting, until)
-    if not state.present:  # The clock starts again, so that small jobs keep their digits.
+    if not (state.present or state.retrying):  # The clock starts again, so that small jobs keep their digits.
         state.now = 0.0
+    return True
 
 
 @inlined
@@ -70,7 +90,7 @@ def probe(system: System, scratch: System, setting: Setting, first: int, last: i
     """
     for taken in range(first, last):
         if setting.tape[taken].probed:
-            _copy_system(system, scratch, setting)
+            copy_system(system, scratch, setting)
             has_left = _follow_tagged_job(scratch, setting, taken, tagged)
             if not has_left:
                 return taken
@@ -97,7 +117,7 @@ def _follow_tagged_job(scratch: System, setting: Setting, index: int, tagged: np
 
 
 @inlined
-def _copy_system(source: System, target: System, setting: Setting) -> None:
+def copy_system(source: System, target: System, setting: Setting) -> None:
     """Copy only what is in use."""
     places = source.state[0].used + 1
     _copy(source.state, target.state, 1)

@@ -48,7 +48,7 @@ class RareEvents:
         self._blockers = _count_blockers(model)
         self._grows_with_own_size = isinstance(quantity, Sojourn) and quantity.size is None
         # Then the size of a large job does not matter.
-        self._large_jobs_give_up = model.patience is not None and model.patience.moments == math.inf
+        self._large_jobs_give_up = model.on_timeout == "cancel" and _patience_moments(model) == math.inf
 
     @property
     def moments(self) -> float:
@@ -60,10 +60,15 @@ class RareEvents:
         # So many huge jobs at once hold up the line for as long as the least of them lasts.
         heaviest_tail = min(each.law.moments for each in self._classes)
         order = self._blockers * (heaviest_tail - 1)
-        if self._grows_with_own_size:
-            order = min(order, *(each.law.moments for each in self._asked_classes))
-        # A long stay needs a long patience too.
-        return order + model.patience.moments if model.patience else order
+        # A long wait needs a long patience too, and so does a long queue unless those who give up stay in it.
+        if model.reneges or not isinstance(self._quantity, QueueLength):
+            order += _patience_moments(model)
+        if not self._grows_with_own_size:
+            return order
+        own_order = min(each.law.moments for each in self._asked_classes)
+        if model.on_timeout != "if-waiting":
+            own_order += _patience_moments(model)
+        return min(order, own_order)
 
     def unseen(self, order: int, observations: int) -> float:
         """Return the share of this moment that comes from huge sizes: a job's own, or those that block the line."""
@@ -125,6 +130,11 @@ class RareEvents:
         sizes = work * np.geomspace(1, 1e30, 700)
         survival = sum(each.share * each.law.survival(sizes[:-1]) for each in self._classes)
         return min(float(np.diff(sizes) @ survival) / self._model.mean_size, 1.0)
+
+
+def _patience_moments(model: Service) -> float:
+    """Return the order below which the patience has finite moments. Without one it is 0, as for an endless time."""
+    return model.patience.moments if model.patience else 0.0
 
 
 def _missed_share(job_class: _JobClass, order: float, jobs: float) -> float:

@@ -4,13 +4,15 @@ Each server has its own `attained`: the service that a job of weight 1 would hav
 A job leaves when that reaches its key, which is its value at the start of service plus size / weight.
 
 A job that is present has a *place*: its index in the arrays `jobs`, `nodes` and `timers`. Place 0 stands for no job.
+An attempt that is yet to come has a place too.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from psarena import Floats
+from psarena import Floats, Quantity
+from psarena_plugins.queues import Lost, Wait
 
 Record = Any
 """An entry of one of these arrays. Compiled code reads its fields as attributes."""
@@ -19,6 +21,11 @@ Record = Any
 RANDOM, ROUND_ROBIN, LEAST_JOBS, CHOICES = range(4)
 # The values of `RULES.measure`: what is reported of each observed job.
 SOJOURN, WAIT, LOST = range(3)
+# The values of `RULES.on_timeout`.
+CANCEL, IF_WAITING, KEEP_WORKING = range(3)
+
+SPARE_PLACES = 3
+"""So many places are kept beyond those that have been used: one event can take two."""
 
 JOB = np.dtype(
     [
@@ -26,11 +33,13 @@ JOB = np.dtype(
         ("start", float),  # When its service began. It is NaN while the job waits.
         ("size", float),
         ("weight", float),
-        ("number", np.int64),  # Its rank among the arrivals, from 1.
+        ("earlier", float),  # The time from its request's first attempt to this one.
+        ("number", np.int64),  # What its result is marked with.
         ("server", np.uint32),
         ("next_free", np.uint32),  # Once the job has left, this links its place into the list of free ones.
-        ("observed", np.uint32),
-        ("has_deadline", np.uint32),
+        ("observed", np.uint16),
+        ("has_deadline", np.uint16),
+        ("retries_left", np.uint16),
     ],
     align=True,
 )
@@ -53,14 +62,19 @@ MATCH = np.dtype([("time", float), ("server", np.uint32)], align=True)
 STATE = np.dtype(
     [
         ("now", float),
-        ("arrivals", np.int64),  # So far.
+        ("until", float),  # When the next arrival comes, if the loop was left between two.
+        ("arrivals", np.int64),  # So far, retries included.
+        ("requests", np.int64),  # The arrivals of the tape so far.
+        ("spares_used", np.int64),
         ("present", np.int64),  # At all the servers.
-        ("awaited", np.int64),  # The observed jobs that are present.
+        ("awaited", np.int64),  # The observed requests that are not yet settled.
         ("written", np.int64),  # The results so far.
         ("counter", np.int64),  # The random numbers of the routing come from this.
         ("deadlines", np.uint32),  # The heap of all the jobs that have one.
+        ("retrying", np.uint32),  # The heap of the attempts that are yet to come, by their times.
         ("free", np.uint32),  # The first of the free places.
         ("used", np.uint32),  # The places that have ever been taken.
+        ("in_gap", np.bool_),  # Whether the loop was left between two arrivals.
     ],
     align=True,
 )
@@ -75,6 +89,8 @@ RULES = np.dtype(
         ("routing", np.int64),
         ("choices", np.int64),  # How many servers the routing compares.
         ("measure", np.int64),
+        ("on_timeout", np.int64),
+        ("retries", np.int64),
         ("listed", np.bool_),  # Whether so few jobs are in service that a sorted ring is quicker than a heap.
     ],
     align=True,
@@ -92,7 +108,16 @@ ARRIVAL = np.dtype(
     ],
     align=True,
 )
+# The random numbers of retries. A loss takes the delay of the next spare, and an attempt the patience of the next.
+SPARE = np.dtype([("delay", float), ("patience", float)], align=True)
 RESULT = np.dtype([("value", float), ("number", np.int64)], align=True)
+
+
+def measure_of(quantity: Quantity) -> int:
+    """Return what is to be reported of each observed job."""
+    if isinstance(quantity, Wait):
+        return WAIT
+    return LOST if isinstance(quantity, Lost) else SOJOURN
 
 
 class System(NamedTuple):
@@ -113,13 +138,12 @@ class System(NamedTuple):
     nodes: np.ndarray
     """Each job's NODE in its server's heap or line."""
     timers: np.ndarray
-    """Each job's NODE in the heap of deadlines."""
+    """Each job's NODE in the heap of deadlines, or in that of the attempts to come."""
 
     @property
     def is_full(self) -> bool:
-        """Tell whether the arrays have no place for another job."""
-        state = self.state[0]
-        return bool(not state["free"] and state["used"] + 2 >= self.jobs.size)
+        """Tell whether the arrays may have too few places for the next event."""
+        return bool(self.state[0]["used"] + SPARE_PLACES >= self.jobs.size)
 
     def copy(self) -> System:
         """Return a system that shares no memory with this one."""
@@ -139,3 +163,5 @@ class Setting(NamedTuple):
     """The RESULTs."""
     dwell: Floats
     """Entry n adds up the time spent with n jobs present."""
+    spares: np.ndarray
+    """The SPAREs."""

@@ -1,10 +1,14 @@
 """Draws the arrivals of a server or a farm, block after block."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.random import Generator
 
 from psarena import Floats
-from psarena_plugins.queues.traffic import Traffic
+from psarena_plugins.queues import Law
+from psarena_plugins.queues.attended import Loaded
+from psarena_plugins.queues.servers import Service
 from psarena_plugins.simulators.atom_floors import has_atoms, visible_floors
 from psarena_plugins.simulators.event_heap.records import ARRIVAL
 
@@ -24,7 +28,7 @@ _USUAL = _usual_arrival()
 class Tape:
     """A tape is the endless sequence of a traffic's ARRIVALs. `size` is that of a tagged job, if there is one."""
 
-    def __init__(self, traffic: Traffic, rng: Generator, size: float | None = None) -> None:
+    def __init__(self, traffic: Service, rng: Generator, size: float | None = None) -> None:
         self._traffic = traffic
         self._process = traffic.arrival_process
         self._rng = rng
@@ -62,37 +66,48 @@ class Tape:
 
     def _draw(self, count: int) -> np.ndarray:
         traffic = self._traffic
-        arrivals = _USUAL.repeat(count).view(ARRIVAL)
+        arrivals = blank_arrivals(count)
         gaps = self._process.draw_gaps(self._rng, count, self._phase)
         self._phase = gaps.phase
         arrivals["gap"] = _at_least(self._floors.gap, gaps.lengths)
         if gaps.drifts is not None:
             arrivals["drift"] = gaps.drifts
-        if traffic.patience:
-            arrivals["patience"] = traffic.patience.sample(self._rng, count)
-        if len(traffic.laws) == 1:
-            sizes = traffic.laws[0].sample(self._rng, count)
-        else:
-            classes = self._draw_classes(count)
-            sizes = self._draw_sizes(classes)
-            arrivals["weight"] = self._weights[classes]
-            arrivals["observed"] = traffic.asked_shares[classes] > 0
-        arrivals["size"] = _at_least(self._floors.size, sizes)
+        fill_in_jobs(arrivals, traffic, self._rng, self._floors.size)
         return arrivals
 
-    def _draw_classes(self, count: int) -> np.ndarray:
-        boundaries = np.cumsum(self._traffic.class_shares)[:-1]
-        return np.searchsorted(boundaries, self._rng.random(count), side="right")
 
-    def _draw_sizes(self, classes: np.ndarray) -> Floats:
-        """Draw all the sizes of one class at once, and deal them out to its jobs."""
-        laws = self._traffic.laws
-        counts = np.bincount(classes, minlength=len(laws)).tolist()
-        by_class = [law.sample(self._rng, count) for law, count in zip(laws, counts, strict=True) if count]
-        jobs_by_class = np.argsort(classes.astype(np.uint16), kind="stable")  # Short integers are sorted in O(n).
-        sizes = np.empty(classes.size)
-        sizes[jobs_by_class] = np.concatenate(by_class)
-        return sizes
+def blank_arrivals(count: int) -> np.ndarray:
+    """Return observed ARRIVALs of weight 1 with no deadline, whose gaps and sizes are still to be filled in."""
+    return _USUAL.repeat(count).view(ARRIVAL)
+
+
+def fill_in_jobs(arrivals: np.ndarray, model: Loaded, rng: Generator, least_size: float, asked: bool = False) -> None:
+    """Draw each arrival's patience, class and size. Those of the classes that are asked about stay `observed`.
+
+    With `asked`, only those classes are drawn.
+    """
+    count = arrivals.size
+    if model.patience:
+        arrivals["patience"] = model.patience.sample(rng, count)
+    if len(model.laws) == 1:
+        sizes = model.laws[0].sample(rng, count)
+    else:
+        boundaries = np.cumsum(model.asked_shares if asked else model.class_shares)[:-1]
+        classes = np.searchsorted(boundaries, rng.random(count), side="right")
+        sizes = _draw_sizes(model.laws, classes, rng)
+        arrivals["weight"] = (model.class_weights / model.class_weights.max())[classes]
+        arrivals["observed"] = model.asked_shares[classes] > 0
+    arrivals["size"] = _at_least(least_size, sizes)
+
+
+def _draw_sizes(laws: Sequence[Law], classes: np.ndarray, rng: Generator) -> Floats:
+    """Draw all the sizes of one class at once, and deal them out to its jobs."""
+    counts = np.bincount(classes, minlength=len(laws)).tolist()
+    by_class = [law.sample(rng, count) for law, count in zip(laws, counts, strict=True) if count]
+    jobs_by_class = np.argsort(classes.astype(np.uint16), kind="stable")  # Short integers are sorted in O(n).
+    sizes = np.empty(classes.size)
+    sizes[jobs_by_class] = np.concatenate(by_class)
+    return sizes
 
 
 def _at_least(floor: float, values: Floats) -> Floats:

@@ -8,12 +8,14 @@ A server that slows down under a crowd can have two regimes, a short queue and a
 ages. So there the older system starts crowded, and the two meet only if it really does move between the regimes.
 """
 
+import functools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from psarena import Declined, Floats
+from psarena import Context, Declined, Floats
 from psarena_plugins.queues.servers import Service
 from psarena_plugins.simulators.event_heap.engine import Engine
 from psarena_plugins.simulators.event_heap.records import SOJOURN
@@ -26,6 +28,8 @@ _NEGLIGIBLE = 0.005
 # The trials may take so many jobs in all.
 _MOST_JOBS = 1.5e8
 _MOST_JOBS_WITH_TWO_REGIMES = 5e7
+# They take no more than the study's `max_samples` either, but so many are quick enough to be always allowed.
+_ALWAYS_ALLOWED = 5e6
 _SHORTEST_WARM_UP = 256
 # A collapse is looked for up to so many jobs on a server.
 _LARGEST_CROWD = 2**20
@@ -45,12 +49,13 @@ class WarmUp:
     crowd: int
 
 
-def warm_up(model: Service) -> WarmUp:
+def warm_up(model: Service, context: Context = Context()) -> WarmUp:
     """Find the warm-up that the model needs. It has a seed of its own, since it only plans the run."""
     rng = np.random.default_rng(0)
     crowd = _crowd(model)
     pairs = _number_of_pairs(model.layout.servers)
-    budget = _MOST_JOBS_WITH_TWO_REGIMES if crowd else _MOST_JOBS
+    most_jobs = _MOST_JOBS_WITH_TWO_REGIMES if crowd else _MOST_JOBS
+    budget = min(most_jobs, max(context.max_samples, _ALWAYS_ALLOWED))
     length = max(math.ceil(_slowest_cause(model) / 2), crowd)
     spent = 0
     while True:
@@ -58,10 +63,16 @@ def warm_up(model: Service) -> WarmUp:
         if spent + cost > budget:
             break
         spent += cost
-        older, younger = np.transpose([_trial(model, length, crowd, rng) for _ in range(pairs)])
+        at_work = functools.partial(context.at_work, f"finding the warm-up: trying {2 * length:,} jobs")
+        older, younger = np.transpose([_trial(model, length, crowd, rng, at_work) for _ in range(pairs)])
         if _have_met(older, younger):
             return WarmUp(2 * length, float(older.mean()), crowd)
         length *= 2
+    if spent + cost <= most_jobs:
+        raise Declined(
+            f"it takes over {length:.0e} jobs to forget its start, and max_samples = {context.max_samples:.3g} is too "
+            f"few even to measure that; raise it to at least {4 * (spent + cost):.0e}"
+        )
     if crowd and spent:
         raise Declined(
             "the server has two regimes, a short queue and a collapsed one, and moves between them too rarely for a "
@@ -70,13 +81,14 @@ def warm_up(model: Service) -> WarmUp:
     raise Declined(f"it takes over {length:.0e} jobs to forget its start, which is too long to simulate many times")
 
 
-def run(engines: list[Engine], tape: Tape, count: int) -> None:
-    """Give all the engines the next `count` arrivals, and observe none."""
+def running(engines: list[Engine], tape: Tape, count: int) -> Iterator[None]:
+    """Give all the engines the next `count` arrivals, and observe none. It yields after each block."""
     while count > 0:
         jobs = tape.take_unobserved(min(count, engines[0].block))
         count -= jobs.size
         for engine in engines:
             engine.take(jobs)
+        yield
 
 
 def _number_of_pairs(servers: int) -> int:
@@ -94,23 +106,30 @@ def _have_met(older: Floats, younger: Floats) -> bool:
     return bool(abs(gaps.mean()) <= negligible + 2 * noise and noise <= 4 * negligible)
 
 
-def _trial(model: Service, length: int, crowd: int, rng: np.random.Generator) -> tuple[float, float]:
+def _trial(
+    model: Service, length: int, crowd: int, rng: np.random.Generator, at_work: Callable[[], None]
+) -> tuple[float, float]:
     """Return the mean number present in the older system and in the younger, over the younger one's last quarter."""
     tape = Tape(model, rng)
+
+    def run(engines: list[Engine], count: int) -> None:
+        for _ in running(engines, tape, count):
+            at_work()
+
     older = Engine(model, SOJOURN, rng)
     if crowd:
         all_at_once = tape.take_unobserved(crowd)
         all_at_once["gap"] = 0
         older.take(all_at_once)
-    run([older], tape, length)
+    run([older], length)
 
     younger = Engine(model, SOJOURN, rng)
     younger.follow(older)
     quarter = length // 4
-    run([older, younger], tape, length - quarter)
+    run([older, younger], length - quarter)
     older.dwell[:] = 0
     younger.dwell[:] = 0
-    run([older, younger], tape, quarter)
+    run([older, younger], quarter)
     return _mean_present(older.dwell), _mean_present(younger.dwell)
 
 
@@ -129,10 +148,11 @@ def _slowest_cause(model: Service) -> float:
     if model.room:
         places = model.layout.servers * model.room
         relaxation = min(relaxation, 4 * (dispersion + places**2))
-    if model.patience:
+    if model.patience and model.reneges:
         long_patience = model.patience.mean * (1 + min(model.patience.scv, MOST_SCV))
         relaxation = min(relaxation, 4 * (dispersion + model.arrival_rate * long_patience))
-        stay = min(stay, long_patience)
+        if model.on_timeout == "cancel":
+            stay = min(stay, long_patience)
     longest_time = max(stay, model.arrival_process.cycle)
     return max(_SHORTEST_WARM_UP, relaxation, 4 * model.arrival_rate * longest_time)
 
@@ -153,9 +173,11 @@ def _crowd(model: Service) -> int:
 
 def _most_jobs_in_a_collapse(model: Service) -> float:
     """Return the number of jobs on one server up to which to look."""
-    if not model.loses:
+    if not model.sheds:
         # With no limit, a stable server's speed has no dip beyond the values that it lists.
         return model.limit or model.speed.head.size
-    patience = model.patience.mean if model.patience else math.inf
-    held_by_patience = 2 * model.arrival_rate / model.layout.servers * patience + 1
+    patience = model.patience.mean if model.patience and model.reneges else math.inf
+    # Where only the line is impatient, the places in service are held as well.
+    in_service = model.limit if model.limit and model.on_timeout == "if-waiting" else 0
+    held_by_patience = in_service + 2 * model.arrival_rate / model.layout.servers * patience + 1
     return min(model.room or math.inf, held_by_patience, _LARGEST_CROWD)
