@@ -4,6 +4,8 @@ from .cli.hosting import show_exhibits as show_exhibits
 from .cli.hosting import study_command as study_command
 from .core.arrays import Floats as Floats
 from .core.compiled import compiled as compiled
+from .core.edges import Edge as Edge
+from .core.edges import find_edge as find_edge
 from .core.errors import Declined as Declined
 from .core.errors import ImpossibleModel as ImpossibleModel
 from .core.errors import InputError as InputError
@@ -48,6 +50,7 @@ from .scoring.convergence import convergence as convergence
 from .search.worst_case import stress as stress
 from .study.notation import Call as Call
 from .study.study import Study as Study
+from .targets.finding import find as find
 from .tracks.advice import advise as advise
 from .tracks.entry import arena as arena
 

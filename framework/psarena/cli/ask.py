@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from psarena.cli.options import format_option, jobs_option, plugin_option, timeout_option, verbose_option
-from psarena.cli.streams import prints_to_stderr, say
+from psarena.cli.streams import prints_to_stderr
 from psarena.core.errors import InputError
 
 if TYPE_CHECKING:
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     multiple=True,
     help="Such as p99 or 'tail(5)'. May be repeated.  [default: mean, sd, p50, p99]",
 )
+@click.option("--target", metavar="STAT=BOUND", help="Such as p99=0.3, for --find to meet.")
+@click.option("--find", "key", metavar="KEY", help="The parameter to solve for, such as servers or speed.c.")
 @click.option("--method", "methods", multiple=True, help="May be repeated.  [default: all that apply]")
 @click.option("--reference", help="An estimator, an exact method, or best.  [default: the model's own estimator]")
 @click.option("--simulate/--no-simulate", default=True, help="Without the simulation, it says which method to trust.")
@@ -38,6 +40,8 @@ def ask(
     assignments: tuple[str, ...],
     quantity: str | None,
     statistics: tuple[str, ...],
+    target: str | None,
+    key: str | None,
     methods: tuple[str, ...],
     reference: str | None,
     simulate: bool,
@@ -56,38 +60,45 @@ def ask(
     Examples:
       psarena ask open load=0.8 'sizes=lognormal(scv=4)' size=2 --stat p99
       psarena ask trace file=log.csv size_column=bytes load=0.5
+      psarena ask farm arrival_rate=20 routing=least-jobs --target p99=8 --find servers
     """
-    from psarena.cli.closing import exit_if_failed, sound_alarms
+    from psarena.cli.answering import show_answers, show_finding
     from psarena.registry.loading import load_catalogue
-    from psarena.report.tables.answers import print_answers
-    from psarena.runner.plan import plan_study
-    from psarena.runner.run import execute
-    from psarena.scoring.datasets import cells_of
     from psarena.study.study import DEFAULT_STATISTICS, Study
-    from psarena.tracks.advice import advice_on
     from psarena.workers.resources import Resources
 
+    _check_search(target, key, statistics, timeout)
     workers = Resources(jobs, timeout=timeout)
     with prints_to_stderr():
-        question = load_catalogue(plugins).question(model, quantity)
-        study = Study(
-            model=model,
-            quantity=quantity,
-            statistics=statistics or DEFAULT_STATISTICS,
-            reference=reference,
-            methods=methods or None,
-            fixed=_parameters(assignments, _text_keys(question.model)),
-            simulation={"enabled": simulate, "seed": seed, "precision": precision, "max_samples": max_samples},
-        )
-        plan = plan_study(study, None, plugins)
-        results = execute(plan, resources=workers)
-        advice = None if plan.referee else advice_on(plan, results)
-    print_answers(results, style, verbose, advice)
-    cells = cells_of(results)
-    for remark in cells.remarks:
-        say(remark)
-    sound_alarms(cells)
-    exit_if_failed(results)
+        catalogue = load_catalogue(plugins)
+    question = catalogue.question(model, quantity)
+    study = Study(
+        model=model,
+        quantity=quantity,
+        statistics=statistics or DEFAULT_STATISTICS,
+        reference=reference,
+        methods=methods or None,
+        fixed=_parameters(assignments, _text_keys(question.model)),
+        simulation={"enabled": simulate, "seed": seed, "precision": precision, "max_samples": max_samples},
+        curves=False,
+    )
+    if target and key:
+        show_finding(study, key, target, catalogue, jobs, style)
+    else:
+        show_answers(study, catalogue, workers, style, verbose)
+
+
+def _check_search(target: str | None, key: str | None, statistics: tuple[str, ...], timeout: float | None) -> None:
+    if target is None and key is None:
+        return
+    if not target:
+        raise InputError("--find says what --target solves for: add one, as in --target p99=0.3")
+    if not key:
+        raise InputError("--target needs the parameter to solve for, as in --find servers")
+    if statistics:
+        raise InputError("--target names the statistic: leave --stat out")
+    if timeout is not None:
+        raise InputError("--timeout does not apply to a search: leave it out, and limit each run with --max-samples")
 
 
 def _text_keys(model: type[Model]) -> set[str]:

@@ -35,6 +35,9 @@ class Model(_Named):
     key_hints: ClassVar[Mapping[str, str]] = {}
     """What to say if one of these keys, which are not parameters, is given."""
 
+    whole_keys: ClassVar[frozenset[str]] = frozenset()
+    """The keys that `find` gives in whole numbers although they take fractions, as "speed.c" does."""
+
     original_parameters: ClassVar[frozenset[str] | None] = None
     """The parameters that the model was first released with, which every method for it is taken to know.
 
@@ -69,7 +72,7 @@ class Model(_Named):
     def check_question(self, quantity: Quantity) -> None:
         """Raise `ImpossibleModel` if this quantity, with its conditions, cannot be asked of this system."""
 
-    def remarks(self) -> list[str]:
+    def remarks(self, quantity: Quantity) -> list[str]:
         """Return sentences that are shown with any results, where a reader could take the model to mean another."""
         return []
 

@@ -68,7 +68,8 @@ class Sampler:
     draw_run: for a simulation with a costly warm-up. It takes a generator, a count and a number of batches, and yields
         that many successive batches of one run, as `Part`s.
     warm_up: the observations over which such a run forgets its state. The intervals allow for neighbours that overlap.
-    one_scale: says that a sibling needs no smaller an error than the largest sibling does, as with shares lost.
+    indicator: says that each observation is 0 or 1. A mean of 0 then has an upper bound, and a sibling needs no smaller
+        an error than the largest sibling does.
 
     These keep the intervals honest where the spread between batches is not the whole error:
 
@@ -95,7 +96,7 @@ class Sampler:
     thread_safe: bool = False
     draw_run: Callable[[np.random.Generator, int, int], Iterable[Part]] | None = None
     warm_up: float = 0.0
-    one_scale: bool = False
+    indicator: bool = False
     dependence: float = 1.0
     moments: float = math.inf
     heavy: str = "the distribution has a heavy tail"

@@ -156,6 +156,8 @@ class Intervals:
         value = self._value_at(0.5) if statistic.kind == "mean" else 0.0
         if self._sampler.constant:
             return Interval(value, 0.0)
+        if self._sampler.indicator and statistic.kind == "mean" and not value:
+            return self._without_a_hit(sum(each.share * each.shift for each in self._unmet))
         return _no_interval(value, f"all {self._observations:,} observations are equal", stuck=True)
 
     def _probability(self, statistic: Statistic) -> Interval:
@@ -186,12 +188,10 @@ class Intervals:
         if self._sampler.constant:
             return Interval(value, 0.0)
 
-        bound = min(self._bound_on_the_unseen() + NORMAL_HALF_WIDTH * unmet, 1.0)
         if not hits.any():
-            problem = f"no hit in {self._observations:,} observations: the 95% upper bound is {bound:.1e}"
-            return Interval(0.0, bound / NORMAL_HALF_WIDTH, problem, stuck=True)
+            return self._without_a_hit(unmet)
         if not misses.any():
-            return Interval(1.0, bound / NORMAL_HALF_WIDTH)
+            return Interval(1.0, self._without_a_hit(unmet).se)
 
         se = math.hypot(self._se(hits - value * self._group_weights), unmet)
         # Controls can cancel all the noise that the run has seen. An event that it has not seen still counts.
@@ -203,6 +203,12 @@ class Intervals:
             upper_limit = special.gammaincinv(rarer_count + 1, 0.975)
             se *= (upper_limit - rarer_count) / (NORMAL_HALF_WIDTH * math.sqrt(rarer_count))
         return Interval(value, se, "too few hits" if groups_hit < _LEAST_GROUPS_HIT else "")
+
+    def _without_a_hit(self, unmet: float) -> Interval:
+        """Return the interval of a probability whose event the run never met."""
+        bound = min(self._bound_on_the_unseen() + NORMAL_HALF_WIDTH * unmet, 1.0)
+        problem = f"no hit in {self._observations:,} observations: the 95% upper bound is {bound:.1e}"
+        return Interval(0.0, bound / NORMAL_HALF_WIDTH, problem, stuck=True)
 
     def _bound_on_the_unseen(self) -> float:
         """The rule of three: an event that n independent trials never showed has a 95% upper bound of 3 / n."""

@@ -23,6 +23,9 @@ from psarena.estimation.pilot import pilot_values
 from psarena.estimation.rounds import Round
 from psarena.estimation.sketch import GROUPS, Sketch
 
+DECISIVE = 3
+"""An estimate that is so many standard errors from a threshold is on its side, even after several looks."""
+
 # A forecast is multiplied by this, so that a run does not stop just when its standard error happens to be low.
 _OVERSHOOT = 1.1
 # The simulated jobs of the first round.
@@ -43,13 +46,17 @@ _FIRST_SHARE = 0.6
 
 @dataclass(frozen=True)
 class Goal:
-    """What a simulation is asked for, and how many jobs it may simulate."""
+    """What a simulation is asked for, and how many jobs it may simulate.
+
+    threshold: the run may stop short of the precision once it is clear on which side of this the statistic lies.
+    """
 
     statistics: Sequence[Statistic]
     precision: float
     max_samples: int
     control_variates: bool = True
     curves: bool = True
+    threshold: float | None = None
 
 
 @dataclass(frozen=True)
@@ -279,13 +286,18 @@ class _Run:
                     # A longer run may yet reach a quantile, but an infinite moment stays infinite.
                     if statistic.kind == "quantile":
                         needs.append(self._unless_others_wait(_MOST_GROWTH * self.length))
-            scale = max(abs(each.value) for each in intervals) if intervals and self.sampler.one_scale else 0.0
+            scale = max(abs(each.value) for each in intervals) if intervals and self.sampler.indicator else 0.0
             needs += [self._length_needed(interval, scale) for interval in intervals]
         return max(needs)
 
     def _length_needed(self, interval: Interval, least_scale: float) -> int:
         """Forecast the length that an interval needs. It is 0 if a longer run would be of no use to it."""
         precision = self.goal.precision
+        if self.goal.threshold is not None:
+            decisive_se = abs(interval.value - self.goal.threshold) / DECISIVE
+            if interval.se <= decisive_se:
+                return 0
+            least_scale = max(least_scale, HALF_WIDTH * decisive_se / precision)
         shortfall = _shortfall(interval, precision, least_scale)
         if shortfall <= 1 or _is_limited_by_resolution(interval, precision):
             return 0

@@ -182,7 +182,8 @@ def _attributes(plan: Plan) -> dict[str, Any]:
     exact_referees = _exact_referees(plan)
     if exact_referees:
         attributes["exact_referees"] = json.dumps(exact_referees)
-    remarks = [remark for cell in plan.cells if isinstance(cell, Cell) for remark in cell.model.remarks()]
+    cells = [cell for cell in plan.cells if isinstance(cell, Cell)]
+    remarks = [remark for cell in cells for remark in cell.model.remarks(cell.quantity)]
     if remarks:
         attributes["remarks"] = json.dumps(list(dict.fromkeys(remarks)))
     fitted = [method.name for method in plan.methods if method.fitted]

@@ -10,7 +10,7 @@ import numpy as np
 
 from psarena import Declined, Model, Prediction, Quantity, Statistic, Track, approximation, solve
 from psarena_plugins.arena_corrected.corrections import formula_inputs, stored_corrections
-from psarena_plugins.queues import ClosedQueue, Farm, Lost, OpenQueue, Server, Sojourn, TransientQueue
+from psarena_plugins.queues import ClosedQueue, Farm, Lost, OpenQueue, Server, Sojourn, Surge, TransientQueue
 from psarena_plugins.tracks import psarena_tracks
 
 __all__: list[str] = []
@@ -19,10 +19,10 @@ __all__: list[str] = []
 @approximation(
     "arena-corrected",
     fitted=True,
-    handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience", "routing"],
+    handles=["arrivals", "sizes", "speed", "weights", "limit", "room", "patience", "routing", "retries"],
 )
 def arena_corrected(
-    model: OpenQueue | ClosedQueue | TransientQueue | Server | Farm, quantity: Sojourn | Lost
+    model: OpenQueue | ClosedQueue | TransientQueue | Server | Farm | Surge, quantity: Sojourn | Lost
 ) -> Prediction:
     """Corrects the best quick formula by what the arena's training systems show of its error."""
     track = _track_that_covers(model, quantity)

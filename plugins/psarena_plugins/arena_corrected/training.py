@@ -13,6 +13,8 @@ from psarena_plugins.arena_corrected.regression import Regression
 
 # A formula is corrected only if it gives nine in ten of its answers within this time.
 _MOST_SECONDS = 0.04
+# Under a load that varies, no good formula is as quick as that.
+_MOST_SECONDS_BY_MODEL = {"surge": 0.5}
 # It has to be the best for this many systems, unless no other formula answers them.
 _FEWEST_WON = 25
 # A formula that is best for fewer systems than this is also fitted to the nearest others that it answers.
@@ -53,7 +55,7 @@ def _formulas(track: Track) -> list[str]:
     has_answer = (results["status"] == "ok").any("statistic")
     usable = has_answer.any("case") & ~results["exact"] & (results["approximation"] != "arena-corrected")
     seconds = results["seconds"].where(has_answer).isel(approximation=usable)
-    is_quick = seconds.quantile(0.9, "case") <= _MOST_SECONDS
+    is_quick = seconds.quantile(0.9, "case") <= _MOST_SECONDS_BY_MODEL.get(track.model, _MOST_SECONDS)
     return [str(name) for name in seconds["approximation"].values[is_quick]]
 
 
@@ -69,7 +71,7 @@ def _in_order_of_merit(errors: dict[str, Floats]) -> Iterator[tuple[str, np.ndar
     left = np.isfinite(list(errors.values())).any(axis=0)
     while left.any():
         answered = {name: np.isfinite(own) & left for name, own in errors.items()}
-        fewest = min(_FEWEST_WON, max(np.count_nonzero(own) for own in answered.values()))
+        fewest = min(_FEWEST_WON, max(int(own.sum()) for own in answered.values()))
         candidates = [name for name, own in answered.items() if np.count_nonzero(own) >= fewest]
         best = min(candidates, key=lambda name: _worst_ratio(name, candidates, errors, answered))
         yield best, answered[best]
@@ -91,4 +93,4 @@ def _with_neighbours(won: np.ndarray, answered: np.ndarray, coordinates: Floats)
     standardised = coordinates / np.maximum(coordinates.std(axis=0), 1e-3)
     distances = distance.cdist(standardised, standardised[won]).min(axis=1)
     nearest_first = [place for place in np.argsort(distances, kind="stable") if answered[place]]
-    return np.sort(nearest_first[: max(np.count_nonzero(won), _FEWEST_FITTED)])
+    return np.sort(nearest_first[: max(int(won.sum()), _FEWEST_FITTED)])

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import model_validator
 
 from psarena import ImpossibleModel, Quantity
-from psarena_plugins.queues.quantities import Sojourn
+from psarena_plugins.queues.quantities import Sojourn, Wait
 from psarena_plugins.queues.speeds import STALLED
 from psarena_plugins.queues.station import Station, check_weights
 from psarena_plugins.queues.traffic import ON_TIMEOUT, Clients, JobClasses
@@ -31,6 +31,8 @@ _WORDS_FOR_DOING_WITHOUT = {
 class Attended(Clients, Station):
     """This is a station with its clients, which together decide whether jobs are lost."""
 
+    whole_keys = frozenset({"speed.c"})
+
     @property
     def times_out(self) -> bool:
         """Tell whether a job may be lost because its patience ends."""
@@ -51,14 +53,15 @@ class Attended(Clients, Station):
         """Tell whether the work of a lost job is left undone, which keeps an overloaded station stable."""
         return self.room is not None or self.reneges
 
-    def remarks(self) -> list[str]:
-        """Name the meaning of a timeout where there is a line, since other tools mean `if-waiting` there."""
-        if self.patience is None or not self.has_line:
-            return []
-        remark = f"With on_timeout = {self.on_timeout}, {ON_TIMEOUT[self.on_timeout]}."
-        if self.on_timeout == "cancel":
-            remark += " Erlang A has on_timeout = if-waiting."
-        return [remark]
+    def remarks(self, quantity: Quantity) -> list[str]:
+        """Say whose times are meant, and name a timeout's meaning where other tools would mean `if-waiting`."""
+        found = []
+        if self.loses and isinstance(quantity, Sojourn | Wait):
+            found.append('Times are of the jobs that are not lost; the quantity "lost" gives the share that is.')
+        if self.patience is not None and self.has_line:
+            erlang_a = " Erlang A has on_timeout = if-waiting." if self.on_timeout == "cancel" else ""
+            found.append(f"With on_timeout = {self.on_timeout}, {ON_TIMEOUT[self.on_timeout]}.{erlang_a}")
+        return found
 
 
 class Loaded(JobClasses, Attended):

@@ -28,14 +28,17 @@ def sojourn_times(
     classes: ArrayLike | None = None,
     servers: int = 1,
     routing: str = "random",
+    on_timeout: str = "cancel",
+    retries: int = 0,
+    retry_delay: Any = None,
     rng: Generator | int | None = 0,
 ) -> Floats:
     """Return each job's sojourn time, or NaN if it is lost, at servers that start empty.
 
     The jobs may come in any order, and those with the same arrival time get in in the order given. The keywords are
-    those of the model `farm`, except:
+    those of the model `surge`, except:
 
-    patience: a number, a distribution, or a list with a timeout for each job.
+    patience: a number, a distribution, or a list with a timeout for each job. A list allows no retries.
     weights: one for each job; or one for each class, if `classes` gives each job's class, from 0.
     rng: a seed or a generator, for random routing, ties between servers, and a distribution of patience.
     """
@@ -45,6 +48,7 @@ def sojourn_times(
         raise InputError('speed: give one number, or a curve such as "table(values=[1, 2])"')
     jobs = _Jobs(arrivals, sizes)
     keys: dict[str, Any] = {"speed": speed, "limit": limit, "room": room, "servers": servers, "routing": routing}
+    keys |= {"on_timeout": on_timeout, "retries": retries, "retry_delay": retry_delay}
     if _are_defaults(keys) and patience is None and weights is None and classes is None:
         return _on_an_ideal_server(jobs, algorithm)
     if algorithm != "virtual-time":
@@ -52,7 +56,10 @@ def sojourn_times(
 
     job_weights = _weights(weights, classes, jobs)
     has_timeouts = np.ndim(patience) > 0
-    deployment = Deployment(patience=None if has_timeouts else patience, **keys)
+    if has_timeouts and retries:
+        raise InputError("patience: a timeout for each job gives none to its retries; give a number or a distribution")
+    # A list of timeouts takes the place of the deployment's patience, so any number will do for that.
+    deployment = Deployment(patience=1 if has_timeouts else patience, **keys)
     timeouts = patience if has_timeouts else None
     sojourns = _on_a_deployment(deployment, jobs, job_weights, timeouts, np.random.default_rng(rng))
     _check_all_finish(sojourns, speed)
@@ -60,14 +67,20 @@ def sojourn_times(
 
 
 def sojourn_times_on(
-    deployment: Deployment, arrivals: Floats, sizes: Floats, timeouts: Floats | None, written_speed: object
+    deployment: Deployment,
+    arrivals: Floats,
+    sizes: Floats,
+    written_speed: object,
+    timeouts: Floats | None = None,
+    elsewhere: Floats | None = None,
 ) -> Floats:
     """Do as `sojourn_times` does, on a deployment.
 
-    Any `timeouts`, one for each job, take the place of its patience. An error shows its speed as `written_speed`.
+    An error shows its speed as `written_speed`. Any `timeouts`, one for each job, take the place of its patience in
+    the first attempt. In a later one, the time that the job spends `elsewhere` is taken off its patience.
     """
     jobs = _Jobs(arrivals, sizes)
-    sojourns = _on_a_deployment(deployment, jobs, np.ones(jobs.count), timeouts, np.random.default_rng(0))
+    sojourns = _on_a_deployment(deployment, jobs, np.ones(jobs.count), timeouts, np.random.default_rng(0), elsewhere)
     _check_all_finish(sojourns, written_speed)
     return sojourns
 
@@ -103,7 +116,12 @@ def _on_an_ideal_server(jobs: _Jobs, algorithm: str) -> Floats:
 
 
 def _on_a_deployment(
-    deployment: Deployment, jobs: _Jobs, weights: Floats, timeouts: ArrayLike | None, rng: Generator
+    deployment: Deployment,
+    jobs: _Jobs,
+    weights: Floats,
+    timeouts: ArrayLike | None,
+    rng: Generator,
+    elsewhere: Floats | None = None,
 ) -> Floats:
     from psarena_plugins.simulators.event_heap import engine
 
@@ -118,6 +136,8 @@ def _on_a_deployment(
         "weight": weights[jobs.order],
         "patience": _timeouts(deployment, timeouts, jobs.count, rng)[jobs.order],
     }
+    if elsewhere is not None:
+        columns["elsewhere"] = elsewhere[jobs.order]
     sojourns, _ = engine.replay(deployment, columns, rng)
     return jobs.in_the_given_order(sojourns)
 

@@ -71,7 +71,9 @@ def history_of(surge: Surge, times: Floats, follows: list[tuple[int, Law]], with
         chains.append(run.chain)
 
     weights = surge.class_weights / surge.class_weights.max()
-    reach = max([0.0, *((2 * _far_quantile(law) + _SPARE_SIZES * surge.mean_size) / weights[kind] for kind, law in follows)])
+    reach = max(
+        [0.0, *((2 * _far_quantile(law) + _SPARE_SIZES * surge.mean_size) / weights[kind] for kind, law in follows)]
+    )
     is_bounded = surge.patience and surge.on_timeout != "if-waiting"
     last_timeout = times[-1] + 1.01 * _far_quantile(surge.patience) if surge.patience and is_bounded else math.inf
     age = 0.0

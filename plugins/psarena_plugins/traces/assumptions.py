@@ -9,6 +9,10 @@ _UPPER_BOUND = (
 )
 _WHOLE_LOG = "The log has to hold every request of the server, and not a sample."
 _FITTED_DELAY = "The fitted delay is taken to be time elsewhere, which stays the same at any load."
+_FIRST_ATTEMPTS = (
+    "Each row of the log is taken as a first attempt. A request is lost only if all its attempts are, and its time runs "
+    "from the first."
+)
 _OPEN_ARRIVALS = "Other traffic assumes arrivals that do not wait for answers."
 
 
@@ -22,6 +26,8 @@ def assumptions_of(scenario: Scenario, scaled: bool) -> list[str]:
         found.append(_WHOLE_LOG)
     if isinstance(workload.delay, DelayTable) and not workload.recovery:
         found.append(_FITTED_DELAY)
+    if scenario.serving.retries:
+        found.append(_FIRST_ATTEMPTS)
     if scaled or scenario.traffic != 1:
         found.append(_OPEN_ARRIVALS)
     if workload.base and workload.base.fit and workload.base.fit.accuracy:

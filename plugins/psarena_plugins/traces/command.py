@@ -19,6 +19,7 @@ from psarena_plugins.traces.capacity.target import Target
 from psarena_plugins.traces.cautions import Caution, Gravity, LogWarning, gravest_first
 from psarena_plugins.traces.command_line import as_options, given, keys_as_options, options_of
 from psarena_plugins.traces.model import scenario_of
+from psarena_plugins.traces.over_time import over_time
 from psarena_plugins.traces.replay_table import replay_table
 from psarena_plugins.traces.serving import ServerKeys
 from psarena_plugins.traces.sweep import Sweep, sweep_of
@@ -138,6 +139,7 @@ class _Command:
         yield traffic.picture(workload.log)
         results = self.run(self.sweep.study(self.methods or None), self.sweep.folder_name)
         yield replay_table(results, self.sweep.traces, list(self.sweep.grid), self.seed)
+        yield from over_time(self.sweep.labelled())
         assumptions = assumptions_of(scenarios[0], scaled="traffic" in self.sweep.grid)
         if assumptions:
             yield Table("assumptions", "What this rests on", [], note=as_options(" ".join(assumptions)))

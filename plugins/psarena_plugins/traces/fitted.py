@@ -13,12 +13,13 @@ from psarena_plugins.queues import Empirical, Exponential, Law, OpenQueue, Sojou
 from psarena_plugins.traces.model import Trace, scenario_of
 from psarena_plugins.traces.modulated import Modulated, fit_modulated
 from psarena_plugins.traces.periods import Periods, fit_periods
+from psarena_plugins.traces.serving import FEATURES
 from psarena_plugins.traces.synthetic import AverageStretch, replayed
 
 FEWEST_REQUESTS = 50
 
 
-@approximation("fitted-mm1", handles=["delay"])
+@approximation("fitted-mm1", handles=FEATURES)
 def fitted_mm1(trace: Trace, sojourn: Sojourn, rng: Generator | None = None) -> Prediction:
     """Poisson arrivals and exponential sizes, with the log's rate and mean size. On one ideal server, M/M/1."""
     sizes = trace.service_times
@@ -28,7 +29,7 @@ def fitted_mm1(trace: Trace, sojourn: Sojourn, rng: Generator | None = None) -> 
     return solve("eps-mm1", _poisson_queue(trace, Exponential(mean=mean)), sojourn)
 
 
-@approximation("fitted-mg1", handles=["delay"])
+@approximation("fitted-mg1", handles=FEATURES)
 def fitted_mg1(trace: Trace, sojourn: Sojourn, rng: Generator | None = None) -> Prediction:
     """Poisson arrivals at the log's rate, with its own sizes. On one ideal server, M/G/1."""
     if not _is_ideal(trace):
@@ -56,7 +57,7 @@ def _with_poisson_arrivals(trace: Trace, sizes: Callable[[Generator], Floats], s
     return _simulated(trace, draw, rng)
 
 
-@approximation("fitted-renewal", handles=["delay"])
+@approximation("fitted-renewal", handles=FEATURES)
 def fitted_renewal(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction:
     """Renewal arrivals: the log's own gaps and sizes, each in a random order. Simulated."""
     gaps = np.diff(_enough(trace).arrivals)
@@ -68,7 +69,7 @@ def fitted_renewal(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction
     return _simulated(trace, draw, rng)
 
 
-@approximation("fitted-varying", handles=["delay"])
+@approximation("fitted-varying", handles=FEATURES)
 def fitted_varying(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction:
     """Poisson arrivals whose rate and sizes change from period to period, as the log's do. Simulated."""
     periods = _periods(_enough(trace))
@@ -91,7 +92,7 @@ def fitted_fluid(trace: Trace, sojourn: Sojourn) -> Prediction:
     return AverageStretch(np.mean([np.sort(sojourn_times(*part)) for part in parts], axis=0)[None])
 
 
-@approximation("fitted-bursts", handles=["delay"])
+@approximation("fitted-bursts", handles=FEATURES)
 def fitted_bursts(trace: Trace, sojourn: Sojourn, rng: Generator) -> Prediction:
     """Markov-modulated Poisson arrivals, fitted to the index of dispersion at every time scale. Simulated."""
     process = _modulated(_enough(trace))

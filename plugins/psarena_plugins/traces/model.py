@@ -14,6 +14,7 @@ from psarena import Floats, ImpossibleModel, InputError, Model, Quantity
 from psarena_plugins.logs.log import Log, jittered
 from psarena_plugins.logs.options import Options, Reading
 from psarena_plugins.logs.sources import load_log
+from psarena_plugins.queues.deployment import Deployment
 from psarena_plugins.traces.cautions import LogWarning
 from psarena_plugins.traces.example_logs import SYNTHETIC, sample_log
 from psarena_plugins.traces.scenario import Scenario
@@ -122,11 +123,19 @@ class Trace(Model, Options, ServerKeys):
         return np.zeros(len(log)) if log.delays is None else log.delays.copy()
 
     def features_in_use(self) -> dict[str, str]:
-        """Return the features in use. A delay may also come from a column or from the server file."""
+        """Return the features in use. They may also come from the server file, and a delay from a column."""
         features = super().features_in_use() | {"delay": "no delay"}
         if self._scenario.whole.delays is None:
             del features["delay"]
+        for key in Deployment.model_fields.keys() - self.original_parameters:
+            features.pop(key, None)
+            if key in self._scenario.serving.keys:
+                features[key] = "on_timeout = cancel" if key == "on_timeout" else f"no {key}"
         return features
+
+    def remarks(self, quantity: Quantity) -> list[str]:
+        """Return those of the servers."""
+        return self._scenario.serving.deployment.remarks(quantity)
 
     def identity(self) -> str:
         """Return text that is equal where the requests and the server are, whatever the file is called."""

@@ -118,7 +118,7 @@ def _of_the_setting(scenarios: Sequence[Scenario], with_measured: bool) -> list[
         notes.append(_HAS_DURATIONS)
     if workload.serving.loses:
         notes.append("Times are of the requests that finish.")
-    elif any(each.load >= 1 for each in scenarios):
+    if not workload.serving.sheds and any(each.load >= 1 for each in scenarios):
         notes.append("At a load of 1 or more the queue keeps growing, so a longer log would wait longer.")
     if with_measured:
         notes.append("Measured is the log's own durations, on the server that wrote it.")

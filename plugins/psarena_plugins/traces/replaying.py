@@ -10,6 +10,7 @@ from psarena_plugins.logs.log import Log
 from psarena_plugins.queues import Lost, Sojourn
 from psarena_plugins.traces.model import Trace, scenario_of
 from psarena_plugins.traces.scenario import Scenario
+from psarena_plugins.traces.serving import FEATURES
 from psarena_plugins.traces.synthetic import statistic_of
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ STUDENT = 2.262
 """The 97.5% point with BLOCKS − 1 degrees of freedom."""
 
 
-@estimator("replay", handles=["delay"])
+@estimator("replay", handles=FEATURES)
 def replay(trace: Trace, quantity: Sojourn | Lost) -> Prediction:
     """Serves the log's own requests, from empty until the last one leaves. Exact for that file."""
     scenario = scenario_of(trace)

@@ -6,7 +6,7 @@ values as the user wrote them, since those are what messages and server files sh
 
 import functools
 import math
-from dataclasses import field, fields, make_dataclass
+from dataclasses import field, fields, make_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,8 @@ from psarena import Floats, InputError
 from psarena_plugins.queues.deployment import Deployment, written_keys
 from psarena_plugins.simulators.given_jobs import sojourn_times, sojourn_times_on
 
+FEATURES = ("delay", "on_timeout", "retries", "retry_delay")
+"""The features of a trace that `Serving.serve` takes care of."""
 # If the full speed is 0 or has no bound, the best speed is looked for up to this concurrency.
 _FEW_JOBS = 1024
 
@@ -61,6 +63,8 @@ class ServerKeys(_Options):  # type: ignore[misc]
         given = {key: getattr(self, key) for key in Deployment.model_fields if getattr(self, key) is not None}
         if self.cores is not None:
             given["speed"] = f"cores({self.cores:.12g})"
+        if self.retries == 0:  # A grid may compare no retries with some, beside one delay.
+            given.pop("retry_delay", None)
         return given
 
 
@@ -80,15 +84,25 @@ class Serving(_Keys):  # type: ignore[misc]
     @property
     def loses(self) -> bool:
         """Tell whether a request may be turned away or give up."""
-        return self.room is not None or self.patience is not None
+        return bool(self.keys) and self.deployment.loses
+
+    @property
+    def sheds(self) -> bool:
+        """Tell whether the work of a lost request is left undone, which keeps an overloaded server stable."""
+        return bool(self.keys) and self.deployment.sheds
+
+    @property
+    def lossless(self) -> Serving:
+        """Return the same servers with nothing that loses a request."""
+        return replace(self, room=None, patience=None, on_timeout="cancel", retries=0, retry_delay=None)
 
     @property
     def is_random(self) -> bool:
-        """Tell whether the replay draws random numbers, for the routing or for the patience."""
+        """Tell whether the replay draws random numbers, for the routing, the patience or the retries."""
         deployment = self.deployment
         if deployment.servers > 1 and deployment.routing.name != "round-robin":
             return True
-        return deployment.patience is not None and deployment.patience.scv > 0
+        return any(law is not None and law.scv > 0 for law in (deployment.patience, deployment.retry_delay))
 
     @functools.cached_property
     def is_ideal(self) -> bool:
@@ -119,40 +133,49 @@ class Serving(_Keys):  # type: ignore[misc]
     @property
     def longest_stay(self) -> float:
         """Return the time by which every request has finished or is lost."""
-        if self.deployment.patience is None:
+        deployment = self.deployment
+        if deployment.patience is None or deployment.on_timeout == "if-waiting":
             return math.inf
-        _, longest = self.deployment.patience.support
-        return longest
+        _, longest_attempt = deployment.patience.support
+        if not deployment.retries:
+            return longest_attempt
+        longest_pause = deployment.retry_delay.support[1] if deployment.retry_delay else 0.0
+        return longest_attempt + deployment.retries * (longest_pause + longest_attempt)
 
     def serve(self, arrivals: Floats, sizes: Floats, delays: Floats | None = None) -> Floats:
         """Return each request's sojourn time, or NaN if it is lost. Random routing and patience are the same each time.
 
-        A request's delay is added to its time at the server, and uses up as much of its patience.
+        A request's delay follows its time at the server, and so uses up as much of any patience that runs on by then.
         """
         if delays is None:
             return self._replay(arrivals, sizes)
-        if self.deployment.patience is None:
+        deployment = self.deployment
+        if deployment.patience is None or deployment.on_timeout == "if-waiting":
             return self._replay(arrivals, sizes) + delays
-        patience_left = self.deployment.patience.sample(np.random.default_rng(0), arrivals.size) - delays
-        sojourns = self._replay(arrivals, sizes, timeouts=np.maximum(patience_left, 0))
-        return np.where(patience_left >= 0, sojourns + delays, np.nan)
+        patience_left = deployment.patience.sample(np.random.default_rng(0), arrivals.size) - delays
+        timeouts = np.maximum(patience_left, 0)
+        sojourns = sojourn_times_on(deployment, arrivals, sizes, self.speed, timeouts, elsewhere=delays)
+        # A request with no work finishes even with no patience left.
+        return np.where((patience_left < 0) & (sojourns == 0), np.nan, sojourns + delays)
 
     def serve_as_logged(self, arrivals: Floats, sizes: Floats, sojourns: Floats, unfinished: np.ndarray) -> Floats:
         """Return the times at the server, with each `unfinished` request present for its measured sojourn time.
 
-        Those requests get NaN.
+        Those requests get NaN. The log shows every attempt and how it ended, so none is made again.
         """
+        as_logged = replace(self, on_timeout="cancel", retries=0, retry_delay=None)
         if not unfinished.any():
-            return self.serve(arrivals, sizes)
+            return as_logged.serve(arrivals, sizes)
         stays = np.nan_to_num(sojourns)
         never_done = 1e6 * (stays + sizes.mean())
         timeouts = np.where(unfinished, stays, np.inf)
-        return self._replay(arrivals, np.where(unfinished, never_done, sizes), timeouts)
+        sizes = np.where(unfinished, never_done, sizes)
+        return sojourn_times_on(as_logged.deployment, arrivals, sizes, self.speed, timeouts)
 
-    def _replay(self, arrivals: Floats, sizes: Floats, timeouts: Floats | None = None) -> Floats:
-        if self.is_ideal and timeouts is None:
+    def _replay(self, arrivals: Floats, sizes: Floats) -> Floats:
+        if self.is_ideal:
             return sojourn_times(arrivals, sizes)
-        return sojourn_times_on(self.deployment, arrivals, sizes, timeouts, written_speed=self.speed)
+        return sojourn_times_on(self.deployment, arrivals, sizes, self.speed)
 
     def __str__(self) -> str:
         parts = [self._speed_in_words()]
@@ -161,7 +184,12 @@ class Serving(_Keys):  # type: ignore[misc]
         if self.room:
             parts.append(f"room for {self.room}")
         if self.patience is not None:
-            parts.append(f"patience {self.patience}")
+            has_a_choice = self.deployment.has_line or self.deployment.on_timeout != "cancel"
+            meaning = f" ({self.deployment.on_timeout})" if has_a_choice else ""
+            parts.append(f"patience {self.patience}{meaning}")
+        if self.retries:
+            count = "1 retry" if self.retries == 1 else f"{self.retries} retries"
+            parts.append(f"{count} after {self.retry_delay}" if self.deployment.retry_delay else count)
         each = ", ".join(parts)
         if self.servers == 1:
             return each

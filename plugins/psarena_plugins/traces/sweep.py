@@ -13,6 +13,7 @@ from psarena_plugins.traces.capacity.least import fewest_servers
 from psarena_plugins.traces.command_line import source, write_whole
 from psarena_plugins.traces.model import Trace, scenario_of
 from psarena_plugins.traces.replaying import jobs_of
+from psarena_plugins.traces.scenario import Scenario
 from psarena_plugins.traces.server_file import read_server
 from psarena_plugins.traces.workload import reading
 
@@ -21,7 +22,7 @@ _LOADS = (0.3, 0.5, 0.7, 0.9)
 
 @dataclass(frozen=True)
 class Sweep:
-    """Holds the `traces` are the cells of the `grid`, in order. `keys` are what they share, and `name` is the log's."""
+    """The `traces` are the cells of the `grid`, in order. `keys` are what they share, and `name` is the log's."""
 
     name: str
     keys: dict[str, Any]
@@ -40,6 +41,12 @@ class Sweep:
         return Study(
             model="trace", title=title, statistics=self.statistics, methods=methods, fixed=self.keys, grid=self.grid
         )
+
+    def labelled(self) -> dict[str, Scenario]:
+        """Return each trace's scenario, under the values that tell it from the others."""
+        varied = [key for key, values in self.grid.items() if len(values) > 1]
+        labels = [", ".join(f"{key} {getattr(trace, key):g}" for key in varied) for trace in self.traces]
+        return {label or "replay": scenario_of(trace) for label, trace in zip(labels, self.traces, strict=True)}
 
     def without(self, find: str) -> list[Trace]:
         """Return the traces that differ in something other than what a search finds."""

@@ -168,7 +168,7 @@ def _measured_and_replayed(log: Log, delay: Delay | None, serving: Serving, capa
     """The durations of the requests that finished, and their times in the replay of the log as it is, each sorted."""
     assert log.durations is not None
     # The log itself shows which requests were lost.
-    serving = replace(serving, patience=None, room=None)
+    serving = serving.lossless
     replayed = serving.serve_as_logged(log.arrivals, log.sizes / capacity, sojourns_of(log, delay), unfinished(log))
     if log.delays is not None:
         replayed = replayed + log.delays

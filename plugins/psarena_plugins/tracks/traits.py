@@ -8,6 +8,7 @@ import numpy as np
 from psarena_plugins.numerics.bursts import excess_arrivals
 from psarena_plugins.queues import Law
 from psarena_plugins.queues.arrivals import Mmpp
+from psarena_plugins.queues.attended import Loaded
 from psarena_plugins.queues.continuous import is_exponential
 from psarena_plugins.queues.pareto import BoundedPareto
 from psarena_plugins.queues.servers import Service
@@ -113,7 +114,7 @@ def timeout_kind(patience: Law) -> str:
     return str(patience) if patience.scv else "fixed"
 
 
-def unit_of(model: Service) -> float:
+def unit_of(model: Loaded) -> float:
     """Return the time that a job of the mean size takes when it is alone."""
     return model.mean_size * float(model.speed.slowdown(1))
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+import operator
 
 import numpy as np
 import pandas as pd
@@ -43,6 +44,18 @@ def print_answers(results: xr.Dataset, style: str, verbose: bool = False, advice
         escape = for_latex if style == "latex" else for_markdown
         print()
         print(escape(no_answer_from(left_out)))
+
+
+def print_formulas(results: xr.Dataset) -> None:
+    """Print the answers in one cell in brief, with a row for each method that has any."""
+    rows: list[Row] = []
+    labels = [str(label) for label in results["statistic"].values]
+    for name, values in zip(results["approximation"].values, results["value"].values, strict=True):
+        if np.isfinite(values).any():
+            rows.append({"method": str(name)} | dict(zip(labels, map(numbers.number, values), strict=True)))
+    columns = [Column(label, operator.itemgetter(label), numeric=True) for label in labels]
+    if rows:
+        write(rows, [], [text_column("method", leading=True), *columns], "table")
 
 
 def _with_advice(rows: list[Row], advice: pd.DataFrame) -> list[Row]:

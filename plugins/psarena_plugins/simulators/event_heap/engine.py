@@ -42,6 +42,7 @@ class Engine:
     def __init__(self, station: Attended, measure: int, rng: Generator, spares: DrawSpares | None = None) -> None:
         self.system = _empty_system(station.layout.servers, rng)
         self.dwell = np.zeros(0)
+        self.elsewhere = np.zeros(0)
         self._rules = _rules(station, measure)
         self._slowdowns = station.speed.head
         self._results = np.zeros(0, records.RESULT)
@@ -129,7 +130,7 @@ class Engine:
 
     def setting(self, tape: np.ndarray, results: np.ndarray) -> Setting:
         """Return the setting in which a loop takes this tape, and writes these RESULTs."""
-        return Setting(self._rules, self._slowdowns, tape, results, self.dwell, self._spares)
+        return Setting(self._rules, self._slowdowns, tape, results, self.dwell, self._spares, self.elsewhere)
 
     @property
     def _written(self) -> np.ndarray:
@@ -226,15 +227,17 @@ def replay(
 ) -> tuple[Floats, np.ndarray]:
     """Return each given request's sojourn time, or NaN if it is lost, and the server of its first attempt.
 
-    `columns` are fields of ARRIVAL. The last gap should be infinite, so that every job leaves.
+    `columns` are fields of ARRIVAL, and may have the `elsewhere` of a setting too. The last gap should be infinite, so
+    that every job leaves.
     """
     tape = np.zeros(columns["gap"].size, records.ARRIVAL)
-    for name, values in columns.items():
-        tape[name] = values
+    for name in columns.keys() - {"elsewhere"}:
+        tape[name] = columns[name]
     tape["observed"] = 1
     if station.retries and not spares:
         spares = functools.partial(draw_spares, station, rng)
     engine = Engine(station, records.SOJOURN, rng, spares)
+    engine.elsewhere = columns.get("elsewhere", engine.elsewhere)
     sojourns = np.full(tape.size, np.nan)
     done = 0
     while done < tape.size:

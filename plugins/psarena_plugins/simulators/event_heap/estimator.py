@@ -79,6 +79,7 @@ def event_heap(model: Server | Farm, quantity: Asked, context: Context = Context
         least=warm_ups * warm.jobs / stride,
         controls_from=_WARM_UPS_FOR_CONTROLS * warm.jobs,
         thread_safe=True,
+        indicator=isinstance(quantity, Lost),
         dependence=max(warm.jobs / stride / 2, 1),
         moments=rare_events.moments,
         heavy="the sizes have a heavy tail",

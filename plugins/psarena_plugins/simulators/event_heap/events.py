@@ -48,7 +48,8 @@ def retry(system: System, setting: Setting, place: np.uint32) -> None:
     """Let the attempt that is due come, with a patience of its own."""
     state = system.state[0]
     state.retrying = removed(system.timers, state.retrying, place, False)
-    _attempt(system, setting, place, _next_spare(state, setting).patience)
+    patience = _next_spare(state, setting).patience - _time_elsewhere(setting, system.jobs[place])
+    _attempt(system, setting, place, max(patience, 0.0))
 
 
 @inlined
@@ -71,7 +72,7 @@ def _attempt(system: System, setting: Setting, place: np.uint32, patience: float
         else:
             server.line = added(system.nodes, server.line, place, 0.0, True)
     else:
-        _lose(system, setting, place)
+        _lose(system, setting, place, state.now)
         _free(system, place)
     return index
 
@@ -100,7 +101,7 @@ def give_up(system: System, setting: Setting, place: np.uint32) -> None:
     index = job.server
     server = system.servers[index]
     _stop_timer(system, place)
-    _lose(system, setting, place)
+    _lose(system, setting, place, state.now + _time_elsewhere(setting, job))
     if setting.rules[0].on_timeout != KEEP_WORKING:
         if np.isnan(job.start):
             server.line = removed(system.nodes, server.line, place, True)
@@ -111,14 +112,14 @@ def give_up(system: System, setting: Setting, place: np.uint32) -> None:
 
 
 @inlined
-def _lose(system: System, setting: Setting, place: np.uint32) -> None:
-    """Settle a lost attempt: its request is tried again from another place, or is lost for good."""
+def _lose(system: System, setting: Setting, place: np.uint32, noticed: float) -> None:
+    """Settle an attempt whose loss the client has `noticed` at that time: it is tried again, or is lost for good."""
     state = system.state[0]
     job = system.jobs[place]
     if job.retries_left:
         later_place = _take_a_place(system)
         later = system.jobs[later_place]
-        due = state.now + _next_spare(state, setting).delay
+        due = noticed + _next_spare(state, setting).delay
         later.size = job.size
         later.weight = job.weight
         later.earlier = job.earlier + (due - job.arrival)
@@ -131,6 +132,12 @@ def _lose(system: System, setting: Setting, place: np.uint32) -> None:
         if setting.rules[0].measure == LOST:
             _report(state, setting, job.number, 1.0)
     job.observed = 0
+
+
+@inlined
+def _time_elsewhere(setting: Setting, job: Record) -> float:
+    """Return the part of an attempt's patience that is not left for the servers."""
+    return float(setting.elsewhere[np.uint64(job.number - 1)]) if setting.elsewhere.size else 0.0
 
 
 @inlined

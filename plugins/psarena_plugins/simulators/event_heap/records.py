@@ -165,3 +165,5 @@ class Setting(NamedTuple):
     """Entry n adds up the time spent with n jobs present."""
     spares: np.ndarray
     """The SPAREs."""
+    elsewhere: Floats
+    """For a log, the time that each request spends away from the servers in every attempt. It may be empty."""

@@ -78,7 +78,7 @@ def many_paths(
         cost=cost,
         fewest=max(math.ceil(_FEWEST_OBSERVATIONS / fewest_requests), _FEWEST_PATHS),
         thread_safe=True,
-        one_scale=isinstance(quantity, Lost),
+        indicator=isinstance(quantity, Lost),
         moments=moments,
         heavy=heavy,
         unseen=lambda order, observations: max([0.0, *(float(each.share(order, observations)) for each in rare_sizes)]),

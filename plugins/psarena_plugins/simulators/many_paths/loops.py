@@ -83,7 +83,9 @@ def _walk_paths(
     cursor = cursors[0]
     while cursor.paths < paths:
         row = course.counts[cursor.label if course.counts.shape[0] > 1 else UNASKED]
-        here = Setting(setting.rules, setting.slowdowns, setting.tape, setting.results, row, setting.spares)
+        here = Setting(
+            setting.rules, setting.slowdowns, setting.tape, setting.results, row, setting.spares, setting.elsewhere
+        )
         stop = _walk(system, cursor, here, course, course.marks.size)
         if stop == _SETTLED:
             _begin_the_next_path(system, cursor)

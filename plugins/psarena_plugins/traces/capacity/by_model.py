@@ -5,8 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from psarena import Declined, Estimate, Study
-from psarena_plugins.traces.capacity.bisection import WIDEST, bracket
+from psarena import Declined, Estimate, Study, find_edge
 from psarena_plugins.traces.capacity.sustained import full_load
 from psarena_plugins.traces.capacity.target import Target
 from psarena_plugins.traces.model import Trace, scenario_of
@@ -29,10 +28,12 @@ def believed_capacity(trace: Trace, target: Target, method: str, run: Run) -> Es
     tries = _Tries(trace, target, method, run)
     floor = target.floor(scenario.replayed)
     at_full_load = scenario.fitted.demand / scenario.serving.throughput
-    low, high = bracket(tries.meets, 1.5 * max(floor, min(at_full_load, floor * WIDEST)))
-    if not tries.meets(high):
+    start = 1.5 * max(floor, at_full_load if at_full_load < math.inf else 0)
+    # Only the bracket is wanted from this, since a secant narrows it in fewer tries than halving does.
+    high, low = find_edge(tries.meets, start, digits=6, is_close=lambda holds, fails: True)
+    if high is None:
         raise Declined("it meets the target at no capacity" if tries.answers else tries.last_reason)
-    if tries.meets(low):
+    if low is None:
         raise Declined("it meets the target at any capacity")
 
     low, high, noise = _narrowed(tries, low, high)

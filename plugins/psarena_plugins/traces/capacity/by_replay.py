@@ -11,10 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from psarena import Declined, InputError
+from psarena import Declined, Edge, InputError, find_edge
 from psarena_plugins.queues.station import MOST_SERVERS
 from psarena_plugins.traces import fitted_range
-from psarena_plugins.traces.capacity.bisection import Edge, edge_of_counts, edge_of_reals
 from psarena_plugins.traces.capacity.sustained import full_load, is_surely_stable, load_margin, sustained
 from psarena_plugins.traces.capacity.target import Target
 from psarena_plugins.traces.cautions import Caution, Gravity, refuse_capacity
@@ -75,7 +74,7 @@ def achieved_in(scenario: Scenario, target: Target) -> float:
 
     Infinite under overload.
     """
-    if full_load(scenario) >= 1 and not scenario.serving.loses:
+    if full_load(scenario) >= 1 and not scenario.serving.sheds:
         return math.inf
     return max(target.value_of(scenario.serve(scenario.replayed)), target.value_of(sustained(scenario)))
 
@@ -150,7 +149,7 @@ class _Search:
         most = self._most_in_service
         if most is not None and fitted_range.exceeds(fitted_range.predicted_in_service(scenario), most):
             return Obstacle.FITTED_RANGE
-        if full_load(scenario) >= 1 and not scenario.serving.loses:
+        if full_load(scenario) >= 1 and not scenario.serving.sheds:
             return Obstacle.TARGET
         if not self._target.is_met_by(self._target.value_of(scenario.serve(scenario.replayed))):
             return Obstacle.TARGET
@@ -166,12 +165,13 @@ class _Search:
         log = self._scenario.replayed
         match self._find:
             case "capacity":
-                return edge_of_reals(holds, self._target.floor(log), digits=6, more_is_better=True)
+                return find_edge(holds, self._target.floor(log), digits=6)
             case "traffic":
-                return edge_of_reals(holds, self._scenario.traffic, digits=3, more_is_better=False)
+                return find_edge(holds, self._scenario.traffic, digits=3, more_is_better=False)
             case "cores":
-                return edge_of_counts(holds, 1, min(16 * len(log), MOST_SERVERS))
-        return edge_of_counts(holds, self._scenario.serving.deployment.routing.d, min(1000 * len(log), MOST_SERVERS))
+                return find_edge(holds, 1, digits=None, within=(1, min(16 * len(log), MOST_SERVERS)))
+        fewest = self._scenario.serving.deployment.routing.d
+        return find_edge(holds, fewest, digits=None, within=(fewest, min(1000 * len(log), MOST_SERVERS)))
 
     def why_none(self, edge: Edge) -> str:
         if edge.fails is None:

@@ -50,12 +50,13 @@ def sustained(scenario: Scenario) -> Floats:
 
 def _unless_falling_behind(scenario: Scenario, times: Floats) -> Floats:
     """With long timeouts or much room, a backlog can grow for many copies before the losses begin."""
-    carried = full_load(scenario) * (1 - _lost_work(scenario.replayed, times))
+    carried = full_load(scenario) * (1 - _shed_work(scenario, times))
     return times if carried < 1 else np.full(times.size, np.nan)
 
 
-def _lost_work(log: Log, times: Floats) -> float:
-    return float(log.sizes[np.isnan(times)].sum() / log.sizes.sum())
+def _shed_work(scenario: Scenario, times: Floats) -> float:
+    sizes = scenario.replayed.sizes
+    return float(sizes[np.isnan(times)].sum() / sizes.sum()) if scenario.serving.sheds else 0.0
 
 
 def full_load(scenario: Scenario) -> float:
@@ -120,6 +121,5 @@ def is_surely_stable(scenario: Scenario, times: Floats) -> bool:
 
     `times` are sustained.
     """
-    log = scenario.replayed
-    margin = load_margin(log)
-    return full_load(scenario) * (1 + margin) < 1 or _lost_work(log, times) > margin
+    margin = load_margin(scenario.replayed)
+    return full_load(scenario) * (1 + margin) < 1 or _shed_work(scenario, times) > margin
