@@ -90,7 +90,7 @@ def arena(
 
     # A program reads one table, so several tracks then share it.
     shares_a_table = layout.style in FORMATS_FOR_PROGRAMS and len(folders) > 1
-    every_results = {}
+    every_results: dict[str, xr.Dataset] = {}
     for track, folder in folders.items():
         with resources(jobs, scheduler, timeout) as workers, prints_to_stderr():
             settings = Settings(catalogue, seed, cache, workers)
@@ -114,7 +114,7 @@ def arena(
 
 
 def _chosen(names: tuple[str, ...], methods: tuple[str, ...], catalogue: Catalogue) -> list[Track]:
-    """Return the tracks that are named. With none, return all in which the methods that the user wants can take part."""
+    """Return the tracks that are named. With none, return all that the user's methods can take part in."""
     from psarena.cells.variants import unswept
 
     wanted = [unswept(name, catalogue.approximations) for name in methods] or catalogue.named_methods()

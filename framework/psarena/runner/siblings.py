@@ -22,7 +22,7 @@ def families(cells: list[Cell | ImpossibleModel], referee: Referee | None) -> li
             shared = cell.quantity.model_copy(update=dict.fromkeys(referee.shares))
             by_what_they_share.setdefault((cell.model.identity(), shared.identity()), []).append(index)
 
-    found = []
+    found: list[tuple[int, ...]] = []
     for alike in by_what_they_share.values():
         # Two models that hold Python functions can differ and yet have one identity.
         while alike:

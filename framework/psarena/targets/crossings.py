@@ -1,7 +1,7 @@
 """Narrows each place in a survey where the target turns from met to missed."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from psarena.core.edges import Edge, find_edge
 from psarena.targets.gauges import Gauge
@@ -34,13 +34,13 @@ def crossings(gauge: Gauge) -> list[Crossing]:
 
 
 def _crossing(gauge: Gauge, low: float, high: float, more_is_better: bool, surveyed: tuple[float, float]) -> Crossing:
-    shared = {"digits": gauge.dial.digits, "more_is_better": more_is_better, "is_close": gauge.is_close}
+    shared: dict[str, Any] = {"digits": gauge.dial.digits, "more_is_better": more_is_better, "is_close": gauge.is_close}
     start = high if more_is_better else low
-    meets, doubtful = find_edge(gauge.meets, start, within=(low, high), **shared)  # type: ignore[arg-type]
+    meets, doubtful = find_edge(gauge.meets, start, within=(low, high), **shared)
     assert meets is not None
     if doubtful is None or not gauge.may_meet(doubtful):
         return Crossing(meets, doubtful, more_is_better)
-    _, misses = find_edge(gauge.may_meet, doubtful, within=surveyed, factor=_NEAR, **shared)  # type: ignore[arg-type]
+    _, misses = find_edge(gauge.may_meet, doubtful, within=surveyed, factor=_NEAR, **shared)
     return Crossing(meets, misses, more_is_better)
 
 

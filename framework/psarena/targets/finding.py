@@ -137,7 +137,9 @@ def _row(role: str, referee: Gauge, at: float) -> dict[str, Any]:
     reason = "" if answer.se >= 0 else answer.reason
     if answer.status == "invalid":  # The user did not give this value, and needs no advice on it.
         reason = reason.partition("; give")[0]
-    return dict(zip(COLUMNS, [role, referee.readings[at].method, at, answer.value, answer.se, meets, reason], strict=True))
+    return dict(
+        zip(COLUMNS, [role, referee.readings[at].method, at, answer.value, answer.se, meets, reason], strict=True)
+    )
 
 
 def _purchase(

@@ -100,7 +100,9 @@ def references_of(track: Track, cases: Sequence[Case], split: str, settings: Set
     unsettled = np.flatnonzero(~_exact_answers(exact).any("approximation").all("statistic"))
     simulated = None
     if unsettled.size:
-        plan = plan_of(track, [cases[place] for place in unsettled], split, settings, methods=[], reference=None)
+        plan = plan_of(
+            track, [cases[place] for place in unsettled.tolist()], split, settings, methods=[], reference=None
+        )
         simulated = execute(plan, settings.cache, settings.resources)
     return merged_references(exact, simulated, unsettled)
 

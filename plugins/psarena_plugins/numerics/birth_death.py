@@ -23,7 +23,7 @@ def markovian_counts(model: Service, smallest: float = 1e-20) -> Floats:
     def leaving(jobs: np.ndarray) -> Floats:
         in_service = np.minimum(jobs, model.limit) if model.limit else jobs
         impatient = jobs if model.on_timeout == "cancel" else jobs - in_service
-        return model.speed(in_service) / model.mean_size + impatient * impatience
+        return np.asarray(model.speed(in_service) / model.mean_size + impatient * impatience)
 
     return counts(model, leaving, smallest)
 

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy import sparse, special, stats
@@ -51,7 +52,7 @@ def pretend_markovian(model: Server | Farm | Surge, quantity: Asked) -> Predicti
     sizes = [Exponential(mean=law.mean) for law in model.laws]
     patience = Exponential(mean=model.patience.mean) if model.patience else None
     if isinstance(model, Surge):
-        changes = {"sizes": sizes, "patience": patience, "retries": 0, "retry_delay": None}
+        changes: dict[str, Any] = {"sizes": sizes, "patience": patience, "retries": 0, "retry_delay": None}
         given = {key: getattr(model, key) for key in Surge.model_fields}
         return solve(_ROUGH_FORWARD_CHAIN, Surge(**given | changes), quantity)
     keys = model.replaced(arrivals=Exponential(), sizes=sizes, patience=patience)

@@ -68,6 +68,10 @@ def psarena_quantities() -> list[Question]:
     ]
     for model in (Server, Farm):
         questions += [Sojourn.on(model, "size"), Wait.on(model), Lost.on(model, "size"), QueueLength.on(model)]
-    for quantity, conditions in [(Sojourn, ["size"]), (Wait, []), (Lost, ["size"]), (QueueLength, [])]:
-        questions.append(quantity.on(Surge, "window", *conditions, required=["time"]))
+    questions += [
+        Sojourn.on(Surge, "window", "size", required=["time"]),
+        Wait.on(Surge, "window", required=["time"]),
+        Lost.on(Surge, "window", "size", required=["time"]),
+        QueueLength.on(Surge, "window", required=["time"]),
+    ]
     return questions

@@ -61,15 +61,16 @@ class Surge(Loaded, Deployment, _Varying):
         _, end = span_of(quantity)
         requests = float(self.arrival_rate.integral(end))
         if requests > MOST_REQUESTS:
+            when = "the end of its window" if quantity.window else "then"
             raise ImpossibleModel(
-                f"time = {quantity.time:g}: {requests:.2g} requests come by {'the end of its window' if quantity.window else 'then'}, "
+                f"time = {quantity.time:g}: {requests:.2g} requests come by {when}, "
                 f'and the limit is {MOST_REQUESTS:.0e}. Give an earlier time, or for a steady load the model "server"'
             )
 
     def steady(self, arrival_rate: float) -> Server | Farm:
         """Return the same station in steady state at this rate, without retries. It may raise `ImpossibleModel`."""
         shared = {key: getattr(self, key) for key in Service.model_fields.keys() & Surge.model_fields.keys()}
-        keys = shared | {"arrival_rate": arrival_rate}
+        keys: dict[str, Any] = shared | {"arrival_rate": arrival_rate}
         return Farm(servers=self.servers, routing=self.routing, **keys) if self.servers > 1 else Server(**keys)
 
     @classmethod

@@ -1,6 +1,6 @@
 """Methods for a server under a load that varies; docs/background/surge.md has their formulas.
 
-`forward_equations` gives the exact one. The other two follow the `cohorts` of jobs through time, and then one job among them.
+`forward_equations` gives the exact one. The other two follow the `cohorts` of jobs, and then one job among them.
 """
 
 from pathlib import Path
@@ -35,7 +35,7 @@ def forward_chain(
     handles=["sizes", "weights", "routing", *_OF_ONE_SERVER],
 )
 def cohort_fluid(surge: Surge, quantity: Sojourn | Lost | QueueLength) -> Prediction:
-    """Takes the fluid limit, in which the jobs that arrive together age together, with any sizes, weights and patience."""
+    """Takes the fluid limit, in which jobs that arrive together age together, with any sizes and patience."""
     from psarena_plugins.surges import predictions
 
     return predictions.predict(surge, quantity, with_chain=False)

@@ -100,7 +100,7 @@ def chain_of_tagged_job(surge: Surge, most: int, most_found: int, until_service:
     steady = _generator(
         size,
         (states, index[ahead, jobs - 1], making_way),
-        (states, index[place, jobs - 1], behind * rates.leaving_the_line),
+        (states, index[place, jobs - 1], np.asarray(behind * rates.leaving_the_line, dtype=float)),
         (states, DONE, np.where(is_served, rates.finishing(jobs), 0.0)),
         (states, LOST, np.where(is_safe, 0.0, rates.impatience)),
     )

@@ -87,7 +87,7 @@ def _refined[Answer](
 
 @dataclass(frozen=True)
 class _Fate:
-    """What becomes of the jobs that arrive: a share is `lost`, and each of the `curves` has those of a node that are done."""
+    """Of the jobs that arrive, a share is `lost`, and each of the `curves` has those of a node that are done."""
 
     weights: Floats
     curves: list[CubicHermiteSpline]
@@ -191,7 +191,7 @@ class _Solver:
             return np.array([start]), np.ones(1)
         jumps = self._surge.arrival_rate.jumps(end)
         breaks = np.concatenate([[start], jumps[jumps > start], [end]])
-        turns = np.count_nonzero(self._surge.arrival_rate.knots(end) > start) // breaks.size
+        turns = int(np.sum(self._surge.arrival_rate.knots(end) > start)) // breaks.size
         panels = fineness * min(1 + turns, 64)
         edges = np.interp(np.arange((breaks.size - 1) * panels + 1) / panels, np.arange(breaks.size), breaks)
         nodes, weights = gauss(_NODES_IN_A_PANEL)
@@ -236,7 +236,7 @@ class _Solver:
     def _follow(self, equations: Equations, masses: Floats, arrival: float) -> CubicHermiteSpline | None:
         """Go on until next to nothing is left, and return the mass that is done against the time since the arrival."""
         unit = self._surge.mean_size * float(self._surge.speed.slowdown(1))
-        pieces = []
+        pieces: list[Floats] = []
         age = 0.0
         while not pieces or masses[: chains.CUT].sum() > self._cut:
             later = 1.5 * age + unit

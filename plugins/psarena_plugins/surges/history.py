@@ -91,7 +91,7 @@ def history_of(surge: Surge, times: Floats, follows: list[tuple[int, Law]], with
 
 def _far_quantile(law: Law) -> float:
     sizes = _MULTIPLES[1::8] * law.mean
-    return float(sizes[min(np.count_nonzero(law.survival(sizes) > _UNSETTLED), sizes.size - 1)])
+    return float(sizes[min(int(np.sum(law.survival(sizes) > _UNSETTLED)), sizes.size - 1)])
 
 
 def _latest_empty_start(surge: Surge, time: float) -> float:

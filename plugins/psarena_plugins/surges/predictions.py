@@ -1,4 +1,4 @@
-"""The answers of `cohort-fluid` and `aged-chain`: from the history of a server, and the progress of a job through it."""
+"""The answers of `cohort-fluid` and `aged-chain`: from a server's history, and a job's progress through it."""
 
 import numpy as np
 from scipy import stats
@@ -67,7 +67,7 @@ def _arrivals(surge: Surge, quantity: Sojourn | Lost, count: int) -> tuple[Float
     if areas[0] == areas[-1]:
         raise Declined("no request arrives in this window")
     # A window over several turns of the rate needs more nodes.
-    nodes, weights = gauss(min(count * (1 + np.count_nonzero(knots > start)), 4 * count))
+    nodes, weights = gauss(min(count * (1 + int(np.sum(knots > start))), 4 * count))
     return np.interp(areas[0] + nodes * (areas[-1] - areas[0]), areas, times), weights
 
 

@@ -86,7 +86,7 @@ class Progress(NamedTuple):
 def start_in_the_fluid(history: History, arrival: float) -> float:
     """Return when the service of a job begins. If that is after the history's end, it is that end."""
     moments = history.moments
-    step = min(np.searchsorted(moments["last_started"], arrival), moments.size - 1)
+    step = min(int(np.searchsorted(moments["last_started"], arrival)), moments.size - 1)
     if not step:
         return arrival
     around = moments[step - 1 : step + 1]
@@ -153,12 +153,12 @@ def _attain(moments: Floats, gains: Floats) -> None:
 
 
 class _Others:
-    """The chain of the other jobs, beside one that stays for ever. Its steps are implicit, and so stable at any length."""
+    """The chain of the other jobs, beside one that stays for ever. Its steps are implicit, and so stable."""
 
     def __init__(self, surge: Surge, history: History, arrival: float, weight: float, ages: Floats) -> None:
         server = history.server
         top = int(history.moments["top"].max())
-        self.levels = int(min(top + top // 4 + 8, np.count_nonzero(server.jobs < server.room)))
+        self.levels = min(top + top // 4 + 8, int(np.sum(server.jobs < server.room)))
         jobs = server.jobs[: self.levels]
         self._lumps = server.lumps[: self.levels]
         self._served_beside = np.minimum(jobs, server.limit - 1)

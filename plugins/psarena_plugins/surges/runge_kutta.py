@@ -51,7 +51,7 @@ class Equations:
         self._budget = budget
 
     def advance(self, masses: Floats, start: float, stop: float) -> tuple[Floats, Floats, Floats]:
-        """Take `masses` from one time to another. Return the steps' edges, and there the watched mass and its growth."""
+        """Take `masses` from one time to another. Return the steps' edges, the watched mass there, and its growth."""
         edges = self._edges(start, stop)
         # The ends of a step are taken just inside it, so that a jump belongs to neither side.
         inside = 1e-9 * np.diff(edges)

@@ -135,7 +135,10 @@ def _describe_classes(surge: Surge) -> traits.Description:
         return {"classes": "other than two of equal share, one tagged, with no line"}
     weights = surge.class_weights
     is_heavier = surge.asked_shares @ weights == weights.max()
-    return {"classes": "heavier tagged" if is_heavier else "lighter tagged", "weight_ratio": weights.max() / weights.min()}
+    return {
+        "classes": "heavier tagged" if is_heavier else "lighter tagged",
+        "weight_ratio": weights.max() / weights.min(),
+    }
 
 
 def _capacity(surge: Surge) -> float:

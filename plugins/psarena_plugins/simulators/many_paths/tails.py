@@ -1,4 +1,4 @@
-"""Says which moments of a surge's stay are finite. Large sizes and an overload that lasts can each make one infinite."""
+"""Says which moments of a surge's stay are finite. Large sizes and a lasting overload can each make one infinite."""
 
 import math
 
