@@ -1,7 +1,10 @@
-"""Times two things in turns, and prints the table of ratios at the end."""
+"""Compiles the baselines, times two things in turns, and prints the table of ratios at the end."""
 
+import shutil
 import statistics
+import subprocess
 import time
+from pathlib import Path
 
 import pytest
 
@@ -24,6 +27,27 @@ def in_turns(benchmark):
         return benchmark.stats["median"], statistics.median(seconds)
 
     return measure
+
+
+@pytest.fixture(scope="session")
+def in_c(tmp_path_factory):
+    """Compiles a baseline, and gives the program."""
+    if not (compiler := shutil.which("cc")):
+        pytest.skip("the baseline needs a C compiler")
+
+    def compiled(name):
+        program = tmp_path_factory.mktemp("baseline") / name
+        subprocess.run(
+            [compiler, "-O3", "-march=native", Path(__file__).parent / f"{name}.c", "-lm", "-o", program], check=True
+        )
+        return program
+
+    return compiled
+
+
+@pytest.fixture(scope="session")
+def plain_ps(in_c):
+    return in_c("plain_ps")
 
 
 @pytest.fixture

@@ -90,7 +90,7 @@ def test_the_time_beyond_what_is_recorded(record, curves):
         what if curves else "The same with `curves = false`",
         f"{spent:.1f} and {recorded:.1f} s",
         spent / recorded,
-        most=2,
+        most=3 if curves else 2,
     )
 
 

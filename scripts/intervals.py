@@ -71,6 +71,13 @@ def ordinary_cases(load: float) -> Iterator[Case]:
     yield case("event-heap", "four cores, a limit of 8", "server", cores, "tagged-chain", precision)
     pair = queue | {"servers": 2, "routing": "least-jobs"}
     yield case("event-heap", "two servers, least-jobs", "farm", pair, "tagged-chain", precision)
+    if load < 0.9:
+        bursts = {"load": 0.7, "speed": "cores(2)", "limit": 4, "arrivals": "mmpp(rates=[1,3], durations=[20,5])"}
+        yield case("event-heap", "bursts, at a load of 0.7", "server", bursts, "tagged-chain", 0.02)
+    spike = {"arrival_rate": f"steps(rates=[{2 * load}, 3, {2 * load}], durations=[5, 5, 1000])", "speed": "cores(2)"}
+    yield case("many-paths", "a request in a spike", "surge", spike | {"time": 8}, "forward-chain", 0.03)
+    window = spike | {"time": 9, "window": 4, "patience": "exponential(mean=10)"}
+    yield case("many-paths", "a window, with timeouts", "surge", window, "forward-chain", 0.02)
 
 
 def hard_cases() -> Iterator[Case]:
@@ -101,6 +108,9 @@ def hard_cases() -> Iterator[Case]:
     many = {"load": 0.8, "servers": 100, "sizes": "lognormal(scv=2)"}
     truth = exact("product-form", "farm", many | {"quantity": "queue_length"}, "mean", "sd")
     yield Case("event-heap", "A slow start: 100 servers, the queue", "farm", many, truth, 0.05, "queue_length")
+    large = {"load": 0.7, "servers": 1000}
+    truth = exact("spectral", "open", {"load": 0.7}, "mean", "p99")
+    yield Case("event-heap", "Few long runs: 1,000 servers", "farm", large, truth, 0.02)
 
 
 def far_cases() -> Iterator[Case]:

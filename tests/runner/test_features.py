@@ -11,14 +11,14 @@ from psarena.testing import assert_conforms
 from psarena_plugins.queues import Server, Sojourn
 
 # It gives the real models one more parameter, so it needs a process of its own.
-WITH_RETRIES = """
+WITH_HEDGES = """
 import json
 from pydantic.fields import FieldInfo
 import psarena
 from psarena_plugins.queues import Farm, Server, Sojourn
 
 for model in (Server, Farm):
-    model.model_fields["retries"] = FieldInfo(annotation=int, default=0)
+    model.model_fields["hedges"] = FieldInfo(annotation=int, default=0)
     model.model_rebuild(force=True)
 
 @psarena.approximation("older-plugin", exact=True)
@@ -33,24 +33,24 @@ def asked(model, **fixed):
     answers = results[["status", "reason", "exact"]].to_dataframe()
     return {"referee": results["reference_status"].item(), "answers": answers.to_dict("index")}
 
-print(json.dumps([asked("server"), asked("server", retries=2), asked("farm", servers=2, retries=2)]))
+print(json.dumps([asked("server"), asked("server", hedges=2), asked("farm", servers=2, hedges=2)]))
 """
 
 
 def test_no_method_claims_to_be_exact_for_a_parameter_that_it_does_not_know():
-    ran = subprocess.run([sys.executable, "-c", WITH_RETRIES], capture_output=True, text=True)
+    ran = subprocess.run([sys.executable, "-c", WITH_HEDGES], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
-    unset, *with_retries = json.loads(ran.stdout)
+    unset, *with_hedges = json.loads(ran.stdout)
     assert unset["referee"] == "ok"
     for name in ("older-plugin", "product-form", "tagged-chain"):
         assert [unset["answers"][name][key] for key in ("status", "reason", "exact")] == ["ok", "", True]
-    for found in with_retries:
+    for found in with_hedges:
         assert found["referee"] == "declined"
         older = found["answers"].pop("older-plugin")
         assert (older["status"], older["exact"]) == ("ok", False)
-        assert "handles retries, and so ignores it" in older["reason"]
+        assert "handles hedges, and so ignores it" in older["reason"]
         assert len(found["answers"]) > 5
-        assert {(each["status"], "no retries" in each["reason"]) for each in found["answers"].values()} == {
+        assert {(each["status"], "no hedges" in each["reason"]) for each in found["answers"].values()} == {
             ("declined", True)
         }
 

@@ -3,9 +3,11 @@
 import json
 import math
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import psarena
 from psarena import InputError, find_edge
@@ -50,16 +52,21 @@ def test_the_servers_of_a_farm_with_random_routing():
 
 @pytest.mark.parametrize("speed", ["cores", "cores(1)", "cores(c=7)"])
 def test_cores_are_whole_however_the_speed_is_written(speed):
-    # Erlang B with 10 erlangs loses 2.2% on 16 lines and 1.3% on 17; here the room is what limits them.
+    def erlang_c_wait(cores):
+        blocked = stats.poisson(10).pmf(cores) / stats.poisson(10).cdf(cores)
+        return blocked / (1 - 10 / cores * (1 - blocked)) / (cores - 10)
+
     finding = psarena.find("server", "speed.c", "mean=1.01", arrival_rate=10, speed=speed, methods=[])
-    assert finding.value == 17
+    assert finding.value == next(cores for cores in range(11, 30) if erlang_c_wait(cores) <= 0.01)
 
 
 def test_a_simulation_brackets_the_true_edge_and_says_what_noise_leaves_open():
     finding = psarena.find("server", "load", "mean=2", sizes="gamma(scv=3)", reference="event-heap", precision=0.03)
     misses = rows(finding, "neighbour").iloc[-1]
     assert misses["meets"] == "no"
-    assert 0.46 < finding.value <= 0.5 < misses["at"] < 0.54
+    assert finding.value <= 0.5 < misses["at"]
+    # The halving ends within three times the precision of a value that noise leaves open.
+    assert 1 / (1 - np.array([finding.value, misses["at"]])) == pytest.approx(2, rel=(3 + 2) * 0.03)
     assert "noise cannot separate" in finding.conclusion
 
 

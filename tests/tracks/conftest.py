@@ -1,3 +1,5 @@
+import shutil
+
 import pytest
 from click.testing import CliRunner
 
@@ -26,11 +28,16 @@ def psarena_tracks():
 """
 
 
-@pytest.fixture
-def toy_track(toy, tmp_path):
-    """The toy model's plugin with a track of its own, and the track's files beside it."""
-    file = tmp_path / "toy_with_track.py"
+@pytest.fixture(scope="session")
+def made_toy_track(toy, tmp_path_factory):
+    file = tmp_path_factory.mktemp("track") / "toy_with_track.py"
     file.write_text(toy.read_text() + TRACK)
-    arguments = ["make-track", "toy", "--train", "150", "--test", "60", "--plugin", str(file)]
+    arguments = ["make-track", "toy", "--train", "100", "--test", "60", "--plugin", str(file)]
     assert CliRunner().invoke(main, arguments, catch_exceptions=False).exit_code == 0
     return file
+
+
+@pytest.fixture
+def toy_track(made_toy_track, tmp_path):
+    """A copy of the toy model's plugin with a track of its own, and of the track's files beside it."""
+    return shutil.copytree(made_toy_track.parent, tmp_path / "plugin") / made_toy_track.name

@@ -75,6 +75,6 @@ def test_ask_without_a_simulation_gives_the_advice(cli):
     lines = cli(
         "ask", "server", *(f"{key}={value}" for key, value in in_unit(1).items()), "--stat", "p99", "--no-simulate"
     )
-    header, _, first, *_ = lines.stdout.splitlines()
-    assert "truth lies in" in header
-    assert "arena-corrected (fitted)" in first
+    header, _, rows = lines.stdout.partition("─\n")
+    assert "lies in" in header
+    assert "arena-corrected" in rows.splitlines()[0]

@@ -5,7 +5,6 @@ import json
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import psarena
 from psarena import InputError
@@ -15,16 +14,18 @@ from psarena_plugins.queues import Server, Sojourn
 
 @psarena.approximation("scaled")
 def scaled(server: Server, sojourn: Sojourn, *, factor: float = 1.0):
-    return stats.expon(scale=factor * server.mean_size / (1 - server.load))
+    return psarena.Prediction(mean=factor * server.mean_size / (1 - server.load))
 
 
 def test_a_plugin_adds_a_track(toy_track):
     results = psarena.arena("toy", plugins=[toy_track])
     assert results.sizes["case"] == 60
     assert results.attrs["track"] == "toy@1"
-    errors = results["relative_error"].sel(approximation="large-a", statistic="mean")
-    assert errors.values == pytest.approx(0.3 / results["a"].values, rel=1e-5)
-    assert psarena.arena("toy@1", plugins=[toy_track], split="train").sizes["case"] == 150
+    means = results.sel(statistic="mean")
+    truths = means["a"] * means["b"] + 1
+    assert (abs(means["reference"] - truths) < 4.5 * means["reference_se"]).all()
+    assert means["value"].sel(approximation="large-a").values == pytest.approx(truths * (1 + 0.3 / means["a"]))
+    assert psarena.arena("toy@1", plugins=[toy_track], split="train").sizes["case"] == 100
 
 
 def test_fresh_systems_are_new_and_follow_their_seed(toy_track):
@@ -53,9 +54,12 @@ def test_the_command_writes_results_and_says_where_the_newcomer_fails(cli, toy_t
 
 
 def test_a_fit_on_a_track_learns_from_the_training_systems_and_is_judged_on_the_others():
-    fitted = psarena.fit(scaled, "server")
+    with pytest.warns(UserWarning, match="no answer to 75%"):
+        fitted = psarena.fit(scaled, "server")
     results = {split: psarena.arena("server", methods=[scaled], split=split) for split in ("train", "test")}
-    ratios = {split: np.log(each["reference"] / each["value"]).values.ravel() for split, each in results.items()}
+    ratios = {
+        split: np.log(each["reference"] / each["value"]).sel(statistic="mean").values for split, each in results.items()
+    }
     best = np.median(ratios["train"])
     assert fitted.parameters["factor"] == pytest.approx(np.exp(best), rel=0.01)
     assert fitted.test_error == pytest.approx(np.expm1(np.abs(ratios["test"] - best).mean()), rel=0.01)

@@ -71,6 +71,17 @@ class _Commands(click.Group):
             raise unknown_name("command", cmd_name, self.list_commands(ctx))
         return command
 
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        from psarena.registry.entries import listed_commands
+
+        listed = None if registries(ctx) else listed_commands()
+        if listed is None:
+            super().format_commands(ctx, formatter)
+            return
+        built_in = [(name, command.get_short_help_str(formatter.width)) for name, command in self.commands.items()]
+        with formatter.section("Commands"):
+            formatter.write_dl([*built_in, *listed])
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)

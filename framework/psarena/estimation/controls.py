@@ -15,6 +15,8 @@ MOST_CONTROLS = 8
 _IMPLAUSIBLE = 60.0
 # A combination of the controls that is this much weaker than the strongest only repeats the others.
 _NEGLIGIBLE_DIRECTION = 1e-7
+# A control is used only if it is not 0 in this share of the groups.
+_FEWEST_MEETING = 0.5
 _MOST_NEWTON_STEPS = 100
 # Newton's method has converged once its decrement is below this.
 _CONVERGED = 1e-7
@@ -44,9 +46,11 @@ def balance(controls: Floats) -> Balance:
     """
     groups = len(controls)
     even = Balance(np.ones(groups), np.empty((groups, 0)))
-    if not controls.any() or not np.isfinite(controls).all():
+    # To cancel a control that few groups have met would be to drop those groups, which are the extreme ones.
+    is_met = np.count_nonzero(controls, axis=0) >= _FEWEST_MEETING * groups
+    if not is_met.any() or not np.isfinite(controls).all():
         return even
-    basis = _orthonormal_basis(controls)
+    basis = _orthonormal_basis(controls[:, is_met])
 
     # A weight is 1 / tilt, where tilts = 1 + basis @ λ for the λ that maximises Σ log(tilt).
     tilts = np.ones(groups)
@@ -66,7 +70,5 @@ def balance(controls: Floats) -> Balance:
 
 def _orthonormal_basis(controls: Floats) -> Floats:
     """Each control is first scaled to a largest value of 1, so that its unit does not matter."""
-    largest = np.abs(controls).max(axis=0)
-    in_use = largest > 0
-    directions, strengths, _ = np.linalg.svd(controls[:, in_use] / largest[in_use], full_matrices=False)
+    directions, strengths, _ = np.linalg.svd(controls / np.abs(controls).max(axis=0), full_matrices=False)
     return np.asarray(directions[:, strengths > _NEGLIGIBLE_DIRECTION * strengths[0]])

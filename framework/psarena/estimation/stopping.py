@@ -327,7 +327,9 @@ class _Run:
             except Declined:
                 continue
             final_shortfall = _shortfall(interval, goal.precision) * math.sqrt(self.length / lengths.budget)
-            if margin < final_shortfall < math.inf and not interval.stuck:
+            # An error as large as the value itself forecasts nothing.
+            is_telling = interval.se < abs(interval.value) and not interval.stuck
+            if is_telling and margin < final_shortfall < math.inf:
                 self.monitor.warn(
                     f"precision = {goal.precision:g} is out of reach: max_samples = {goal.max_samples:.3g} will give "
                     f"{statistic.label} a precision of about {final_shortfall * goal.precision:.1g}. "

@@ -12,13 +12,17 @@ from psarena.core.validated import Validated
 
 
 class Entry(Validated):
-    """A `[plugins.NAME]` table. In a registry that is laid over another, it changes only the keys that it has."""
+    """A `[plugins.NAME]` table. In a registry that is laid over another, it changes only the keys that it has.
+
+    commands: the name and the summary of each command of a built-in plugin, so that `--help` need not import it.
+    """
 
     module: str | None = None
     file: Path | None = None
     title: str = ""
     citation: str = ""
     enabled: bool = True
+    commands: tuple[tuple[str, str], ...] = ()
 
 
 @functools.cache
@@ -30,6 +34,14 @@ def installed_entries() -> dict[str, Entry]:
         name = f"{point.name} ({point.value})" if point.name in entries else point.name
         entries[name] = Entry(module=point.value)
     return entries
+
+
+def listed_commands() -> list[tuple[str, str]] | None:
+    """Return the commands of the installed plugins, or None if there is a plugin that only its import can tell of."""
+    entries = installed_entries()
+    if entries.keys() != read_registry(_built_in_registry()).keys():
+        return None
+    return [command for entry in entries.values() for command in entry.commands]
 
 
 def _built_in_registry() -> Path:

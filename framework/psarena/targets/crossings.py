@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from psarena.core.edges import Edge, find_edge
 from psarena.targets.gauges import Gauge
+from psarena.targets.survey import is_at_its_best, is_flat
 
 # The first step from a value that is believed to be near the edge.
 _NEAR = 1.02
@@ -28,9 +29,21 @@ def crossings(gauge: Gauge) -> list[Crossing]:
     met = [gauge.rough(value).status == "ok" and gauge.meets(value) for value in values]
     found = []
     for (low, low_meets), (high, high_meets) in itertools.pairwise(zip(values, met, strict=True)):
-        if low_meets != high_meets:
-            found.append(_crossing(gauge, low, high, high_meets, surveyed=(values[0], values[-1])))
+        if low_meets == high_meets:
+            continue
+        meets, misses = (high, low) if high_meets else (low, high)
+        # A statistic that is flat so far may yet turn before the model ends.
+        if _is_where_the_model_ends(gauge, meets, misses) and not is_flat(gauge):
+            continue
+        crossing = _crossing(gauge, low, high, high_meets, surveyed=(values[0], values[-1]))
+        if not _is_where_the_model_ends(gauge, crossing.meets, crossing.misses):
+            found.append(crossing)
     return found
+
+
+def _is_where_the_model_ends(gauge: Gauge, meets: float, misses: float | None) -> bool:
+    """Beyond a bound such as the most servers, a value is impossible although the statistic gets no worse."""
+    return misses is not None and gauge.rough(misses).status == "invalid" and is_at_its_best(gauge, meets)
 
 
 def _crossing(gauge: Gauge, low: float, high: float, more_is_better: bool, surveyed: tuple[float, float]) -> Crossing:

@@ -92,6 +92,17 @@ def best_value(gauge: Gauge) -> float | None:
     return min(answers, key=lambda value: gauge.target.excess(answers[value].value), default=None)
 
 
+def is_at_its_best(gauge: Gauge, value: float) -> bool:
+    """Tell whether the reading at this value is as good as the best."""
+    best = best_value(gauge)
+    return best is not None and _is_level(gauge.rough(value), gauge.rough(best))
+
+
+def is_flat(gauge: Gauge) -> bool:
+    """Tell whether no reading is clearly worse than the best."""
+    return all(is_at_its_best(gauge, value) for value in _answered(gauge))
+
+
 def is_monotone(gauge: Gauge) -> bool:
     """Tell whether the readings do not both rise and fall clearly."""
     changes = [_change(gauge, first, second) for first, second in itertools.combinations(_answered(gauge).values(), 2)]

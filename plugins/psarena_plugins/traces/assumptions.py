@@ -10,8 +10,8 @@ _UPPER_BOUND = (
 _WHOLE_LOG = "The log has to hold every request of the server, and not a sample."
 _FITTED_DELAY = "The fitted delay is taken to be time elsewhere, which stays the same at any load."
 _FIRST_ATTEMPTS = (
-    "Each row of the log is taken as a first attempt. A request is lost only if all its attempts are, and its time runs "
-    "from the first."
+    "Each row of the log is taken as a first attempt. A request is lost only if all its attempts are, and its time "
+    "runs from the first."
 )
 _OPEN_ARRIVALS = "Other traffic assumes arrivals that do not wait for answers."
 

@@ -21,14 +21,17 @@ def assert_within_noise(simulation, truth):
     assert (np.abs(values - truth) <= 4 * errors).all(), (values, errors, truth)
 
 
-def test_at_time_0_it_is_a_transient_queue_with_a_tagged_job(answers):
-    tagged = {"arrival_rate": WAVE, "size": 2, "customer": "tagged"}
-    truth = answers("transient", "markov-reward", "mean p90", **tagged)
-    assert_within_noise(simulated("mean p90", arrival_rate=WAVE, size=2, time=0), truth)
+def test_at_time_0_it_is_a_transient_queue_with_a_tagged_job():
+    question = {"statistics": ["mean", "p90"], "methods": [], "precision": 0.02, "arrival_rate": WAVE, "size": 2}
+    tagged = psarena.ask("transient", customer="tagged", **question)
+    values, errors = simulated("mean p90", arrival_rate=WAVE, size=2, time=0)
+    assert_within_noise((values, np.hypot(errors, tagged["reference_se"].values)), tagged["reference"].values)
 
 
-@pytest.mark.parametrize("quantity", ["sojourn", "wait", "lost", "queue_length"])
-@pytest.mark.parametrize("on_timeout", ["cancel", "if-waiting"])
+@pytest.mark.parametrize(
+    ("quantity", "on_timeout"),
+    [("sojourn", "cancel"), ("queue_length", "cancel"), ("wait", "if-waiting"), ("lost", "if-waiting")],
+)
 def test_late_at_a_constant_rate_it_is_a_server(answers, quantity, on_timeout):
     station = {"speed": "cores(2)", "limit": 3, "room": 8, "patience": "exponential(mean=4)", "on_timeout": on_timeout}
     question = {"quantity": quantity, "arrival_rate": 2, **station}
@@ -83,11 +86,14 @@ def test_the_aged_chain_is_close_to_the_exact_one_for_exponential_sizes(answers,
     assert answers("surge", "aged-chain", **question) == pytest.approx(exact, rel=0.03)
 
 
-def test_the_aged_chain_follows_general_sizes_where_exponential_ones_do_not(answers):
+def test_the_aged_chain_follows_general_sizes_far_better_than_its_rivals(answers):
     question = {"arrival_rate": SPIKE, "speed": "cores(2)", "sizes": "gamma(scv=0.1)", "time": 9, "window": 1}
-    truth, _ = simulated("mean p90", **question)
-    assert answers("surge", "aged-chain", "mean p90", **question) == pytest.approx(truth, rel=0.1)
-    assert answers("surge", "pretend-markovian", "p90", **question) != pytest.approx(truth[1], rel=0.1)
+    truth, _ = simulated(**question)
+    own, *rivals = (
+        abs(answers("surge", method, **question) - truth)
+        for method in ("aged-chain", "pretend-markovian", "cohort-fluid")
+    )
+    assert own < min(rivals) / 2
 
 
 @pytest.mark.parametrize("method", ["forward-chain", "cohort-fluid", "aged-chain"])
@@ -124,7 +130,7 @@ def test_a_window_with_next_to_no_losses_does_not_hold_up_the_rest():
         "quantity": "lost",
         "statistics": ["mean"],
         "methods": [],
-        "simulation": {"precision": 0.1},
+        "simulation": {"precision": 0.01},
     }
     alone = psarena.run(Study(fixed=fixed | {"time": 9}, **keys))
     both = psarena.run(Study(fixed=fixed, grid={"time": [1, 9]}, **keys))

@@ -15,7 +15,6 @@ from numpy.random import Generator
 from psarena import Context, Controls, Declined, Floats, Part, Prediction, Sampler, estimator
 from psarena_plugins.queues import Farm, Lost, QueueLength, Server, Sojourn, Wait
 from psarena_plugins.queues.servers import Service
-from psarena_plugins.simulators.control_moments import gaps_allow_controls, sizes_allow_controls
 from psarena_plugins.simulators.event_heap import records
 from psarena_plugins.simulators.event_heap.rare_events import RareEvents
 from psarena_plugins.simulators.event_heap.tape import Tape
@@ -110,9 +109,11 @@ def _fewest_warm_ups(model: Service) -> float:
 
 def _observed(model: Service, quantity: Asked, engine: Engine, tape: Tape, count: int, batches: int) -> Iterator[Part]:
     """Observe so many successive batches of `count` arrivals, or the queue while they come."""
+    from psarena_plugins.simulators.event_heap.controls import PooledControls
+
     counts_jobs = isinstance(quantity, QueueLength)
     take = tape.take_unobserved if counts_jobs else tape.take
-    controls = _PooledControls(model)
+    controls = PooledControls(model)
     first_number = engine.requests + 1
 
     def by_batch(results: np.ndarray) -> Iterator[Part]:
@@ -147,41 +148,6 @@ def _observed(model: Service, quantity: Asked, engine: Engine, tape: Tape, count
     while engine.awaited:
         block = min(2 * block, engine.block)
         yield from by_batch(engine.take(tape.take_unobserved(block), until_seen=True))
-
-
-class _PooledControls:
-    """These are the controls of one server with all the capacity. While the servers are busy, its work is theirs."""
-
-    def __init__(self, model: Service) -> None:
-        from psarena_plugins.simulators import martingales
-
-        self.sums = np.zeros(martingales.COUNT)
-        self._model = model
-        self._process = model.arrival_process
-        self._work = 0.0
-        self._are_allowed = all(map(sizes_allow_controls, model.laws))
-        # That server loses no jobs, so it needs a load below 1; and at a light load it would seldom have any work.
-        load = min(max(model.load, 0.5), 0.9 if model.sheds else 1)
-        self._capacity = model.arrival_rate * model.mean_size / load
-        gap_law = self._process.gap_law
-        self._gaps_count = gap_law is None or (gap_law.scv > 0 and gaps_allow_controls(gap_law))
-
-    def add(self, jobs: np.ndarray) -> None:
-        """Add the controls of these ARRIVALs to `sums`."""
-        from psarena_plugins.simulators import martingales
-
-        if not self._are_allowed:
-            return
-        gaps = jobs["gap"] - jobs["drift"] if self._process.is_modulated else jobs["gap"]
-        self._work = martingales.add_controls(
-            gaps * self._capacity,
-            jobs["size"].copy(),
-            self._capacity / self._model.arrival_rate,
-            self._model.mean_size,
-            bool(self._gaps_count),
-            self._work,
-            self.sums,
-        )
 
 
 def _probed(engine: Engine, tape: Tape, count: int, chance: float, size: float, rng: Generator) -> Iterator[Floats]:

@@ -93,11 +93,12 @@ class RareEvents:
     def _huge_jobs(self, jobs: float) -> Unmet:
         """Work that is missing from a run shortens the queue, by about its share times the jobs on a server.
 
-        It is missing because its jobs are too rare to have come, or older than the batch.
+        It is missing because its jobs are too rare to have come, or older than the batch and its warm-up.
         """
         model = self._model
         on_a_server = min(self._mean_present / model.layout.servers, 1 / max(1 - model.load, 1e-3))
-        most_attained = jobs * _BATCH_SHARE * model.mean_size / self._mean_present
+        oldest_age = max(jobs * _BATCH_SHARE, self._warm_up.jobs)
+        most_attained = oldest_age * model.mean_size / self._mean_present
         missing_work = self._rare_share(1, jobs, self._classes) + self._share_older_than(most_attained)
         share = min(missing_work * max(on_a_server, min(model.load, 1)), 1)
         if isinstance(self._quantity, Lost):

@@ -182,6 +182,8 @@ def _probe(system: System, scratch: System, cursors: np.ndarray, setting: Settin
     stop = _walk(scratch, own, setting, course, 0)
     if stop == _SETTLED:
         system.state[0].written = scratch.state[0].written
+        # Or a path that loses nothing would give all its probes the same retries.
+        system.state[0].spares_used = scratch.state[0].spares_used
         cursor.tagged_taken += 1
         cursor.jobs += scratch.state[0].arrivals - system.state[0].arrivals + system.state[0].present // 4
     return stop
