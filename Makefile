@@ -34,6 +34,7 @@ intervals: $(VENV)/.runtime
 
 standings: $(VENV)/.runtime
 	$(BIN)/python scripts/standings.py docs/standings.md
+	$(BIN)/python scripts/spike_picture.py docs/spike.png
 
 # The peers get an environment of their own, since one holds pandas back. Logs are read beside the newest pandas.
 BENCH := pytest -q --benchmark-columns=min,median,rounds

@@ -124,7 +124,7 @@ def test_start(in_turns, record, tmp_path, arguments):
     what = (
         f"`psarena {' '.join(arguments)}`{', all cached' * (len(arguments) > 1)}, over importing xarray and scipy.stats"
     )
-    record(what, f"{ours:.2f} and {theirs:.2f} s", ours / theirs, most=2)
+    record(what, f"{ours:.2f} and {theirs:.2f} s", ours / theirs, most=0.4 if arguments == ["--help"] else 2)
 
 
 def test_ctrl_c(record, tmp_path):

@@ -1,4 +1,4 @@
-"""Runs every bundled study and writes the page of standings. Usage: standings.py PAGE"""
+"""Ranks every track, runs every bundled study, and writes the page of standings. Usage: standings.py PAGE"""
 
 import math
 import sys
@@ -11,15 +11,15 @@ import xarray as xr
 
 import psarena
 from psarena.registry.loading import load_catalogue
-from psarena.report.tables.leaderboard import answering, refereed, shown
+from psarena.report.tables.leaderboard import answering, shown
 from psarena.report.words import numbers
 from psarena.report.words.escaping import for_markdown
-from psarena.report.words.recipe import recipe
 from psarena.scoring.cells import Cells
 from psarena.scoring.datasets import cells_of
 from psarena.scoring.duels import NEGLIGIBLE
 from psarena.scoring.standings import TOLERANCE, Standing, standings
 
+FITTED = "arena-corrected"
 CONTENDERS = (
     "three-moment-beta",
     "work-time-moments",
@@ -27,25 +27,38 @@ CONTENDERS = (
     "atoms-and-beta",
     "effective-load",
     "lumped-work",
+    "capped-work",
+    "weighted-lumps",
     "pooled-field",
+    "aged-chain",
+    FITTED,
 )
+# Two methods that share fewer systems of a track than this have not met there.
+FEWEST_SHARED = 10
 OPENING = """# Standings
 
-`make standings` runs every bundled study and writes this page.
-The [leaderboard](reference/leaderboard.md) explains the columns. A `score` is the typical error with a method's missing
-answers counted against it.
-
-## The contenders against their rivals
+`make standings` writes this page. Each table ranks the methods on the 500 test systems of one track of the
+[arena](reference/arena.md), over all its statistics. A `score` is the typical error with a method's missing answers
+counted against it, and the [leaderboard](reference/leaderboard.md) explains the other columns. The errors include the
+references' own noise, which is typically about 0.3%. Each chart shows the share of the questions that a method answered
+within a tolerance.
+"""
+MATCHES = f"""## The contenders against their rivals
 
 Each of [our own approximations](background/contenders.md) aims for at most half the typical error of its best rival.
-This table has every study and statistic in which one met a rival, with its own error and then the rival's. The best
-rival is the approximation against which it does worst, over the cells that the two answered. The errors include any
-noise of the referee. A statistic is in **bold** where the rival is closer.
+Here each statistic has the contender's error and then the rival's, on the systems that both answered. The best rival is
+the one against which it does worst. Every rival that is closer is listed, in **bold**. A rival is any approximation
+that is not ours, or for `{FITTED}` any other at all.
+"""
+STUDIES = """## The bundled studies
+
+`psarena run NAME` gives a study's whole leaderboard and report. The last column has each statistic in which a rival is
+closer than one of our contenders, on the cells that both answered.
 """
 
 
 class Match(NamedTuple):
-    """The typical errors of a contender and of its best rival, in one statistic."""
+    """The typical errors of a contender and of one rival, in one statistic."""
 
     statistic: str
     error: float
@@ -68,66 +81,84 @@ def table(head: Sequence[str], rows: Sequence[Sequence[str]], text_columns: Sequ
     return "\n".join(f"| {' | '.join(line)} |" for line in [head, rule, *rows]) + "\n"
 
 
-def matches(contender: str, cells: Cells) -> Iterator[Match]:
-    """Yield the contender's hardest match in each statistic that it and some other approximation answered."""
+def matches(contender: str, cells: Cells, fewest_shared: int) -> Iterator[Match]:
+    """Yield the contender's hardest match in each statistic, and any other that it lost."""
+    if contender not in cells.methods:
+        return
     losses = np.abs(cells.log_ratios)
     own = cells.methods.index(contender)
-    rivals = [method for method in np.flatnonzero(~cells.exact) if method != own]
+    not_rivals = [contender] if contender == FITTED else CONTENDERS
+    rivals = [method for method in np.flatnonzero(~cells.exact) if cells.methods[method] not in not_rivals]
     for row, statistic in enumerate(cells.statistics):
         found = []
         for rival in rivals:
             both = cells.scored_answers[own, row] & cells.scored_answers[rival, row]
-            if both.any():
+            if both.sum() >= fewest_shared:
                 error, rival_error = (math.expm1(losses[method, row, both].mean()) for method in (own, rival))
                 found.append(Match(statistic, error, cells.methods[rival], rival_error))
-        if found:
-            yield max(found, key=lambda match: match.ratio)
+        found.sort(key=lambda match: -match.ratio)
+        yield from found[:1] + [match for match in found[1:] if match.ratio > 1]
 
 
-def aims(overall: Mapping[str, Standing]) -> str:
-    """Return a row for each contender in each study: where it met its aim, and the errors where it did not."""
+def aims(tracks: Mapping[str, Standing]) -> str:
+    """Return a row for each contender on each track: where it met its aim, and where it did not."""
     rows = []
     for contender in CONTENDERS:
-        for study, standing in overall.items():
-            found = list(matches(contender, standing.cells)) if contender in standing.cells.methods else []
+        for track, standing in tracks.items():
+            found = list(matches(contender, standing.cells, FEWEST_SHARED))
             if found:
                 met = [str(match) for match in found if match.ratio <= 0.5]
                 missed = [str(match) for match in found if match.ratio > 0.5]
-                rows.append([f"`{contender}`", f"`{study}`", "<br>".join(met), "<br>".join(missed)])
-    return table(["contender", "study", "aim met", "aim missed"], rows, range(4))
+                rows.append([f"`{contender}`", f"`{track}`", "<br>".join(met), "<br>".join(missed)])
+    return table(["contender", "track", "aim met", "aim missed"], rows, range(4))
 
 
-def section(name: str, results: xr.Dataset, overall: Standing | None) -> str:
-    """Return one study's leaderboard over all its statistics, with its recipe if it has one."""
-    cells = numbers.counted(math.prod(results["samples"].shape), "cell")
-    opening = f"### `{name}`\n\n{for_markdown(results.attrs['title'])}\n\n{cells}."
-    rows = answering([overall]) if overall else []
-    if not overall or not rows:
-        return f"{opening} It scores no method.\n"
-    columns = [column for key, column in shown(rows, TOLERANCE).items() if key not in ("seconds", "coverage_error")]
+def track_section(name: str, results: xr.Dataset, overall: Standing, page: Path) -> str:
+    """Return one track's leaderboard, and save its chart in a folder beside the page."""
+    chart = page.with_suffix("") / f"{name.partition('@')[0]}.png"
+    chart.parent.mkdir(exist_ok=True)
+    psarena.plot(results, "profile", width=460, height=170).save(chart, scale_factor=1.5)
+    rows = answering([overall])
+    columns = [column for key, column in shown(rows, TOLERANCE).items() if key != "coverage_error"]
     body = [[for_markdown(column.show(row)) for column in columns] for row in rows]
-    parts = [f"{opening} {refereed([overall])}\n", table([column.heading for column in columns], body, [1])]
-    lines = recipe(overall, TOLERANCE)
-    if lines:
-        parts.append("".join(f"- {for_markdown(line)}\n" for line in lines))
-    return "\n".join(parts)
+    subject = for_markdown(results.attrs["title"].partition(": ")[2])
+    return "\n".join(
+        [
+            f"## `{name}`\n\n{subject}.\n",
+            table([column.heading for column in columns], body, [1]),
+            f"![The accuracy profile of {name}]({chart.relative_to(page.parent).as_posix()})\n",
+        ]
+    )
 
 
-def page(runs: Mapping[str, xr.Dataset]) -> str:
-    """Return the whole page."""
-    ranked = {name: standings(cells_of(results)) for name, results in runs.items()}
-    overall = {name: found[-1] for name, found in ranked.items() if found}
-    sections = [section(name, results, overall.get(name)) for name, results in runs.items()]
-    return "\n".join([OPENING, aims(overall), "## Each study, over all its statistics\n", *sections])
+def study_row(name: str) -> list[str]:
+    """Run a study, and return its title, its best formula, and the matches that our contenders lost."""
+    print(name, file=sys.stderr)
+    results = psarena.run(name)
+    cells = cells_of(results)
+    ranked = [row for row in answering(standings(cells)[-1:]) if row["rank"] >= 1]
+    best = [
+        f"`{row['approximation']}` {numbers.size(row['score'])}" for row in ranked if row["approximation"] != FITTED
+    ]
+    lost = [
+        f"`{contender}` in {match}"
+        for contender in CONTENDERS[:-1]
+        for match in matches(contender, cells, fewest_shared=1)
+        if match.ratio > 1
+    ]
+    return [f"`{name}`", for_markdown(results.attrs["title"]), *(best[:1] or [""]), "<br>".join(lost)]
 
 
-def main(path: Path) -> None:
-    """Run every bundled study, and write the page."""
-    runs = {}
-    for name in sorted(load_catalogue().studies):
-        print(name, file=sys.stderr)
-        runs[name] = psarena.run(name)
-    path.write_text(page(runs), encoding="utf-8")
+def main(page: Path) -> None:
+    """Write the page and its charts."""
+    catalogue = load_catalogue()
+    runs = {track.name: psarena.arena(track.name) for track in catalogue.newest_tracks().values()}
+    overall = {name: standings(cells_of(results))[-1] for name, results in runs.items()}
+    sections = [track_section(name, results, overall[name], page) for name, results in runs.items()]
+    studies = [study_row(name) for name in sorted(catalogue.studies)]
+    head = ["study", "question", "best that is not trained on the arena, and its score", "where ours lose"]
+    parts = [OPENING, *sections, MATCHES, aims(overall), STUDIES, table(head, studies, range(4))]
+    page.write_text("\n".join(parts), encoding="utf-8")
 
 
 if __name__ == "__main__":

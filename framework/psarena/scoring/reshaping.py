@@ -65,7 +65,7 @@ def _without_repeated_labels(results: xr.Dataset, dimension: str) -> xr.Dataset:
     return once
 
 
-def _in_its_own_dimensions(results: xr.Dataset, name: str, schema: Variable, grid: list[str]) -> xr.Variable[Any]:
+def _in_its_own_dimensions(results: xr.Dataset, name: str, schema: Variable, grid: list[str]) -> xr.Variable[Any, Any]:
     """Undo what `where` and `concat` do: they repeat a variable along dimensions that it does not have."""
     own = list(schema.dimensions)
     if schema.over_grid:
@@ -89,7 +89,7 @@ def _in_its_own_dimensions(results: xr.Dataset, name: str, schema: Variable, gri
     return xr.Variable(own, first_known)
 
 
-def _in_its_own_type(variable: xr.Variable[Any], name: str, schema: Variable) -> xr.Variable[Any]:
+def _in_its_own_type(variable: xr.Variable[Any, Any], name: str, schema: Variable) -> xr.Variable[Any, Any]:
     """Replace the NaN with which `where` and `concat` fill the gaps in texts, flags and counts."""
     holds_floats = isinstance(schema.fill, float)
     cannot_hold_nan = variable.dtype.kind in "biU"

@@ -67,7 +67,8 @@ def _why_nothing_decides(referee: Gauge) -> str:
 
 def purchase_in_words(formula: Gauge, edge: Edge, referee: Gauge, found: Sequence[Crossing]) -> tuple[str, str]:
     """Return whether the value that a formula buys truly meets the target, and any caveat."""
-    assert edge.holds is not None
+    bought = edge.holds
+    assert bought is not None
     caveat = ""
     if edge.fails is None:
         caveat = "by its figures any value meets the target"
@@ -77,9 +78,9 @@ def purchase_in_words(formula: Gauge, edge: Edge, referee: Gauge, found: Sequenc
         has_decided = any(reading.answer.status == "ok" for reading in referee.readings.values())
         return ("no" if has_decided and not any(map(referee.may_meet, referee.readings)) else ""), caveat
 
-    nearest = min(found, key=lambda crossing: abs(crossing.meets - edge.holds))
+    nearest = min(found, key=lambda crossing: abs(crossing.meets - bought))
     towards_better = 1 if nearest.more_is_better else -1
-    if towards_better * (edge.holds - nearest.meets) >= 0:
+    if towards_better * (bought - nearest.meets) >= 0:
         return "yes", caveat
-    surely_misses = nearest.misses is not None and towards_better * (edge.holds - nearest.misses) <= 0
+    surely_misses = nearest.misses is not None and towards_better * (bought - nearest.misses) <= 0
     return ("no" if surely_misses else "cannot tell"), caveat

@@ -59,7 +59,8 @@ def sojourn_times(
     if has_timeouts and retries:
         raise InputError("patience: a timeout for each job gives none to its retries; give a number or a distribution")
     # A list of timeouts takes the place of the deployment's patience, so any number will do for that.
-    deployment = Deployment(patience=1 if has_timeouts else patience, **keys)
+    keys["patience"] = 1 if has_timeouts else patience
+    deployment = Deployment(**keys)
     timeouts = patience if has_timeouts else None
     sojourns = _on_a_deployment(deployment, jobs, job_weights, timeouts, np.random.default_rng(rng))
     _check_all_finish(sojourns, speed)

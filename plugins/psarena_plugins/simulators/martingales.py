@@ -39,7 +39,7 @@ def add_controls(
 
 
 KNOTS = (1.8, 3.5, 4.7, 6.0)
-"""Where the ramps start and end, in multiples of the scale of the work's exponential tail. Its p99 is near 4.6 of those."""
+"""Where the ramps start and end, over the scale of the work's exponential tail. Its p99 is near 4.6."""
 RAMPED_COUNT = 4 + len(KNOTS) - 1
 
 
