@@ -135,7 +135,8 @@ def test_a_spike_with_retries(record):
     fixed = SPIKE | {"retries": 2, "window": 10}
     results, _ = simulated("surge", ["mean"], fixed, "lost", {"time": list(range(0, 480, 10))}, jobs=None)
     seconds = time.perf_counter() - start
-    assert 0.8 < np.median(results["reference"].sel(time=slice(80, 160))) < 0.87
+    # In the fluid, the sizes above a = 0.338 lose all three attempts, where 1.3 (1 + (2a − 1) exp(−a)) = 1.
+    assert np.median(results["reference"].sel(time=slice(80, 160))) == pytest.approx(np.exp(-0.338), rel=0.03)
     what = "The share lost in each 10 s of eight minutes, in a spike with two retries, on two cores, over 30 s"
     record(what, f"{seconds:.1f} s", seconds / 30, most=1)
 

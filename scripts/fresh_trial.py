@@ -54,7 +54,9 @@ def trial(track: Track, seed: int, points: int) -> str:
     """Return the row of one track."""
     results = psarena.arena(track.name, fresh=seed, points=points)
     psarena.save(results, f"results/{track.name}-fresh-{seed}/results.nc")
-    board = psarena.leaderboard(results).query("statistic == 'overall' and rank >= 1").set_index("approximation")
+    board = psarena.leaderboard(results).query("rank >= 1")
+    # The last rows are those over all the statistics.
+    board = board[board["statistic"] == board["statistic"].iloc[-1]].set_index("approximation")
     other = board.drop(FITTED).iloc[0]
     found = list(ranges(track, seed, results))
     first = [each for each in found if each.is_first]

@@ -1,22 +1,29 @@
 """Draws the README's picture from the bundled study `retries`. Usage: spike_picture.py FILE.png"""
 
 import sys
-from pathlib import Path
+
+import altair as alt
 
 import psarena
-from psarena import Curve, Figure, Panel
-from psarena.report.charts.figures import chart
-from psarena.report.charts.rendering import render
+from psarena.report.charts.style import PALETTE
 
 
-def main(file: Path) -> None:
-    """Run the study, and draw the simulated share that is lost."""
-    results = psarena.run("retries").sel(statistic="mean")
-    middles = results["time"].values + 10
-    curves = [Curve(str(case), middles, results["reference"].sel(case=case).values) for case in results["case"].values]
-    panel = Panel("", "seconds; the spike lasts from 60 to 180", "share of the requests lost", curves)
-    file.write_bytes(render(chart(Figure("spike", "One spike, with and without retries", [panel])), "png"))
+def main(file: str) -> None:
+    """Simulate the study, and draw the share that is lost in each window."""
+    lost = psarena.run("retries")["reference"].sel(statistic="mean").to_dataframe("lost").reset_index()
+    cases = list(dict.fromkeys(lost["case"]))
+    spike = alt.Chart(alt.InlineData([{"time": 60, "end": 180}])).mark_rect(color="#eee").encode(x="time:Q", x2="end:Q")
+    curves = (
+        alt.Chart(lost)
+        .mark_line(interpolate="step-after")
+        .encode(
+            x=alt.X("time:Q", title="seconds; the spike is shaded").scale(nice=False),
+            y=alt.Y("lost:Q", title="requests lost").axis(format="%"),
+            color=alt.Color("case:N", title=None).scale(domain=cases, range=PALETTE[: len(cases)]),
+        )
+    )
+    (spike + curves).properties(width=420, height=130).configure_axis(grid=False).save(file, scale_factor=1.5)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]))
+    main(sys.argv[1])

@@ -50,7 +50,9 @@ def test_python(text, tmp_path, monkeypatch, capsys):
 
 
 EXPECTED = {
-    "tutorial.md": r"\d=? +shifted-exponential.*worst error found for shifted-exponential.*open@1.*\d=? +shifted-exponential",
+    "tutorial.md": (
+        r"\d=? +shifted-exponential.*worst error found for shifted-exponential.*open@1.*\d=? +shifted-exponential"
+    ),
     "how-to/add-a-track.md": r"pool@1.*scaled-wait.*as\s+learned\s+from\s+pool@1",
     "reference/checks.md": r"9 passed",
     "how-to/write-a-method.md": r"sampled .* ± .*geometric-tail +0.1296.*mean-only +2.5",

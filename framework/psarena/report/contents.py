@@ -18,6 +18,7 @@ from psarena.report.charts.profile import profiles
 from psarena.report.charts.slopes import fitted_orders
 from psarena.report.charts.steps import is_scattered, varying
 from psarena.report.charts.sweeps import against_parameters
+from psarena.report.charts.value_curves import over_time
 from psarena.report.tables.leaderboard import title_of
 from psarena.results.exhibits import exhibits_of
 from psarena.scoring.cells import Cells
@@ -87,6 +88,7 @@ class Contents:
         entries = legend_entries([row["approximation"] for row in rows if row["answered"] > 0])
         pairs = maps.pairs(self.cells)
         for standing in self.standings:
+            yield from over_time(standing, entries)
             yield from along_dimensions(standing, entries)
             for across, down in pairs:
                 yield from maps.maps(standing, across, down, entries, self.tolerance)

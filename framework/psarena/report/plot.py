@@ -1,6 +1,5 @@
 """Gives `psarena.plot`: one chart of the report, with no title and at the size of a paper's column."""
 
-import itertools
 import numbers
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -18,22 +17,20 @@ from psarena.report.charts.far_tails import far_tails
 from psarena.report.charts.group import ChartPanel, Entries, Group, legend_entries
 from psarena.report.charts.profile import profiles
 from psarena.report.charts.sizing import sized_chart, title_lines
-from psarena.report.charts.steps import steps_along, varying
+from psarena.report.charts.steps import varying
 from psarena.report.charts.style import Spec
 from psarena.report.charts.sweeps import against_parameters
-from psarena.report.charts.value_curves import values_along
+from psarena.report.charts.value_curves import MOST_PANELS, panels_along
 from psarena.scoring.cells import Cells
 from psarena.scoring.datasets import Results, cells_of, datasets_of
 from psarena.scoring.duels import MEASURES
 from psarena.scoring.losses import MISSING_FACTOR
-from psarena.scoring.selection import as_list, chosen, column, groups, select
-from psarena.scoring.spelling import brief
+from psarena.scoring.selection import as_list, chosen, column, select
 from psarena.scoring.standings import TOLERANCE, Standing, standings
 
 COLUMN = 240
 """The width of a column in a two-column paper, in points."""
 # More than this, one above another, would not fit a page.
-_MOST_PANELS = 6
 
 
 def plot(
@@ -186,21 +183,7 @@ def _panels_of_values(cells: Cells, asked: list[str], entries: Entries) -> list[
     cells = cells.take(statistics=[-1])
     if not entries and np.isnan(cells.measured).all():
         raise InputError("there is nothing to draw: neither a method nor the referee gave a value")
-    # With this index, each part knows the places of its cells in the whole.
-    cells = replace(cells, parameters=cells.parameters.reset_index(drop=True))
-    at_one_value = cells.parameters.groupby(along)
-    others = [key for key in varying(cells) if key != along and at_one_value[key].nunique().max() > 1]
-    parts = list(itertools.islice(groups(cells, others), _MOST_PANELS + 1))
-    if len(parts) > _MOST_PANELS:
-        raise InputError(f"that would be over {_MOST_PANELS} panels: fix some of {', '.join(others)} with where")
-
-    steps = steps_along(cells, along, most=len(cells))
-    panels = []
-    for setting, part in parts:
-        title = ", ".join(f"{key} = {brief(value)}" for key, value in setting.items())
-        own_steps = replace(steps, of_cell=steps.of_cell[part.parameters.index])
-        panels.append(ChartPanel(title, values_along(part, own_steps, entries, cells.referee)))
-    return panels
+    return panels_along(cells, along, entries)
 
 
 def _error_map(request: _Request) -> list[ChartPanel]:
@@ -245,8 +228,8 @@ def _far_tail(request: _Request) -> list[ChartPanel]:
     found = far_tails(request.cells, request.entries)
     needs = "it needs three or more tails or quantiles from the referee, one of them beyond p99.99"
     panels = _first(found, if_none=needs).panels
-    if len(panels) > _MOST_PANELS:
-        raise InputError(f"that would be over {_MOST_PANELS} panels: choose some cells with where")
+    if len(panels) > MOST_PANELS:
+        raise InputError(f"that would be over {MOST_PANELS} panels: choose some cells with where")
     return panels
 
 

@@ -13,8 +13,8 @@ from psarena_plugins.arena_corrected.regression import Regression
 
 # A formula is corrected only if it gives nine in ten of its answers within this time.
 _MOST_SECONDS = 0.04
-# Under a load that varies, no good formula is as quick as that.
-_MOST_SECONDS_BY_MODEL = {"surge": 0.5}
+# Under a load that varies, the good formulas solve differential equations, and now and then take longer.
+_MOST_SECONDS_BY_MODEL = {"transient": 0.5, "surge": 0.5}
 # It has to be the best for this many systems, unless no other formula answers them.
 _FEWEST_WON = 25
 # A formula that is best for fewer systems than this is also fitted to the nearest others that it answers.

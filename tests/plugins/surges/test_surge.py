@@ -116,6 +116,11 @@ def test_the_points_of_a_curve_share_their_paths_and_each_is_right():
     assert (np.abs(results["z"]) < 4).all()
 
 
+def test_the_report_draws_a_curve_over_time(tmp_path):
+    psarena.write_report(psarena.run(curve([3, 6, 9])), tmp_path / "report.html")
+    assert "The mean over time" in (tmp_path / "report.html").read_text()
+
+
 def test_a_curve_is_the_same_on_any_workers_and_from_the_cache(tmp_path, monkeypatch):
     here = psarena.run(curve([3, 6, 9]))["reference"].values
     monkeypatch.setenv("PSARENA_CACHE", str(tmp_path))
