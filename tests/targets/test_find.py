@@ -158,3 +158,21 @@ def test_the_command(cli):
     assert (answer["at"], neighbour["at"]) == (23, 22)
     assert answer["value"] == pytest.approx(0.1 * 0.9**23 / (1 - 0.9**24))
     assert "--find" in cli(*asked[:-2]).stderr
+
+
+@pytest.mark.parametrize("start", [{}, {"terminals": 1}, {"terminals": 300}])
+def test_a_count_that_makes_things_worse_is_followed_up_from_1(start):
+    # By Little's law the mean is terminals / throughput − think time, and the processor idles as in Erlang's B formula.
+    def mean(terminals):
+        idle = stats.poisson(100).pmf(terminals) / stats.poisson(100).cdf(terminals)
+        return terminals / (1 - idle) - 100
+
+    finding = psarena.find("closed", "terminals", "mean=5", think_rate=0.01, methods=["markov-reward"], **start)
+    assert finding.value == max(terminals for terminals in range(1, 200) if mean(terminals) <= 5)
+
+
+def test_a_target_that_everything_meets_has_no_answer_and_no_purchases():
+    finding = psarena.find("server", "room", "mean=50", load=0.5)
+    assert math.isnan(finding.value)
+    assert "every value that was tried meets it" in finding.conclusion
+    assert finding.table.empty

@@ -78,3 +78,14 @@ def test_ask_without_a_simulation_gives_the_advice(cli):
     header, _, rows = lines.stdout.partition("─\n")
     assert "lies in" in header
     assert "arena-corrected" in rows.splitlines()[0]
+
+
+def test_with_no_range_it_says_what_a_rule_leaves_out():
+    keys = {"arrival_rate": 2, "room": 3, "retries": 2, "time": 5}
+    advice = psarena.advise("surge", quantity="lost", statistics=["mean"], methods=["pointwise-stationary"], **keys)
+    assert advice["reason"].item().startswith("it ignores retries")
+
+
+def test_the_nearest_track_is_one_that_has_the_features():
+    advice = psarena.advise("server", load=0.95, limit=2, sizes="lognormal(scv=40)", methods=["lumped-work"])
+    assert "For server@1" in advice["reason"].iloc[0]

@@ -74,8 +74,7 @@ class Track:
 
     def outside(self, model: Model, quantity: Quantity) -> list[str]:
         """Return a clause for each way in which a system lies outside the box. There is none if it lies inside."""
-        conditions = [key for key in type(quantity).model_fields if getattr(quantity, key) is not None]
-        unhandled = [key for key in [*model.features_in_use(), *conditions] if key not in self.handles]
+        unhandled = self._unhandled(model, quantity)
         if unhandled:
             return [f"{key} is outside, since the track does not vary it" for key in unhandled]
         description = self.describe(model, quantity)
@@ -84,6 +83,14 @@ class Track:
             for key, value in description.items()
             if not _is_within(value, self.box[key])
         ]
+
+    def misfit(self, model: Model, quantity: Quantity) -> tuple[int, int]:
+        """Return what orders the tracks by how far outside a system lies: first its features, and then its values."""
+        return len(self._unhandled(model, quantity)), len(self.outside(model, quantity))
+
+    def _unhandled(self, model: Model, quantity: Quantity) -> list[str]:
+        conditions = [key for key in type(quantity).model_fields if getattr(quantity, key) is not None]
+        return [key for key in [*model.features_in_use(), *conditions] if key not in self.handles]
 
     def locate(self, model: Model, quantity: Quantity) -> Floats:
         """Return the coordinates of a system that lies inside the box."""

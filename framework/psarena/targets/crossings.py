@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from psarena.core.edges import Edge, find_edge
 from psarena.targets.gauges import Gauge
-from psarena.targets.survey import is_at_its_best, is_flat
+from psarena.targets.survey import has_levelled_off, is_at_its_best
 
 # The first step from a value that is believed to be near the edge.
 _NEAR = 1.02
@@ -32,9 +32,8 @@ def crossings(gauge: Gauge) -> list[Crossing]:
         if low_meets == high_meets:
             continue
         meets, misses = (high, low) if high_meets else (low, high)
-        # A statistic that is flat so far may yet turn before the model ends.
-        if _is_where_the_model_ends(gauge, meets, misses) and not is_flat(gauge):
-            continue
+        if gauge.rough(misses).status != "ok" and has_levelled_off(gauge, meets):
+            continue  # It is only the model or the method that ends there.
         crossing = _crossing(gauge, low, high, high_meets, surveyed=(values[0], values[-1]))
         if not _is_where_the_model_ends(gauge, crossing.meets, crossing.misses):
             found.append(crossing)

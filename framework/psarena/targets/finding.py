@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from psarena.cells.referee_choice import BEST
+from psarena.cells.referee_choice import BEST, eligible
 from psarena.core.method import Approximation
 from psarena.estimation.stopping import Monitor
 from psarena.registry.catalogue import Catalogue
@@ -16,7 +16,7 @@ from psarena.study.study import Study
 from psarena.targets.crossings import Crossing, crossings, edge_near
 from psarena.targets.dial import Dial, dial_of
 from psarena.targets.gauges import Gauge
-from psarena.targets.survey import best_value, is_monotone, survey
+from psarena.targets.survey import best_value, is_flat, is_monotone, survey
 from psarena.targets.target import Target
 from psarena.targets.words import conclusion, purchase_in_words
 from psarena.workers.cores import chosen_jobs, one_thread
@@ -83,21 +83,22 @@ def finding_of(
 
 def _finding(dial: Dial, target: Target) -> Finding:
     formulas = {method.name: Gauge(dial, target, method) for method in dial.plan.methods}
-    guess = _first_guess(formulas)
     referee = Gauge(dial, target, None)
+    guess = None if _has_exact_answer(dial, formulas) else _first_guess(formulas)
     if dial.plan.referee:
         survey(referee, guess.meets if guess else dial.start)
     found = crossings(referee)
     best = None if len(found) == 1 and is_monotone(referee) else best_value(referee)
+    is_always_met = not found and best is not None and referee.meets(best)
 
     rows = []
     for crossing in found:
         rows += _rows_around(referee, crossing)
-    if best is not None:
+    if best is not None and not is_always_met:
         rows.append(_row("best", referee, best))
     refereeing = {row["method"] for row in rows}
     around = found[0] if found else guess
-    if around:
+    if around and not is_always_met:
         others = {name: gauge for name, gauge in formulas.items() if name not in refereeing}
         rows += filter(None, (_purchase(name, gauge, around, referee, found) for name, gauge in others.items()))
 
@@ -108,14 +109,20 @@ def _finding(dial: Dial, target: Target) -> Finding:
     return Finding(dial.key, value, " ".join(sentences), pd.DataFrame(rows, columns=COLUMNS))
 
 
+def _has_exact_answer(dial: Dial, formulas: dict[str, Gauge]) -> bool:
+    """Tell whether the referee is a formula at the start, and so needs no other to say where to look."""
+    referees = eligible([*dial.plan.preferred, *filter(None, [dial.plan.referee])], dial.cell(dial.start))
+    return any(formulas[each.name].rough(dial.start).status == "ok" for each in referees if each.name in formulas)
+
+
 def _first_guess(formulas: dict[str, Gauge]) -> Crossing | None:
-    """Return the crossing of the first formula that answers at the start and has one."""
+    """Return the first crossing of the first formula that answers at the start, and that the key has an effect on."""
     for gauge in formulas.values():
         if gauge.rough(gauge.dial.start).status == "ok":
             survey(gauge, gauge.dial.start)
             found = crossings(gauge)
-            if found:
-                return found[0]
+            if found or not is_flat(gauge):
+                return found[0] if found else None
     return None
 
 

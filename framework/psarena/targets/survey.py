@@ -9,12 +9,10 @@ from psarena.core.edges import between, stepped
 from psarena.targets.gauges import Gauge
 
 # The steps away from the start. They grow, since a statistic can be level for many octaves before it moves.
-_FACTORS = (2, 2, 4, 16, 256, 65_536)
+_FACTORS = (2, 2, 2, 4, 4, 16, 256, 65_536)
 # Two readings differ clearly if by more than this share, and by more than so many standard errors.
 _CLEAR_SHARE = 0.02
 _CLEAR_ERRORS = 3
-# A statistic that is this factor inside the target need not be followed further.
-_FAR_INSIDE = 4
 _MOST_HALVINGS = 6
 
 
@@ -48,11 +46,12 @@ def _has_gone_far_enough(gauge: Gauge, walk: Sequence[Answer]) -> bool:
         return before.status == "ok"
     if not _meets_roughly(gauge, last):
         return _change(gauge, before, last) > 0
-    if all(_meets_roughly(gauge, reading.answer) for reading in gauge.readings.values()):
-        return False
-    bound = gauge.target.bound
-    is_far_inside = not bound / _FAR_INSIDE < last.value < bound * _FAR_INSIDE
-    return is_far_inside or (len(walk) > 2 and _is_level(before, last) and _is_level(walk[-3], before))
+    is_level = len(walk) > 2 and _is_level(before, last) and _is_level(walk[-3], before)
+    # Until it has been seen to move, it may only be far from where it does.
+    has_moved = not _is_level(walk[0], last) or any(
+        not _meets_roughly(gauge, each) for each in _answered(gauge).values()
+    )
+    return is_level and has_moved
 
 
 def _meets_roughly(gauge: Gauge, answer: Answer) -> bool:
@@ -96,6 +95,12 @@ def is_at_its_best(gauge: Gauge, value: float) -> bool:
     """Tell whether the reading at this value is as good as the best."""
     best = best_value(gauge)
     return best is not None and _is_level(gauge.rough(value), gauge.rough(best))
+
+
+def has_levelled_off(gauge: Gauge, value: float) -> bool:
+    """Tell whether the statistic has moved somewhere, but no longer does around this value."""
+    levels = [_is_level(gauge.rough(value), gauge.rough(neighbour)) for neighbour in _neighbours(gauge, value)]
+    return (any(levels) or is_at_its_best(gauge, value)) and not is_flat(gauge)
 
 
 def is_flat(gauge: Gauge) -> bool:

@@ -21,7 +21,7 @@ def conclusion(referee: Gauge, found: Sequence[Crossing], best: float | None) ->
     label = referee.target.statistic.label
     if not is_monotone(referee):
         sentences.append(f"The {label} is not monotone in {key}.")
-    if best is not None:
+    if best is not None and (found or not referee.meets(best)):
         sentences.append(f"The best {label} that was seen is {referee.rough(best).value:.3g}, at {key} = {best:g}.")
     return " ".join(filter(None, sentences))
 
@@ -51,7 +51,10 @@ def _with_no_crossing(referee: Gauge, best: float) -> str:
     answered = [value for value, reading in referee.readings.items() if reading.answer.status == "ok"]
     tried = f"{referee.dial.key} from {min(answered):g} to {max(answered):g}"
     if referee.meets(best):
-        return f"For {referee.target}: every value that was tried meets it, with {tried}."
+        return (
+            f"For {referee.target}: every value that was tried meets it, with {tried}. Those are {len(answered)} values, "
+            "and a bump between two of them would go unseen; to look closer at one, give it as a parameter."
+        )
     if any(map(referee.may_meet, answered)):
         return f"For {referee.target}: no value surely meets it, with {tried}. The simulation leaves some of them open."
     return f"For {referee.target}: no value meets it, with {tried}."

@@ -12,7 +12,6 @@ from psarena.cells.cell import Cell
 from psarena.core.errors import Declined
 from psarena.core.method import Approximation
 from psarena.core.statistic import Statistic
-from psarena.core.track import Track
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import Plugins, load_catalogue, using
 from psarena.runner.plan import Plan, plan_study
@@ -87,16 +86,13 @@ def advice_on(plan: Plan, results: xr.Dataset) -> pd.DataFrame:
 
 def _neighbourhood_or_reason(cell: Cell, catalogue: Catalogue) -> Neighbourhood | str:
     """Find the track that covers a question. If none does, say how it lies outside the one that comes nearest."""
-    outside: dict[Track, list[str]] = {
-        track: track.outside(cell.model, cell.quantity)
-        for track in catalogue.newest_tracks().values()
-        if track.asks(cell.model, cell.quantity)
-    }
-    if not outside:
+    tracks = [track for track in catalogue.newest_tracks().values() if track.asks(cell.model, cell.quantity)]
+    if not tracks:
         return f'no track asks for "{cell.quantity.name}" of the model "{cell.model.name}"'
-    nearest = min(outside, key=lambda track: len(outside[track]))
-    if outside[nearest]:
-        return f"no track covers this system. For {nearest.name}, {'; '.join(outside[nearest])}"
+    nearest = min(tracks, key=lambda track: track.misfit(cell.model, cell.quantity))
+    outside = nearest.outside(cell.model, cell.quantity)
+    if outside:
+        return f"no track covers this system. For {nearest.name}, {'; '.join(outside)}"
     return Neighbourhood(nearest, cell, catalogue)
 
 
@@ -121,7 +117,9 @@ def _row(
     try:
         return row | _learned_range(method, statistic, value, surroundings, cell)
     except Declined as why:
-        reason = "; ".join(filter(None, [caveat, f"cannot tell how far to trust it: {why}"]))
+        ignored = [key for key in cell.model.features_in_use() if key in method.ignores]
+        left_out = f"it ignores {', '.join(ignored)}" if ignored else ""
+        reason = "; ".join(filter(None, [caveat, left_out, f"cannot tell how far to trust it: {why}"]))
         unknown = dict.fromkeys(["low", "high", "typical_error"], math.nan)
         return row | unknown | {"reason": reason, "distrust": _distrust_on_other_statistics(method, surroundings)}
 

@@ -40,12 +40,13 @@ def arena_corrected(
 
 
 def _track_that_covers(model: Model, quantity: Quantity) -> Track:
-    outside = {track: track.outside(model, quantity) for track in psarena_tracks() if track.asks(model, quantity)}
-    if not outside:
+    tracks = [track for track in psarena_tracks() if track.asks(model, quantity)]
+    if not tracks:
         raise Declined(f'no track asks for "{quantity.name}" of the model "{model.name}"')
-    nearest = min(outside, key=lambda track: len(outside[track]))
-    if outside[nearest]:
-        raise Declined(f"needs a system inside the track {nearest.name}: {'; '.join(outside[nearest])}")
+    nearest = min(tracks, key=lambda track: track.misfit(model, quantity))
+    outside = nearest.outside(model, quantity)
+    if outside:
+        raise Declined(f"needs a system inside the track {nearest.name}: {'; '.join(outside)}")
     return nearest
 
 

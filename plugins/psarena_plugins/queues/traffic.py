@@ -1,6 +1,7 @@
 """The traffic at a server or a farm: how jobs arrive, how large they are, their classes, and how long they wait."""
 
 import math
+import re
 from functools import cached_property
 from numbers import Real
 from typing import Annotated, Any, NamedTuple, Self
@@ -42,6 +43,8 @@ def as_duration(value: Any) -> Law | None:
     """Read a number, which stands for a fixed time, or a law."""
     if value is None:
         return None
+    if isinstance(value, str) and re.fullmatch(r"[\d.]+\s*[a-zµ]+", value.strip()):
+        raise InputError("it should be a number with no unit after it, as in 0.1, or a law")
     if isinstance(value, str | Real):
         parsed = as_call(value, "a number or a law")
         if not isinstance(parsed, Call):

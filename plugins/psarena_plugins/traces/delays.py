@@ -14,9 +14,7 @@ _PERCENTILES = (0, 1, 5, 10, 20, 30, 40, 50, 60, 70, 80, 90, 95, 98, 99, 99.5, 9
 
 
 class DelayTable(BaseModel):
-    """Holds a delay that varies from request to request, as the `seconds` at some `percentiles`, with lines in
-    between.
-    """
+    """This is a delay that varies, as the `seconds` at some `percentiles`, with straight lines in between."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
@@ -38,9 +36,7 @@ class DelayTable(BaseModel):
         return cls(percentiles=_PERCENTILES, seconds=tuple(float(f"{each:.4g}") for each in seconds))
 
     def spread_over(self, count: int) -> Floats:
-        """Return delays for so many requests: evenly spaced percentiles, in a random order that is the same each
-        time.
-        """
+        """Return delays for so many requests: evenly spaced percentiles, always shuffled in the same way."""
         evenly = np.interp(100 * (np.arange(count) + 0.5) / count, self.percentiles, self.seconds)
         return np.asarray(np.random.default_rng(0).permutation(evenly))
 

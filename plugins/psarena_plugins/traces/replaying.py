@@ -63,9 +63,7 @@ def jobs_of(scenario: Scenario) -> pd.DataFrame:
 
 
 def another_stretch(scenario: Scenario, statistic: Statistic, value: float, factor: float) -> tuple[float, float]:
-    """Return the range around a replayed value, by a factor from `stretch_factors`, within what the statistic can
-    be.
-    """
+    """Return the range that a factor from `stretch_factors` puts around a value, as far as is possible."""
     most = 1 if statistic.is_probability else scenario.serving.longest_stay
     if statistic.kind == "variance":
         most = most**2
@@ -73,8 +71,7 @@ def another_stretch(scenario: Scenario, statistic: Statistic, value: float, fact
 
 
 def stretch_factors(scenario: Scenario, statistics: Sequence[Statistic], seed: int) -> Floats:
-    """Return, for each statistic, the factor within which another stretch as long should fall 95% of the time; NaN
-    if unknown.
+    """Return each statistic's factor within which another stretch as long falls 95% of the time, or NaN.
 
     A circular block bootstrap: stretches are pieced together from tenths of the log, and replayed. Two stretches differ
     by √2 times the spread of one. Traffic that changes more slowly than a tenth of the log is not allowed for.

@@ -11,8 +11,7 @@ from psarena_plugins.traces.workload import Workload
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """Holds one replay. `traffic` makes the requests come that many times as fast, and `capacity` divides their
-    sizes.
+    """A scenario is one replay. `traffic` speeds the requests up, and `capacity` divides their sizes.
 
     holdout: the share at the end of the log that is replayed, and that the models are not fitted to.
     """

@@ -61,8 +61,7 @@ def _are_the_largest(log: Log, rows: np.ndarray) -> bool:
 
 
 def cut_off_at(log: Log) -> float | None:
-    """Return the timeout at which the durations stop short, if the requests that reached it seem to have been left
-    out.
+    """Return the timeout at which the durations stop short, if those that reached it seem to be left out.
 
     The longest durations of a whole log thin out. Those of a log without its timeouts crowd up to a round number.
     """

@@ -119,9 +119,7 @@ def _not_seconds(scenario: Scenario) -> Caution | None:
 
 
 def is_of_this_server(scenario: Scenario) -> bool:
-    """Return whether the log has durations, and is said to come from the server of the file, whose unit of work it
-    has.
-    """
+    """Tell whether the log has durations, and is said to come from the file's server, in its unit of work."""
     workload = scenario.workload
     if workload.file is None or workload.recovery or workload.log.durations is None:
         return False

@@ -12,6 +12,7 @@ from psarena_plugins.tracks import sampling, traits
 _LOAD = (0.2, 0.9)
 _CORES = (1, 32)
 _LIMIT_PER_CORE = (1.0, 8.0)
+_CURVES = frozenset(["cores", "batching"])
 
 
 def _draw(rng: Generator) -> dict[str, Any]:
@@ -38,14 +39,17 @@ def _draw_limit(rng: Generator, cores: int) -> int | None:
 
 
 def _describe(server: Server, sojourn: Sojourn) -> traits.Description:
+    curve = traits.speed_curve(server.speed)
+    if curve not in _CURVES:
+        return {"speed_curve": curve}
     description: traits.Description = {
         "load": server.load,
-        "speed_curve": traits.speed_curve(server.speed),
+        "speed_curve": curve,
         "cores": traits.cores(server.speed),
         **traits.describe_sizes(*server.laws),
         **traits.describe_arrivals(server),
     }
-    if server.limit and description["cores"]:
+    if server.limit:
         description["limit_per_core"] = server.limit / traits.cores(server.speed)
     return description
 
@@ -75,7 +79,7 @@ TRACK = Track(
     describe=_describe,
     box={
         "load": _LOAD,
-        "speed_curve": frozenset(["cores", "batching"]),
+        "speed_curve": _CURVES,
         "cores": (1, sampling.widened(_CORES)[1]),
         "limit_per_core": sampling.widened(_LIMIT_PER_CORE),
         **traits.SIZES_BOX,

@@ -67,3 +67,10 @@ def test_a_delay_between_attempts_needs_retries(cli):
     result = cli("trace", "synthetic", "--patience", "1", "--retry-delay", "2")
     assert result.exit_code == 2
     assert "--retries 2" in result.stderr
+
+
+def test_a_capacity_that_losses_decide_gives_no_reassuring_range(cli):
+    result = cli("trace", "synthetic", "--load", "0.3", "--patience", "5", "--target", "p99=10", "--find", "traffic")
+    said = " ".join(result.stdout.split())
+    assert "another stretch may lose more" in said
+    assert "may give" not in said

@@ -61,9 +61,7 @@ def log_densities(left: Floats, replayed: Floats, law: Floats) -> Floats:
 
 
 def maximise(densities: Callable[[Floats], Floats], start: Floats) -> tuple[Floats, float, Floats]:
-    """Return the unknowns at which the log-densities have the greatest sum, that sum, and the information matrix
-    there.
-    """
+    """Return the unknowns that maximise the sum of the log-densities, that sum, and the information matrix."""
 
     @functools.lru_cache(maxsize=1)
     def scores(*unknowns: float) -> Floats:

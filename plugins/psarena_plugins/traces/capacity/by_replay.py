@@ -180,8 +180,11 @@ class _Search:
         if self.obstacle(edge.fails) is Obstacle.FITTED_RANGE:
             return f"{none} meets it within the fitted range, since so many requests arrive together"
         best = achieved_in(self.at(edge.fails), self._target)
-        outcome = f"{best:.3g} s" if best < math.inf else "too many lost requests"
-        return f"{none} meets it: at best the replay gives {outcome}"
+        if best < math.inf:
+            return f"{none} meets it: at best the replay gives {best:.3g} s"
+        reason = f"{none} meets it: at best the replay gives too many lost requests"
+        is_mean = self._target.statistic.kind == "mean"
+        return f"{reason}. A single one makes the mean infinite, so ask for a percentile" if is_mean else reason
 
     def why_no_further(self, obstacle: Obstacle | None) -> str:
         if obstacle is Obstacle.SHORT_LOG:

@@ -26,8 +26,7 @@ def least_capacity(
     tolerance: float = TOLERANCE,
     **keys: Any,
 ) -> Estimate:
-    """Return the least capacity, in size units a second, that meets a target such as `p99=2.5` if the log's traffic
-    goes on.
+    """Return the least capacity, in size units a second, that meets a target such as `p99=2.5` for good.
 
     `file` and `keys` are those of `Trace`, less the load. With the name of an approximation as `method`, it is the
     capacity that the approximation believes to be enough. With `find`, it is the fewest "cores" or "servers", or the

@@ -79,8 +79,7 @@ def _without_pauses(log: Log) -> Floats:
 
 
 def sustainable_speed(serving: Serving) -> float:
-    """Return the most work a second that the servers keep up with: their full speed, unless the speed falls in a
-    crowd.
+    """Return the most work a second that the servers keep up with: their full speed, unless a crowd slows them.
 
     Then a server may run well above its full speed, until by chance a crowd tips it into collapse. With Poisson
     arrivals of work at the rate a, n requests are present in proportion to aⁿ / (s(1) … s(n)). The rate is sustainable
@@ -107,9 +106,7 @@ def sustainable_speed(serving: Serving) -> float:
 
 
 def load_margin(log: Log) -> float:
-    """Return the share by which the work of such traffic in the long run may differ from this log's, with 95%
-    confidence.
-    """
+    """Return the 95% margin by which such traffic's work in the long run may differ from this log's, as a share."""
     if len(log) < FEWEST_FOR_BLOCKS or not log.span:
         return 1.96 * float(np.linalg.norm(log.sizes) / log.sizes.sum())  # As for Poisson arrivals.
     work = np.histogram(_without_pauses(log), BLOCKS, weights=log.sizes)[0]

@@ -6,6 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from psarena import Declined, Estimate, Table
 from psarena_plugins.traces.capacity.by_model import Run, believed_capacity
 from psarena_plugins.traces.capacity.by_replay import Provision, achieved_in, provision
@@ -81,7 +83,7 @@ def in_words(search: Search, place: int, seed: int) -> Table:
         question += f" with a capacity of {three_digits(search.setting['capacity'])}"
     name = f"answer-{place}"
     if search.found is None:
-        return Table(name, f"{question}: no answer.", [], note=f"{search.refusal.capitalize()}.")
+        return Table(name, f"{question}: no answer.", [], note=f"{search.refusal[:1].upper()}{search.refusal[1:]}.")
     sentences = [_what_it_achieves(search.found, search.target, seed), search.found.reason]
     if search.found.scenario.serving.loses:
         sentences.append("A lost request counts as one that never finishes.")
@@ -105,6 +107,9 @@ def _what_it_achieves(found: Provision, target: Target, seed: int) -> str:
         sentence += f", at a load of {_load(scenario):.3g}"
     if scenario.holdout is not None:
         sentence += f", for the {len(scenario.replayed):,} requests held out"
+    lost = float(np.isnan(scenario.serve(scenario.replayed)).mean())
+    if lost:  # The range of the times would be of those that finish, and would hide that a few more losses miss it.
+        return f"{sentence}. {lost:.2%} of the requests are lost, and another stretch may lose more, so leave room."
     factor = stretch_factors(scenario, [target.statistic], seed)[0]
     if not factor > 0:
         return f"{sentence}. Another stretch of traffic may need more, so leave room."
