@@ -87,5 +87,5 @@ def test_with_no_range_it_says_what_a_rule_leaves_out():
 
 
 def test_the_nearest_track_is_one_that_has_the_features():
-    advice = psarena.advise("server", load=0.95, limit=2, sizes="lognormal(scv=40)", methods=["lumped-work"])
+    advice = psarena.advise("server", load=0.95, limit=2, sizes="lognormal(scv=40)", methods=["erlang-c"])
     assert "For server@1" in advice["reason"].iloc[0]

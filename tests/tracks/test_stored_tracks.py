@@ -13,9 +13,11 @@ from psarena.tracks.systems import answered, drawn, plan_of, stored_systems
 
 # A released version never changes. A new box or new references need a new version.
 CHECKSUMS = {
+    "closed@1": "acb304889466ee00",
     "farm@1": "f7374c643496de86",
     "open@1": "80311a4c3c5d8a30",
     "server@1": "3b47078e3eee28bf",
+    "surge@1": "02118efa2ce90268",
     "timeouts@1": "b8543cbceb8b24b6",
     "transient@1": "3af003df3d460837",
     "weights@1": "37bf7d8dcddc7046",

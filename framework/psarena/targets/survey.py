@@ -13,6 +13,8 @@ _FACTORS = (2, 2, 2, 4, 4, 16, 256, 65_536)
 # Two readings differ clearly if by more than this share, and by more than so many standard errors.
 _CLEAR_SHARE = 0.02
 _CLEAR_ERRORS = 3
+# Nor do they if they differ by less than this share of the bound, as two vanishing probabilities do.
+_NEGLIGIBLE = 1e-4
 _MOST_HALVINGS = 6
 
 
@@ -34,7 +36,7 @@ def survey(gauge: Gauge, start: float) -> None:
         if best is None or (_meets_roughly(gauge, gauge.rough(best)) and is_monotone(gauge)):
             return
         for neighbour in _neighbours(gauge, best):
-            if not _is_level(gauge.rough(neighbour), gauge.rough(best)):
+            if not _is_level(gauge, gauge.rough(neighbour), gauge.rough(best)):
                 gauge.rough(between(best, neighbour, gauge.dial.digits))
 
 
@@ -46,29 +48,28 @@ def _has_gone_far_enough(gauge: Gauge, walk: Sequence[Answer]) -> bool:
         return before.status == "ok"
     if not _meets_roughly(gauge, last):
         return _change(gauge, before, last) > 0
-    is_level = len(walk) > 2 and _is_level(before, last) and _is_level(walk[-3], before)
-    # Until it has been seen to move, it may only be far from where it does.
-    has_moved = not _is_level(walk[0], last) or any(
-        not _meets_roughly(gauge, each) for each in _answered(gauge).values()
-    )
-    return is_level and has_moved
+    if len(walk) < 3 or not (_is_level(gauge, walk[-3], before) and _is_level(gauge, before, last)):
+        return False
+    # A statistic that was level from the start may only be far from where it moves.
+    has_moved = not _is_level(gauge, walk[0], walk[-3])
+    return has_moved or not all(_meets_roughly(gauge, each) for each in _answered(gauge).values())
 
 
 def _meets_roughly(gauge: Gauge, answer: Answer) -> bool:
     return gauge.target.excess(answer.value) <= 0
 
 
-def _is_level(first: Answer, second: Answer) -> bool:
+def _is_level(gauge: Gauge, first: Answer, second: Answer) -> bool:
     if first.status != "ok" or second.status != "ok":
         return False
     noise = math.hypot(first.se, second.se)
     allowed = max(_CLEAR_SHARE * max(abs(first.value), abs(second.value)), _CLEAR_ERRORS * noise if noise > 0 else 0)
-    return abs(first.value - second.value) <= allowed
+    return abs(first.value - second.value) <= max(allowed, _NEGLIGIBLE * gauge.target.bound)
 
 
 def _change(gauge: Gauge, first: Answer, second: Answer) -> float:
     """Return how much worse the second is than the first, or 0 unless they differ clearly."""
-    if first.status != "ok" or _is_level(first, second):
+    if first.status != "ok" or _is_level(gauge, first, second):
         return 0.0
     return gauge.target.excess(second.value) - gauge.target.excess(first.value)
 
@@ -94,12 +95,12 @@ def best_value(gauge: Gauge) -> float | None:
 def is_at_its_best(gauge: Gauge, value: float) -> bool:
     """Tell whether the reading at this value is as good as the best."""
     best = best_value(gauge)
-    return best is not None and _is_level(gauge.rough(value), gauge.rough(best))
+    return best is not None and _is_level(gauge, gauge.rough(value), gauge.rough(best))
 
 
 def has_levelled_off(gauge: Gauge, value: float) -> bool:
     """Tell whether the statistic has moved somewhere, but no longer does around this value."""
-    levels = [_is_level(gauge.rough(value), gauge.rough(neighbour)) for neighbour in _neighbours(gauge, value)]
+    levels = [_is_level(gauge, gauge.rough(value), gauge.rough(neighbour)) for neighbour in _neighbours(gauge, value)]
     return (any(levels) or is_at_its_best(gauge, value)) and not is_flat(gauge)
 
 

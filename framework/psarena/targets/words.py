@@ -52,8 +52,8 @@ def _with_no_crossing(referee: Gauge, best: float) -> str:
     tried = f"{referee.dial.key} from {min(answered):g} to {max(answered):g}"
     if referee.meets(best):
         return (
-            f"For {referee.target}: every value that was tried meets it, with {tried}. Those are {len(answered)} values, "
-            "and a bump between two of them would go unseen; to look closer at one, give it as a parameter."
+            f"For {referee.target}: every value that was tried meets it, with {tried}. Those are {len(answered)} "
+            "values, and a bump between two of them would go unseen; to look closer at one, give it as a parameter."
         )
     if any(map(referee.may_meet, answered)):
         return f"For {referee.target}: no value surely meets it, with {tried}. The simulation leaves some of them open."
