@@ -1,5 +1,8 @@
 """Lets a plugin's command run a study as `psarena run` does, and show tables and figures of its own."""
 
+# `inspect.signature` would evaluate public annotations whose names are imported only for type checkers.
+from __future__ import annotations
+
 import contextlib
 import functools
 from collections.abc import Callable, Generator, Sequence

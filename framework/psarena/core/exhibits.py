@@ -1,5 +1,8 @@
 """A paper's tables and figures as plain data. `psarena reproduce` prints, draws and saves them."""
 
+# `inspect.signature` would evaluate public annotations whose names are imported only for type checkers.
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any, Literal

@@ -1,5 +1,8 @@
 """Serves a log's own requests, and says how much another stretch of the same traffic might differ."""
 
+# `inspect.signature` would evaluate public annotations whose names are imported only for type checkers.
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
