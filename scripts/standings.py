@@ -48,7 +48,8 @@ MATCHES = f"""## The contenders against their rivals
 Each of [our own approximations](background/contenders.md) aims for at most half the typical error of its best rival.
 Here each statistic has the contender's error and then the rival's, on the systems that both answered. The best rival is
 the one against which it does worst. Every rival that is closer is listed, in **bold**. A rival is any approximation
-that is not ours, or for `{FITTED}` any other at all.
+that is not ours, or for `{FITTED}` any other at all. Some are exact on the systems that they share with
+ours, as `pretend-poisson` is for M/G/1.
 """
 STUDIES = """## The bundled studies
 
@@ -67,7 +68,7 @@ class Match(NamedTuple):
 
     @property
     def ratio(self) -> float:
-        """Return the contender's error over the rival's. Two that are both exact are level."""
+        """Return the contender's error over the rival's."""
         return max(self.error, NEGLIGIBLE) / max(self.rival_error, NEGLIGIBLE)
 
     def __str__(self) -> str:
@@ -95,7 +96,8 @@ def matches(contender: str, cells: Cells, fewest_shared: int) -> Iterator[Match]
             both = cells.scored_answers[own, row] & cells.scored_answers[rival, row]
             if both.sum() >= fewest_shared:
                 error, rival_error = (math.expm1(losses[method, row, both].mean()) for method in (own, rival))
-                found.append(Match(statistic, error, cells.methods[rival], rival_error))
+                if max(error, rival_error) > NEGLIGIBLE:  # Two that are both exact have no match.
+                    found.append(Match(statistic, error, cells.methods[rival], rival_error))
         found.sort(key=lambda match: -match.ratio)
         yield from found[:1] + [match for match in found[1:] if match.ratio > 1]
 
@@ -131,6 +133,15 @@ def track_section(name: str, results: xr.Dataset, overall: Standing, page: Path)
     )
 
 
+def losses_in_brief(contender: str, cells: Cells) -> Iterator[str]:
+    """Yield a line with the rivals that are closer than a contender, and in which statistics, if there are any."""
+    lost = [match for match in matches(contender, cells, fewest_shared=1) if match.ratio > 1]
+    if lost:
+        rivals = numbers.listed_briefly(list(dict.fromkeys(f"`{match.rival}`" for match in lost)), most=2)
+        statistics = numbers.listed_briefly(list(dict.fromkeys(match.statistic for match in lost)), most=3)
+        yield f"`{contender}` to {rivals}, in {statistics}"
+
+
 def study_row(name: str) -> list[str]:
     """Run a study, and return its title, its best formula, and the matches that our contenders lost."""
     print(name, file=sys.stderr)
@@ -140,12 +151,7 @@ def study_row(name: str) -> list[str]:
     best = [
         f"`{row['approximation']}` {numbers.size(row['score'])}" for row in ranked if row["approximation"] != FITTED
     ]
-    lost = [
-        f"`{contender}` in {match}"
-        for contender in CONTENDERS[:-1]
-        for match in matches(contender, cells, fewest_shared=1)
-        if match.ratio > 1
-    ]
+    lost = [line for contender in CONTENDERS if contender != FITTED for line in losses_in_brief(contender, cells)]
     return [f"`{name}`", for_markdown(results.attrs["title"]), *(best[:1] or [""]), "<br>".join(lost)]
 
 

@@ -171,7 +171,7 @@ def test_a_false_claim_to_be_exact_heads_the_page(toy, show):
         ({"simulation": {"enabled": False}, "grid": {"a": [1, 2]}}, {"leaderboard"}),
         (
             {"sobol": {"points": 40, "ranges": {"a": "log(1, 100)", "b": [0, 1]}}, "reference": "truth"},
-            {"winners", "leaderboard", "grounds", "profile", "error", "maps", "cost", "law"},
+            {"winners", "leaderboard", "grounds", "weaknesses", "profile", "error", "maps", "cost", "law"},
         ),
     ],
 )

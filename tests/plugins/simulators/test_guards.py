@@ -79,9 +79,9 @@ def test_the_queue_allows_for_huge_gaps_never_met(model, keys):
 
 
 def test_jobs_that_outlast_a_batch_count_as_missing():
-    """A run of 100,000 jobs meets ten of the long ones, but its batches end before they do."""
-    server = Server(load=0.5, sizes="empirical(values=[1, 1e4], weights=[9999, 1])")
-    share_disturbed = sum(share for share, _, _ in event_heap(server, QueueLength()).unmet(10**5))
+    """A run of 10⁷ jobs meets ten of the long ones, but they outlast its batches and their warm-ups."""
+    server = Server(load=0.5, sizes="empirical(values=[1, 1e6], weights=[999999, 1])")
+    share_disturbed = sum(share for share, _, _ in event_heap(server, QueueLength()).unmet(10**7))
     assert share_disturbed > 0.15  # They bring half of the work. Their rarity alone would account for 0.05.
 
 
