@@ -72,7 +72,7 @@ def test_a_bursty_server(record, c_seconds):
     runs = [simulated("server", ["p99"], BURSTY, seed=seed) for seed in range(5)]
     assert all(results["reference"].item() == pytest.approx(64.6, rel=0.025) for results, _ in runs)
     seconds = statistics.mean(spent for _, spent in runs)
-    what = "The README's bursty server, time to ±1% in p99 over plain C's for 10⁸ jobs"
+    what = "A bursty server, time to ±1% in p99 over plain C's for 10⁸ jobs"
     record(what, f"{seconds:.1f} and {c_seconds:.1f} s", seconds / c_seconds, most=1.75)
 
     def needed(results):

@@ -99,8 +99,7 @@ class Cache:
         """Return the key of a step, or None if its outcome is not kept."""
         if step == REFEREE:
             return referee_key
-        # What a fitted method has learned can change while its code stays the same.
-        if not referee_key or self._is_cheap(step) or self._lineup.methods[step].fitted:
+        if not referee_key or self._is_cheap(step):
             return None
         return self._keys.of_method(referee_key, self._lineup.at(step))
 

@@ -13,7 +13,7 @@ from typing import Any
 
 from psarena.cells.cell import Cell
 from psarena.cells.lineup import Lineup
-from psarena.core.method import Method
+from psarena.core.method import Approximation, Method
 from psarena.core.model import Model
 from psarena.core.provenance.imports import is_built_in, top_package
 from psarena.core.provenance.reads import digest_of
@@ -103,7 +103,17 @@ class Keys:
         method = self._offered.get(name)
         if method is None:
             return None
-        return self._code(method, method.modules)
+        code = self._code(method, method.modules)
+        if isinstance(method, Approximation) and method.fitted:
+            return _hashed_if_known([code, self._learned(method)])
+        return code
+
+    def _learned(self, method: Approximation) -> str | None:
+        """What a fitted method has learned can change while its code stays. A built-in one keeps that in data/."""
+        if not is_built_in(method.module):
+            return None
+        folder = Path(str(sys.modules[method.module].__file__)).parent / "data"
+        return hashed([self.file(file) for file in sorted(folder.glob("*"))])
 
     def _code(self, thing: object, modules: Sequence[str]) -> str | None:
         """Digest the source of a method or a class.

@@ -5,7 +5,9 @@ import pytest
 from scipy import optimize
 
 import psarena
+from psarena.cache import keys
 from psarena.registry.loading import load_catalogue
+from psarena.runner.plan import plan_study
 from psarena_plugins.arena_corrected import regression
 from psarena_plugins.arena_corrected.corrections import stored_corrections
 from psarena_plugins.tracks import psarena_tracks
@@ -59,3 +61,12 @@ def test_it_declines_outside_its_box(question, reason):
     results = psarena.ask("server", methods=["arena-corrected"], simulate=False, **{"statistics": ["mean"]} | question)
     assert results["status"].item() == "declined"
     assert reason in results["reason"].item()
+
+
+def test_its_place_in_the_cache_follows_what_it_has_learned(monkeypatch):
+    plan = plan_study(psarena.Study(model="server", fixed={"load": 0.5}), None, ())
+    before = keys.Keys(plan).code("arena-corrected")
+    digest_of = keys.digest_of
+    monkeypatch.setattr(keys, "digest_of", lambda file: "retrained" if file.suffix == ".npz" else digest_of(file))
+    assert before
+    assert keys.Keys(plan).code("arena-corrected") not in (None, before)
