@@ -1,7 +1,7 @@
 """Decides which approximations take part in a study."""
 
 from psarena.cells.variants import base_name, check_applies, default_methods, unset, variants
-from psarena.core.errors import InputError
+from psarena.core.errors import InputError, as_known, unknown_name
 from psarena.core.method import Approximation, Method
 from psarena.core.model import Question
 from psarena.registry.catalogue import Catalogue
@@ -9,7 +9,15 @@ from psarena.study.study import Study
 
 
 def chosen_methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:
-    """Return the approximations that the study lists, with each sweep expanded. If it has no list, all that apply."""
+    """Return the approximations that the study lists, or else all that apply, less those that it goes without."""
+    left_out = [as_known(name, catalogue.approximations) for name in study.without or []]
+    for name in left_out:
+        if name not in catalogue.approximations:
+            raise unknown_name("method", name, catalogue.approximations)
+    return [method for method in _listed_methods(study, question, catalogue) if method.base.name not in left_out]
+
+
+def _listed_methods(study: Study, question: Question, catalogue: Catalogue) -> list[Approximation]:
     if study.methods is None:
         return default_methods(question, catalogue)
     offered = catalogue.approximations

@@ -45,6 +45,7 @@ class Study(Validated):
     quantity: str | None = None
     statistics: list[str] = Field(default=list(DEFAULT_STATISTICS), min_length=1)
     methods: list[Any] | None = None
+    without: list[str] | None = None
     reference: str | None = None
     curves: bool = True
     fixed: dict[str, Any] = Field(default_factory=dict)
@@ -66,7 +67,7 @@ class Study(Validated):
         for text in self.statistics:
             Statistic.parse(text)  # It raises if there is no such statistic.
 
-    @field_validator("statistics", "methods", mode="before")
+    @field_validator("statistics", "methods", "without", mode="before")
     @classmethod
     def _accept_a_single_item(cls, value: Any) -> Any:
         if isinstance(value, str | Approximation):

@@ -37,7 +37,7 @@ def test_the_textbooks_capacity_is_its_closed_form(traffic, seconds):
 def test_a_simulated_models_capacity_has_an_honest_error(traffic):
     log, keys = traffic(1000, burst=3), {"method": "fitted-renewal"}
     precise = least_capacity(log, "mean=2", synthetic_requests=1e6, **keys)
-    rough = [least_capacity(log, "mean=2", synthetic_requests=2e4, seed=seed, **keys) for seed in range(10)]
+    rough = [least_capacity(log, "mean=2", synthetic_requests=2e4, seed=seed, **keys) for seed in range(40)]
     scores = np.array([(each.value - precise.value) / np.hypot(each.se, precise.se) for each in rough])
     assert np.abs(scores).max() < 4
     assert scores.std() > 0.3
