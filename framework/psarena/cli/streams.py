@@ -25,7 +25,8 @@ _GLUE = "\0"
 def say(message: str, **look: Any) -> None:
     """Print a message to standard error, where everything goes that is not a result. `look` is Click's styling."""
     text = printable(message)
-    click.secho(wrapped(text) if text.startswith(_WRAPPED) else text, err=True, **look)
+    # With `err=True`, Click would go round a live display that has taken the stream over.
+    click.secho(wrapped(text) if text.startswith(_WRAPPED) else text, file=sys.stderr, **look)
 
 
 def wrapped(message: str) -> str:

@@ -125,13 +125,14 @@ class Pointwise(Computed):
         return np.asarray(values[position])
 
     def quantiles(self, levels: Floats) -> Floats:
-        """Find many quantiles, roughly. They are NaN from the first level that is declined."""
+        """Find many quantiles, roughly. A level that is declined is NaN, and in the upper tail so are all after it."""
         points = np.full(levels.size, np.nan)
         for index, level in enumerate(levels):
             try:
                 points[index] = self._quantile(level, 1e-3 * _ROUGHLY)
             except Declined:
-                break
+                if level > 0.5:  # Farther levels cost more.
+                    break
         return points
 
     def _probability_anywhere(self, side: Side, point: float, good_enough: float) -> Bounded:

@@ -54,14 +54,18 @@ class Attended(Clients, Station):
         return self.room is not None or self.reneges
 
     def remarks(self, quantity: Quantity) -> list[str]:
-        """Say whose times are meant, and name a timeout's meaning where other tools would mean `if-waiting`."""
-        found = []
+        """Say whose times are meant, and what a timeout means."""
         if self.loses and isinstance(quantity, Sojourn | Wait):
-            found.append('Times are of the jobs that are not lost; the quantity "lost" gives the share that is.')
-        if self.patience is not None and self.has_line:
-            erlang_a = " Erlang A has on_timeout = if-waiting." if self.on_timeout == "cancel" else ""
-            found.append(f"With on_timeout = {self.on_timeout}, {ON_TIMEOUT[self.on_timeout]}.{erlang_a}")
-        return found
+            whose = 'Times are of the jobs that are not lost; the quantity "lost" gives the share that is.'
+            return [whose, *self.meaning_of_a_timeout()]
+        return self.meaning_of_a_timeout()
+
+    def meaning_of_a_timeout(self) -> list[str]:
+        """Name it in a sentence where there is a line, since other tools mean `if-waiting` there."""
+        if self.patience is None or not self.has_line:
+            return []
+        erlang_a = " Erlang A has on_timeout = if-waiting." if self.on_timeout == "cancel" else ""
+        return [f"With on_timeout = {self.on_timeout}, {ON_TIMEOUT[self.on_timeout]}.{erlang_a}"]
 
 
 class Loaded(JobClasses, Attended):

@@ -81,17 +81,20 @@ class Surge(Loaded, Deployment, _Varying):
         spike = f"steps(rates=[{1 / unit}, {3 / unit}, {1 / unit}], durations=[{4 * unit}, {3 * unit}, {200 * unit}])"
         wave = f"sine(mean={0.6 / unit}, amplitude={0.3 / unit}, frequency={0.05 / unit})"
         cores = {"arrival_rate": spike, "speed": "cores(2)"}
-        impatient = {"patience": f"exponential(mean={4 * unit})", "limit": 3, "room": 7}
+        # This load is high enough for even a fluid to reach the limit and the room.
+        flood = f"steps(rates=[{1 / unit}, {6 / unit}, {1 / unit}], durations=[{4 * unit}, {5 * unit}, {200 * unit}])"
+        flooded = {"arrival_rate": flood, "speed": "cores(3)", "sizes": exponential, "limit": 2, "room": 5}
+        impatient = {"patience": f"exponential(mean={4 * unit})"}
         classes = {"sizes": [gamma, f"exponential(mean={unit / 2})"], "weights": [1, 3], "tagged_class": 0}
         cases: list[dict[str, Any]] = [
             {**cores, "sizes": exponential, "time": 6 * unit},
-            {**cores, "sizes": exponential, **impatient, "time": 6 * unit, "window": 2 * unit},
-            {**cores, "sizes": exponential, **impatient, "on_timeout": "if-waiting", "time": 8 * unit},
+            {**flooded, **impatient, "time": 6 * unit, "window": 2 * unit},
+            {**flooded, **impatient, "on_timeout": "if-waiting", "time": 8 * unit},
             {**cores, "sizes": gamma, "patience": 3 * unit, "retries": 1, "retry_delay": unit, "time": 7 * unit},
             {"arrival_rate": wave, **classes, "time": 5 * unit},
         ]
         if "size" in quantity.model_fields:
-            cases.append({**cores, "sizes": gamma, "patience": 6 * unit, "time": 5 * unit, "size": 1.3 * unit})
+            cases.append({**cores, "sizes": gamma, **impatient, "time": 5 * unit, "size": 1.3 * unit})
         return cases
 
 

@@ -64,8 +64,10 @@ MOST_COHORTS = 8192
 # Why `advance` has stopped.
 ARRIVED, OUT_OF_LEVELS, OUT_OF_HISTORY, TOO_MANY = range(4)
 
+# Round numbers make exact ties. This breaks them in the same way in any unit of time.
+_TIE = 1 - 1e-9
 # Two cohorts are merged once together they span less than this share of their age.
-_MERGED_SPAN = 0.05
+_MERGED_SPAN = 0.05 * _TIE
 # A cohort, or a level of the chain, with less than this share of the whole is dropped.
 _NEGLIGIBLE = 1e-11
 # The chain's step is this much implicit. At a half it would add no spread, and would not damp its ripples.
@@ -188,7 +190,7 @@ def _length_of_step(server: Server, fluid: Fluid, crowd: _Crowd, rate: float, un
         if crowd.full > 1e-3:
             step = min(step, 1 / (rate + 1e-300))
     left = until - now.time
-    return float(left / np.ceil(left / step))
+    return float(left / np.ceil(left / step * _TIE))
 
 
 @compiled

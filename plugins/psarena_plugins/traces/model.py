@@ -134,8 +134,8 @@ class Trace(Model, Options, ServerKeys):
         return features
 
     def remarks(self, quantity: Quantity) -> list[str]:
-        """Return those of the servers."""
-        return self._scenario.serving.deployment.remarks(quantity)
+        """Name the meaning of a timeout where there is a line."""
+        return self._scenario.serving.deployment.meaning_of_a_timeout()
 
     def identity(self) -> str:
         """Return text that is equal where the requests and the server are, whatever the file is called."""
