@@ -159,10 +159,10 @@ def test_control_variates(in_turns, record):
     record(what, f"{off:.1f} and {on:.2f} s", off / on, least=8)
 
 
-def peak_memory(jobs):
+def peak_memory(question, jobs):
     program = (
         "import psarena, resource;"
-        f"results = psarena.ask('open', load=0.95, methods=[], precision={PRECISION}, max_samples={jobs});"
+        f"results = psarena.ask({question}, methods=[], precision={PRECISION}, max_samples={jobs});"
         f"assert results['samples'] > 0.9 * {jobs};"
         "print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
     )
@@ -171,7 +171,15 @@ def peak_memory(jobs):
     return int(subprocess.run(command, capture_output=True, check=True).stdout) / 1024
 
 
-def test_peak_memory_does_not_grow_with_the_run(record):
-    peak_memory(10**6)  # Compiles, which takes more memory than any run.
-    short, long = peak_memory(10**7), peak_memory(10**8)
-    record("Peak memory, 10⁸ jobs over 10⁷", f"{long:.0f} and {short:.0f} MB", long / short)
+@pytest.mark.parametrize(
+    ("what", "question"),
+    [
+        ("Peak memory", "'open', load=0.95"),
+        ("Peak memory of `many-paths`", "'surge', arrival_rate=1.1, patience=20, retries=1, time=50, window=10"),
+    ],
+    ids=["open", "surge"],
+)
+def test_peak_memory_does_not_grow_with_the_run(record, what, question):
+    peak_memory(question, 10**6)  # Compiles, which takes more memory than any run.
+    short, long = peak_memory(question, 10**7), peak_memory(question, 10**8)
+    record(f"{what}, 10⁸ jobs over 10⁷", f"{long:.0f} and {short:.0f} MB", long / short)
