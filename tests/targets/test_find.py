@@ -176,3 +176,13 @@ def test_a_target_that_everything_meets_has_no_answer_and_no_purchases():
     assert math.isnan(finding.value)
     assert "every value that was tried meets it" in finding.conclusion
     assert finding.table.empty
+
+
+def test_a_value_that_noise_leaves_open_makes_no_second_edge(toy):
+    @psarena.estimator("hazy")
+    def hazy(model: psarena.Model, quantity: psarena.Quantity):
+        estimate = psarena.Estimate(1 / model.a, se=0.0 if model.a < 6 else 5.0)
+        return psarena.Prediction(statistics=lambda statistic: estimate)
+
+    finding = psarena.find("toy", "a", "mean=0.4", reference="hazy", methods=[], plugins=[toy, hazy])
+    assert "a = 2.5 or more" in finding.conclusion

@@ -24,7 +24,8 @@ class Crossing(NamedTuple):
 
 def crossings(gauge: Gauge) -> list[Crossing]:
     """Return the crossings between the values that were surveyed, in order."""
-    values = sorted(gauge.readings)
+    surveyed = sorted(gauge.readings)
+    values = [value for value in surveyed if not _is_left_open(gauge, value)]
     # A rough simulation that gave nothing is too far out to be worth a long one.
     met = [gauge.rough(value).status == "ok" and gauge.meets(value) for value in values]
     found = []
@@ -34,10 +35,15 @@ def crossings(gauge: Gauge) -> list[Crossing]:
         meets, misses = (high, low) if high_meets else (low, high)
         if gauge.rough(misses).status != "ok" and has_levelled_off(gauge, meets):
             continue  # It is only the model or the method that ends there.
-        crossing = _crossing(gauge, low, high, high_meets, surveyed=(values[0], values[-1]))
+        crossing = _crossing(gauge, low, high, high_meets, surveyed=(surveyed[0], surveyed[-1]))
         if not _is_where_the_model_ends(gauge, crossing.meets, crossing.misses):
             found.append(crossing)
     return found
+
+
+def _is_left_open(gauge: Gauge, value: float) -> bool:
+    """A value that may or may not meet the target is no sign of an edge."""
+    return gauge.rough(value).status == "ok" and gauge.may_meet(value) and not gauge.meets(value)
 
 
 def _is_where_the_model_ends(gauge: Gauge, meets: float, misses: float | None) -> bool:
