@@ -6,7 +6,7 @@ import pytest
 
 from psarena import Estimate
 from psarena.cli import waiting
-from psarena.estimation.stopping import Interim
+from psarena.estimation.goal import Interim
 
 
 def test_ctrl_c_prints_the_estimate_so_far_as_rough(cli, monkeypatch):

@@ -6,7 +6,8 @@ from scipy import stats
 
 import psarena
 from psarena import Declined, Sampler, Statistic
-from psarena.estimation.stopping import Goal, simulate
+from psarena.estimation.goal import Goal
+from psarena.estimation.stopping import simulate
 
 
 def run(draw, labels, precision=0.01, max_samples=10**9, seed=0, **options):

@@ -15,7 +15,7 @@ from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Prediction
 from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.replicas import Replicated
-from psarena.estimation.stopping import Simulated
+from psarena.estimation.simulated import Simulated
 
 
 class Attempt(NamedTuple):

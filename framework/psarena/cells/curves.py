@@ -19,7 +19,7 @@ from psarena.core.method import Approximation, Estimator
 from psarena.core.prediction import Origin, Prediction
 from psarena.core.schema import COVERAGE_LEVELS, CURVE_LEVELS
 from psarena.estimation.binned import Binned
-from psarena.estimation.stopping import Simulated, Unobserved
+from psarena.estimation.simulated import Simulated, Unobserved
 
 Curves = dict[str, Floats | float]
 """The variables of the dataset that describe a whole distribution, by name."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 from psarena.core.method import Approximation, Estimator
 from psarena.core.statistic import Statistic
-from psarena.estimation.stopping import Goal, Monitor
+from psarena.estimation.goal import Goal, Monitor
 from psarena.registry.catalogue import Catalogue
 
 REFEREE = -1

@@ -14,7 +14,7 @@ from psarena.core.arrays import Floats
 from psarena.core.errors import Declined, InputError
 from psarena.core.prediction import Prediction
 from psarena.core.statistic import Estimate, Kind, Statistic
-from psarena.estimation.stopping import Simulated
+from psarena.estimation.simulated import Simulated
 
 
 class Solved(Prediction):

@@ -20,8 +20,9 @@ from psarena.core.model import Model, Quantity
 from psarena.core.prediction import Origin, Prediction
 from psarena.core.sampler import Context, Replicas, Sampler
 from psarena.core.statistic import Statistic
+from psarena.estimation.goal import Goal, Interim, Monitor
 from psarena.estimation.replicas import replicate
-from psarena.estimation.stopping import Goal, Interim, Monitor, simulate
+from psarena.estimation.stopping import simulate
 from psarena.registry.loading import load_catalogue
 from psarena.study.study import DEFAULT_STATISTICS, Simulation
 

@@ -13,7 +13,7 @@ from psarena.cli.options import FORMATS_FOR_PROGRAMS
 from psarena.cli.streams import prints_to_stderr, say
 from psarena.cli.waiting import Waiting, passing_text
 from psarena.core.method import Estimator
-from psarena.estimation.stopping import Interim, Monitor
+from psarena.estimation.goal import Interim, Monitor
 from psarena.registry.catalogue import Catalogue
 from psarena.report.tables.answers import print_answers, print_formulas
 from psarena.report.tables.findings import print_finding

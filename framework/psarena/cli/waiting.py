@@ -3,7 +3,6 @@
 import contextlib
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 
 from rich.console import Console
@@ -11,10 +10,10 @@ from rich.live import Live
 from rich.text import Text
 
 from psarena.cli.streams import say
-from psarena.core.errors import PrecisionWarning
+from psarena.estimation.goal import Interim, Monitor
 from psarena.estimation.intervals import HALF_WIDTH
-from psarena.estimation.stopping import Interim, Monitor
 from psarena.report.words import numbers
+from psarena.runner.progress import warning_once
 
 _REDRAW_SECONDS = 0.1
 # A wait of more than this is announced, once the pace has been measured for so long.
@@ -29,7 +28,7 @@ class Waiting:
 
     def __init__(self, draw: Callable[[str], None], precision: float) -> None:
         self.latest = Interim()
-        self.monitor = Monitor(advance=self._advance, warn=self._warn, show=self._show)
+        self.monitor = Monitor(advance=self._advance, warn=warning_once(), show=self._show)
         self._draw = draw
         self._precision = precision
         self._words = "starting"
@@ -37,7 +36,6 @@ class Waiting:
         self._began = time.monotonic()
         self._estimated = self._began
         self._drawn = -math.inf
-        self._has_warned = False
         self._has_announced = False
 
     def _show(self, interim: Interim) -> None:
@@ -53,11 +51,6 @@ class Waiting:
         self._share = share
         self._announce_a_long_wait()
         self._redraw()
-
-    def _warn(self, message: str) -> None:
-        if not self._has_warned:
-            self._has_warned = True
-            warnings.warn(message, PrecisionWarning, stacklevel=2)
 
     def _announce_a_long_wait(self) -> None:
         elapsed = time.monotonic() - self._began

@@ -14,8 +14,8 @@ from psarena.core.prediction import Prediction
 from psarena.core.sampler import Replica, Replicas
 from psarena.core.statistic import Estimate, Statistic
 from psarena.estimation.batches import Tick, in_order
+from psarena.estimation.goal import Goal, Monitor
 from psarena.estimation.intervals import NORMAL_HALF_WIDTH
-from psarena.estimation.stopping import Goal, Monitor
 
 # The kinds of statistic that follow from a tail.
 _KINDS = ("tail", "cdf", "quantile")

@@ -34,10 +34,7 @@ def unpack(observations: Observations) -> tuple[Floats, Floats | None]:
 class Tally:
     """The counts and sums of one batch. It touches nothing that is shared, so batches can be tallied in threads."""
 
-    def __init__(
-        self,
-        layout: Layout,
-    ) -> None:
+    def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self.counts = np.zeros(layout.cuts.size)
         self.sums = np.zeros(_SUMS)

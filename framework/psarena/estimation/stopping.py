@@ -7,20 +7,20 @@ serves several siblings has a sketch for each, and goes on for whichever needs i
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
-from psarena.core.prediction import Prediction
 from psarena.core.sampler import Sampler
-from psarena.core.statistic import Estimate, Statistic
+from psarena.core.statistic import Estimate
+from psarena.estimation.goal import Goal, Interim, Monitor
 from psarena.estimation.intervals import HALF_WIDTH, Interval, Intervals
 from psarena.estimation.layout import Layout
 from psarena.estimation.pilot import pilot_values
 from psarena.estimation.rounds import Round
+from psarena.estimation.simulated import Simulated, Unobserved, is_limited_by_resolution, shortfall_of
 from psarena.estimation.sketch import GROUPS, Sketch
 
 DECISIVE = 3
@@ -42,104 +42,6 @@ _BLIND_GROWTH = 4
 # than doubling to do, and more than so many jobs, first goes this share of the way.
 _COSTLY = 10**6
 _FIRST_SHARE = 0.6
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What a simulation is asked for, and how many jobs it may simulate.
-
-    threshold: the run may stop short of the precision once it is clear on which side of this the statistic lies.
-    """
-
-    statistics: Sequence[Statistic]
-    precision: float
-    max_samples: int
-    control_variates: bool = True
-    curves: bool = True
-    threshold: float | None = None
-
-
-@dataclass(frozen=True)
-class Interim:
-    """What a simulation has to say before it is done: a few words, or its estimates so far, by their labels."""
-
-    words: str = ""
-    estimates: Mapping[str, Estimate] = field(default_factory=dict)
-    samples: int = 0
-
-
-@dataclass(frozen=True)
-class Monitor:
-    """How a simulation keeps in touch with whoever waits for it.
-
-    advance: is told the share of the run that is done.
-    warn: is told at once if the precision is out of reach.
-    threads: says how many threads the run may use now.
-    show: is told the estimates after each round but the last.
-    """
-
-    advance: Callable[[float], None] = lambda share: None
-    warn: Callable[[str], None] = lambda message: None
-    threads: Callable[[], int] = lambda: 1
-    show: Callable[[Interim], None] = lambda interim: None
-
-
-class Simulated(Prediction):
-    """The result of a simulation, as a prediction. `samples` is how much of `max_samples` it has used.
-
-    siblings: the results of all that its run served, or the reason why one has none. It is empty unless the run was
-        shared.
-    """
-
-    def __init__(self, intervals: Intervals, goal: Goal, samples: int, exhausted: bool) -> None:
-        super().__init__()
-        self.samples = samples
-        self.distribution = intervals.distribution
-        self.siblings: Sequence[Prediction] = ()
-        self.interval = functools.cache(intervals.of)
-        self._goal = goal
-        self._exhausted = exhausted
-        self._asked = set(goal.statistics)
-
-    def answer(self, statistic: Statistic) -> Estimate:
-        """Return the estimate with its standard error, and with a note if it falls short of the precision."""
-        if statistic.is_probability and statistic not in self._asked:
-            raise Declined("the simulation keeps only the probabilities that the study asks for")
-        interval = self.interval(statistic)
-        if _shortfall(interval, self._goal.precision) <= 1:
-            return Estimate(interval.value, interval.se)
-        if interval.problem:
-            note = interval.problem
-        elif self._exhausted:
-            note = "stopped at max_samples before reaching the precision"
-        elif interval.stuck:
-            note = "the level lies at the edge of an atom"
-        elif self.siblings and not _is_limited_by_resolution(interval, self._goal.precision):
-            note = "it is small beside the largest on its curve, and is known only as closely as that"
-        else:
-            note = "the precision is finer than the sketch's resolution"
-        return Estimate(interval.value, interval.se, converged=False, note=note)
-
-    def cdf(self, points: Floats) -> Floats:
-        """Return the share of the observations up to and including each point."""
-        return self.distribution.cdf(points)
-
-    def quantiles(self, levels: Floats) -> Floats:
-        """Return the observed quantile at each level."""
-        return self.distribution.quantiles(levels)
-
-
-class Unobserved(Prediction):
-    """This stands for a sibling of which a shared run observed nothing. It declines whatever it is asked."""
-
-    def __init__(self, reason: Declined) -> None:
-        super().__init__()
-        self.siblings: Sequence[Prediction] = ()
-        self._reason = str(reason)
-
-    def answer(self, statistic: Statistic) -> Estimate:
-        """Decline, with the reason."""
-        raise Declined(self._reason)
 
 
 def simulate(
@@ -298,8 +200,8 @@ class _Run:
             if interval.se <= decisive_se:
                 return 0
             least_scale = max(least_scale, HALF_WIDTH * decisive_se / precision)
-        shortfall = _shortfall(interval, precision, least_scale)
-        if shortfall <= 1 or _is_limited_by_resolution(interval, precision):
+        shortfall = shortfall_of(interval, precision, least_scale)
+        if shortfall <= 1 or is_limited_by_resolution(interval, precision):
             return 0
         if interval.problem:
             needed = self._unless_others_wait(_BLIND_GROWTH * self.length)
@@ -326,7 +228,7 @@ class _Run:
                 interval = result.interval(statistic)
             except Declined:
                 continue
-            final_shortfall = _shortfall(interval, goal.precision) * math.sqrt(self.length / lengths.budget)
+            final_shortfall = shortfall_of(interval, goal.precision) * math.sqrt(self.length / lengths.budget)
             # An error as large as the value itself forecasts nothing.
             is_telling = interval.se < abs(interval.value) and not interval.stuck
             if is_telling and margin < final_shortfall < math.inf:
@@ -336,23 +238,3 @@ class _Run:
                     "The simulation runs to max_samples; for a quicker answer, ask for less precision"
                 )
                 return
-
-
-def _shortfall(interval: Interval, precision: float, least_scale: float = 0.0) -> float:
-    """Return the half-width over the one that is asked for. Up to 1, the statistic is precise enough.
-
-    The precision is a share of the value, or of `least_scale` if that is more.
-    """
-    if interval.problem:
-        return math.inf
-    if interval.se == 0:
-        return 0.0
-    scale = max(abs(interval.value), least_scale)
-    return HALF_WIDTH * interval.se / (precision * scale) if scale else math.inf
-
-
-def _is_limited_by_resolution(interval: Interval, precision: float) -> bool:
-    """Tell whether the width of the sketch's cells is nearly all of the error, and is itself more than is allowed."""
-    is_nearly_all = interval.se < 1.1 * interval.resolution
-    is_too_much = HALF_WIDTH * interval.resolution > precision * abs(interval.value)
-    return is_nearly_all and is_too_much

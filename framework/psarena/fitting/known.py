@@ -24,7 +24,7 @@ from psarena.core.method import Approximation
 from psarena.core.model import Model, Quantity
 from psarena.core.schema import VARIABLES
 from psarena.core.statistic import Statistic
-from psarena.estimation.stopping import Goal
+from psarena.estimation.goal import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.results.storage import load
 from psarena.runner.plan import Settings, plan_study

@@ -30,7 +30,6 @@ from psarena.scoring.standings import TOLERANCE, Standing, standings
 
 COLUMN = 240
 """The width of a column in a two-column paper, in points."""
-# More than this, one above another, would not fit a page.
 
 
 def plot(

@@ -18,7 +18,7 @@ from psarena.core.errors import ImpossibleModel, InputError, as_known, unknown_n
 from psarena.core.model import Question
 from psarena.core.schema import check_size
 from psarena.core.statistic import Statistic
-from psarena.estimation.stopping import Goal
+from psarena.estimation.goal import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import Plugins, load_catalogue, using
 from psarena.runner.methods import chosen_methods, with_users_methods

@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from psarena.core.errors import PrecisionWarning
-from psarena.estimation.stopping import Monitor
+from psarena.estimation.goal import Monitor
 
 # The bar is drawn again only after this many seconds.
 _REDRAW_SECONDS = 0.1
@@ -20,10 +20,18 @@ _NEARLY_ALL = 0.99
 
 @contextlib.contextmanager
 def watch(cells: int, finished: Callable[[], int]) -> Iterator[Monitor]:
-    """Give the monitor of a whole run, which has this many `cells`. `finished()` counts those that are done.
+    """Give the monitor of a whole run, which has this many `cells`. `finished()` counts those that are done."""
+    with progress_bar(cells) as show:
 
-    Only the first of its warnings is shown, since every cell may give one.
-    """
+        def advance(share_in_progress: float) -> None:
+            done = finished()
+            show(done + _NEARLY_ALL * share_in_progress, f"{done:,} of {cells:,} cells")
+
+        yield Monitor(advance, warning_once())
+
+
+def warning_once() -> Callable[[str], None]:
+    """Return a monitor's `warn` that shows only the first warning, since every cell or round may give one."""
     has_warned = False
 
     def warn(message: str) -> None:
@@ -32,13 +40,7 @@ def watch(cells: int, finished: Callable[[], int]) -> Iterator[Monitor]:
             has_warned = True
             warnings.warn(message, PrecisionWarning, stacklevel=2)
 
-    with progress_bar(cells) as show:
-
-        def advance(share_in_progress: float) -> None:
-            done = finished()
-            show(done + _NEARLY_ALL * share_in_progress, f"{done:,} of {cells:,} cells")
-
-        yield Monitor(advance, warn)
+    return warn
 
 
 @contextlib.contextmanager

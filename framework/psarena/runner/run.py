@@ -17,7 +17,7 @@ from psarena.cells.lineup import REFEREE
 from psarena.cells.outcome import Outcome
 from psarena.cells.task import Task
 from psarena.core.method import Approximation
-from psarena.estimation.stopping import Monitor
+from psarena.estimation.goal import Monitor
 from psarena.registry.loading import Plugins
 from psarena.runner.assemble import Assembly
 from psarena.runner.plan import Plan, plan_study

@@ -9,7 +9,7 @@ import pandas as pd
 
 from psarena.cells.referee_choice import BEST, eligible
 from psarena.core.method import Approximation
-from psarena.estimation.stopping import Monitor
+from psarena.estimation.goal import Monitor
 from psarena.registry.catalogue import Catalogue
 from psarena.registry.loading import Plugins, load_catalogue, using
 from psarena.study.study import Study

@@ -11,7 +11,8 @@ from psarena.cells.outcome import Answer, Outcome
 from psarena.cells.refereeing import refereed
 from psarena.core.errors import InputError
 from psarena.core.method import Approximation
-from psarena.estimation.stopping import DECISIVE, Interim
+from psarena.estimation.goal import Interim
+from psarena.estimation.stopping import DECISIVE
 from psarena.scoring.cells import Z_95
 from psarena.targets.dial import Dial
 from psarena.targets.target import Target

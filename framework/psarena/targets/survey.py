@@ -63,8 +63,9 @@ def _is_level(gauge: Gauge, first: Answer, second: Answer) -> bool:
     if first.status != "ok" or second.status != "ok":
         return False
     noise = math.hypot(first.se, second.se)
-    allowed = max(_CLEAR_SHARE * max(abs(first.value), abs(second.value)), _CLEAR_ERRORS * noise if noise > 0 else 0)
-    return abs(first.value - second.value) <= max(allowed, _NEGLIGIBLE * gauge.target.bound)
+    by_noise = _CLEAR_ERRORS * noise if noise > 0 else 0.0
+    by_share = _CLEAR_SHARE * max(abs(first.value), abs(second.value))
+    return abs(first.value - second.value) <= max(by_noise, by_share, _NEGLIGIBLE * gauge.target.bound)
 
 
 def _change(gauge: Gauge, first: Answer, second: Answer) -> float:

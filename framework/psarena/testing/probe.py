@@ -16,7 +16,7 @@ from psarena.core.arrays import Floats
 from psarena.core.errors import Declined
 from psarena.core.method import Approximation, Estimator
 from psarena.core.statistic import Statistic
-from psarena.estimation.stopping import Goal
+from psarena.estimation.goal import Goal
 from psarena.registry.catalogue import Catalogue
 
 UNIT = 7.0

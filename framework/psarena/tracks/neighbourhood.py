@@ -15,7 +15,7 @@ from psarena.core.errors import Declined
 from psarena.core.method import Approximation
 from psarena.core.statistic import Statistic
 from psarena.core.track import Track
-from psarena.estimation.stopping import Goal
+from psarena.estimation.goal import Goal
 from psarena.registry.catalogue import Catalogue
 from psarena.scoring.losses import log_ratio
 from psarena.tracks.answers import stored_answers
@@ -93,7 +93,8 @@ class Neighbourhood:
 
     def _ask(self, method: Approximation, case: dict[str, object]) -> Floats:
         with warnings.catch_warnings(action="ignore"):  # The user did not ask about these systems.
-            outcome, _ = attempt(method, build_cell(case, self._question, Path()), self._lineup)
+            cell = build_cell(case, self._question, Path())
+            outcome = attempt(method, cell, self._lineup).outcome
         return np.array([answer.value for answer in outcome.answers])
 
     def _try_another_unit(self, method: Approximation) -> bool:

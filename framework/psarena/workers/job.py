@@ -16,7 +16,7 @@ from psarena.core.errors import InputError, describe
 from psarena.core.method import Method
 from psarena.core.provenance.imports import is_built_in, top_package
 from psarena.core.provenance.sources import Sources, framework_digest
-from psarena.estimation.stopping import Goal
+from psarena.estimation.goal import Goal
 from psarena.registry.catalogue import Catalogue, Recipe
 from psarena.registry.loading import add_given, catalogue_of
 from psarena.workers.snapshot import Snapshot

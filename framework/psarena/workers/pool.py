@@ -15,7 +15,7 @@ from typing import Any
 from psarena.cells.outcome import Answer, Outcome
 from psarena.cells.task import Task
 from psarena.core.errors import WorkerError
-from psarena.estimation.stopping import Monitor
+from psarena.estimation.goal import Monitor
 from psarena.workers.process import Inbox, Process
 
 # Quick tasks are dealt several at a time, so that a worker does not wait after each: about so many seconds' worth,

@@ -18,7 +18,7 @@ from psarena.cells.lineup import Lineup
 from psarena.cells.outcome import Outcome
 from psarena.cells.task import Task
 from psarena.core.errors import WorkerError, describe
-from psarena.estimation.stopping import Monitor
+from psarena.estimation.goal import Monitor
 from psarena.workers.cluster import is_cancelled
 from psarena.workers.job import packed_job, with_pickled_cells
 from psarena.workers.pool import Pool

@@ -12,7 +12,7 @@ from psarena.cells.lineup import REFEREE, Lineup
 from psarena.cells.task import Task
 from psarena.core.method import Estimator
 from psarena.core.provenance.reads import Reads
-from psarena.estimation.stopping import Interim, Monitor
+from psarena.estimation.goal import Interim, Monitor
 from psarena.workers.alarm import Alarm
 from psarena.workers.cores import one_thread
 from psarena.workers.link import Link

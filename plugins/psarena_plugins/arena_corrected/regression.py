@@ -53,7 +53,8 @@ class Regression:
 
         amplitudes = best.amplitudes(problem.inputs)
         points = problem.inputs / best.lengths
-        inverse, _ = problem.inverse(best.covariance(distance.cdist(points, points), amplitudes))
+        covariance = best.covariance(distance.cdist(points, points), amplitudes)
+        inverse, _ = problem.inverse(covariance)
         alpha = inverse @ problem.targets
         return cls(
             centres=centres,

@@ -25,7 +25,9 @@ def lumped_work(server: Server, quantity: Sojourn | Wait) -> Prediction:
     """Counts the work in exponential lumps with its true mean and variance, and follows a job through that chain."""
     if isinstance(quantity, Sojourn):
         return sojourn_time(server.asked_laws(quantity.size), slowdown_cases(server))
-    chance_of_waiting, wait = _wait(server, _lumps(server), server.limit or _NO_LIMIT)
+    limit = server.limit or _NO_LIMIT
+    lumps = _lumps(server)
+    chance_of_waiting, wait = _wait(server, lumps, limit)
     gamma = stats.gamma(wait.mean**2 / wait.variance, scale=wait.variance / wait.mean)
     return Prediction(gamma, atoms={0.0: 1 - chance_of_waiting})
 

@@ -67,7 +67,8 @@ def _arrivals(surge: Surge, quantity: Sojourn | Lost, count: int) -> tuple[Float
     if areas[0] == areas[-1]:
         raise Declined("no request arrives in this window")
     # A window over several turns of the rate needs more nodes.
-    nodes, weights = gauss(min(count * (1 + int(np.sum(knots > start))), 4 * count))
+    pieces = 1 + int(np.sum(knots > start))
+    nodes, weights = gauss(count * min(pieces, 4))
     return np.interp(areas[0] + nodes * (areas[-1] - areas[0]), areas, times), weights
 
 

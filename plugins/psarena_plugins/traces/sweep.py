@@ -35,6 +35,10 @@ class Sweep:
         """Return the name of the folder for its results, which is the log's up to its first dot."""
         return self.name.partition(".")[0] or "log"
 
+    @property
+    def _varied(self) -> list[str]:
+        return [key for key, values in self.grid.items() if len(values) > 1]
+
     def study(self, methods: Sequence[str] | None) -> Study:
         """Return the study of these methods, or of all, over the sweep."""
         title = f"The models fitted to {self.name}"
@@ -44,8 +48,7 @@ class Sweep:
 
     def labelled(self) -> dict[str, Scenario]:
         """Return each trace's scenario, under the values that tell it from the others."""
-        varied = [key for key, values in self.grid.items() if len(values) > 1]
-        labels = [", ".join(f"{key} {getattr(trace, key):g}" for key in varied) for trace in self.traces]
+        labels = [", ".join(f"{key} {getattr(trace, key):g}" for key in self._varied) for trace in self.traces]
         return {label or "replay": scenario_of(trace) for label, trace in zip(labels, self.traces, strict=True)}
 
     def without(self, find: str) -> list[Trace]:
@@ -64,7 +67,7 @@ class Sweep:
             if isinstance(other, Path) and other.exists() and target.exists() and target.samefile(other):
                 raise InputError(f'--per-job "{target}": that is the {what} itself; choose another file')
         table = jobs_of(scenario_of(first))
-        varied = [key for key, values in self.grid.items() if len(values) > 1]
+        varied = self._varied
         if varied:
             del table["sojourn"]
             for trace in self.traces:

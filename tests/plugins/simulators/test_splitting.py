@@ -7,8 +7,8 @@ import pytest
 
 import psarena
 from psarena import Statistic
+from psarena.estimation.goal import Goal
 from psarena.estimation.replicas import Replicated
-from psarena.estimation.stopping import Goal
 from psarena_plugins.queues import Server
 from psarena_plugins.simulators.splitting.plan import Plan
 from psarena_plugins.simulators.splitting.population import offspring

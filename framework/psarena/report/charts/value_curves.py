@@ -19,6 +19,7 @@ from psarena.scoring.selection import groups
 from psarena.scoring.spelling import brief
 from psarena.scoring.standings import Standing
 
+# More than this, one above another, would not fit a page.
 MOST_PANELS = 6
 # Along a dimension of this name, the values themselves are what a reader wants to see first.
 _TIME = "time"

@@ -122,7 +122,8 @@ def _observed(model: Service, quantity: Asked, engine: Engine, tape: Tape, count
             yield Part(0, results["value"])
             return
         numbers = results["number"]
-        earliest, latest = (np.array([numbers.min(), numbers.max()]) - first_number) // count
+        earliest = (numbers.min() - first_number) // count
+        latest = (numbers.max() - first_number) // count
         if earliest == latest:
             yield Part(int(latest), results["value"])
             return
